@@ -1,0 +1,102 @@
+#pragma once
+
+// The lane type of the CPU back end: one vector register of Eigen's packet maths. Eigen's arrays
+// would run as fast, but their expression templates take many times longer to compile.
+
+#include <Eigen/Core>
+#include <array>
+#include <type_traits>
+#include <utility>
+
+#include "diffgrid/kernels/lanes.hpp"
+
+namespace diffgrid::detail {
+
+namespace packets = Eigen::internal;
+
+template <class T>
+using Packet = typename packets::packet_traits<T>::type;
+
+/// `Width` is part of the type so that files built for different processors can be linked.
+template <class T, int Width>
+struct BatchMask {
+  Packet<T> bits;
+
+  friend BatchMask operator&&(BatchMask a, BatchMask b) { return {packets::pand(a.bits, b.bits)}; }
+  friend BatchMask operator||(BatchMask a, BatchMask b) { return {packets::por(a.bits, b.bits)}; }
+  friend BatchMask operator!(BatchMask a) {
+    return {packets::pxor(a.bits, packets::ptrue(a.bits))};
+  }
+  friend bool any(BatchMask a) {
+    // Eigen has a one-instruction test for floats only, and a mask of doubles is one of floats.
+#if defined(EIGEN_VECTORIZE_SSE2)
+    return packets::predux_any(std::bit_cast<Packet<float>>(a.bits));
+#else
+    return packets::predux(packets::pand(a.bits, packets::pset1<Packet<T>>(1))) != 0;
+#endif
+  }
+};
+
+template <class T, int Width>
+struct Batch {
+  using Mask = BatchMask<T, Width>;
+  Packet<T> lanes;
+
+  Batch() = default;
+  explicit Batch(T value) : lanes(packets::pset1<Packet<T>>(value)) {}
+  static Batch of(Packet<T> packet) {
+    Batch result;
+    result.lanes = packet;
+    return result;
+  }
+
+  friend Batch operator+(Batch a, Batch b) { return of(packets::padd(a.lanes, b.lanes)); }
+  friend Batch operator-(Batch a, Batch b) { return of(packets::psub(a.lanes, b.lanes)); }
+  friend Batch operator*(Batch a, Batch b) { return of(packets::pmul(a.lanes, b.lanes)); }
+  friend Batch operator/(Batch a, Batch b) { return of(packets::pdiv(a.lanes, b.lanes)); }
+  friend Batch operator-(Batch a) { return of(packets::pnegate(a.lanes)); }
+  friend Mask operator<(Batch a, Batch b) { return {packets::pcmp_lt(a.lanes, b.lanes)}; }
+  friend Mask operator<=(Batch a, Batch b) { return {packets::pcmp_le(a.lanes, b.lanes)}; }
+  friend Batch lesser(Batch a, Batch b) { return of(packets::pmin(a.lanes, b.lanes)); }
+  friend Batch greater(Batch a, Batch b) { return of(packets::pmax(a.lanes, b.lanes)); }
+  friend Batch abs(Batch a) { return of(packets::pabs(a.lanes)); }
+  friend Batch ceil(Batch a) { return of(packets::pceil(a.lanes)); }
+  friend Batch sqrt(Batch a) { return of(packets::psqrt(a.lanes)); }
+  friend Batch select(Mask condition, Batch yes, Batch no) {
+    return of(packets::pselect(condition.bits, yes.lanes, no.lanes));
+  }
+  friend Mask has_flag(Batch flags, int bit) {
+    return Batch(1) < of(packets::pand(flags.lanes, Batch(encode_flags<T>(1U << bit)).lanes));
+  }
+  friend void store(T* array, Index at, Batch value) { packets::pstoreu(array + at, value.lanes); }
+};
+
+template <class T, int Width>
+struct Lanes<Batch<T, Width>> {
+  using Mask = BatchMask<T, Width>;
+  using Scalar = T;
+  static constexpr int width = Width;
+
+  static Batch<T, Width> load(const T* array, Index at) {
+    return Batch<T, Width>::of(packets::ploadu<Packet<T>>(array + at));
+  }
+  static Batch<T, Width> load(const T* array, Gather at) {
+    std::array<T, Width> values;
+    DIFFGRID_UNROLL
+    for (int lane = 0; lane < Width; ++lane) values[lane] = array[at.indices[lane]];
+    return load(values.data(), 0);
+  }
+};
+
+/// The widest lanes that this file is compiled for.
+#if defined(__CUDACC__)
+template <class T>
+using CpuLanes = T;
+#else
+template <class T, class Traits = packets::packet_traits<T>>
+using CpuLanes =
+    std::conditional_t<(Traits::size > 1 && Traits::HasExp != 0 && Traits::HasLog != 0),
+                       Batch<T, Traits::size>, T>;
+#endif
+
+}  // namespace diffgrid::detail

@@ -1,0 +1,296 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <Eigen/SparseCore>
+#include <cmath>
+#include <optional>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+#include "diffgrid/cpu/backend.hpp"
+#include "diffgrid/detail/engine.hpp"
+#include "diffgrid/detail/mesh_checks.hpp"
+#include "diffgrid/detail/point_location.hpp"
+#include "diffgrid/error.hpp"
+
+namespace diffgrid {
+
+template <class Domain, class Backend>
+class Optimizer;
+
+namespace detail {
+
+/// What DifferentialGrid and ColoredMesh have in common; its public members are theirs.
+///
+/// `Derived` supplies layout(arena), rest_position(vertex), for_each_simplex(visit), cell_count(),
+/// for_each_tile(cell, visit), locate_at_rest(search) and require_on_boundary(positions).
+template <class Derived, int N, class ScalarType>
+class Embedding {
+  static_assert(std::is_same_v<ScalarType, float> || std::is_same_v<ScalarType, double>,
+                "Scalar must be float or double");
+
+ public:
+  using Scalar = ScalarType;
+  static constexpr int dimension = N;
+  using Point = Eigen::Matrix<Scalar, N, 1>;
+  using Positions = Eigen::Matrix<Scalar, Eigen::Dynamic, N>;   ///< vertices × N
+  using Simplices = Eigen::Matrix<int, Eigen::Dynamic, N + 1>;  ///< simplices × (N + 1)
+  /// Vertices × vertices: row i holds the weights of the neighbours of vertex i.
+  using Weights = Eigen::SparseMatrix<Scalar, Eigen::RowMajor>;
+
+  Index vertex_count() const { return positions_.rows(); }
+  const Positions& positions() const { return positions_; }
+
+  /// Moves the vertices. Throws, and changes nothing, if a simplex would not be positive or a
+  /// boundary vertex would leave its boundary.
+  template <class Matrix>
+  void set_positions(const Eigen::MatrixBase<Matrix>& positions) {
+    require(positions.rows() == vertex_count() && positions.cols() == N, "positions must be ",
+            vertex_count(), " x ", N, ", not ", positions.rows(), " x ", positions.cols());
+    Positions converted = positions.template cast<Scalar>();
+    require_valid(converted);
+    derived().require_on_boundary(converted);
+    positions_ = converted;
+    positions_changed(true);
+  }
+
+  /// The rows of simplices() whose exact volume is not positive. Only Guard::none leaves any.
+  std::vector<Index> inverted_simplices() const { return inverted_in(positions_); }
+
+  /// Holds a vertex where it is, or lets it go again.
+  void pin(Index vertex, bool pinned = true) {
+    pinned_[checked(vertex)] = pinned;
+    revision_.advance();
+  }
+  bool is_pinned(Index vertex) const { return pinned_[checked(vertex)]; }
+
+  /// Convex weights, each row summing to 1: those last set, or else, once anything but relax()
+  /// has moved the vertices, the most even ones that hold every free vertex where it is.
+  Weights weights() const {
+    if (weights_.rows() > 0) return weights_;
+    Positions positions = positions_;
+    const auto engine = make_engine(positions, Options{}, Cpu{});
+    std::vector<Eigen::Triplet<Scalar>> entries;
+    for_each_edge(engine.layout(), [&](int vertex, int neighbor, Index at) {
+      entries.emplace_back(vertex, neighbor, softplus(engine.state().parameters[at]));
+    });
+    return normalized(entries);
+  }
+
+  /// Sets a positive weight for every neighbour of every vertex; rows are scaled to sum to 1.
+  /// Nothing moves until relax() or an optimiser runs.
+  void set_weights(const Weights& weights) {
+    require(weights.rows() == vertex_count() && weights.cols() == vertex_count(),
+            "weights must be ", vertex_count(), " x ", vertex_count(), ", not ", weights.rows(),
+            " x ", weights.cols());
+    Arena arena(Cpu{});
+    std::vector<Eigen::Triplet<Scalar>> entries;
+    for_each_edge(derived().layout(arena), [&](int vertex, int neighbor, Index) {
+      const Scalar weight = weights.coeff(vertex, neighbor);
+      require(weight > 0 && std::isfinite(weight), "the weight of vertex ", vertex,
+              " on its neighbour ", neighbor, " must be positive and finite, not ", weight);
+      entries.emplace_back(vertex, neighbor, weight);
+    });
+    require(weights.nonZeros() == std::ssize(entries), "weights has entries between vertices that ",
+            "are not neighbours; start from the pattern of weights()");
+    weights_ = normalized(entries);
+    revision_.advance();
+  }
+
+  /// Moves each colour in turn to the convex sum that weights() gives, `sweeps` times. A vertex
+  /// that would invert a simplex waits.
+  Report relax(int sweeps = 100, Cpu backend = {}) {
+    require(sweeps >= 0, "sweeps must be 0 or more, not ", sweeps);
+    require_untangled();
+    auto engine = make_engine(positions_, Options{.refit_on_reset = false}, backend);
+    Report report;
+    for (; report.steps < Index{sweeps} * engine.sweep_length(); ++report.steps)
+      engine.place(static_cast<int>(report.steps % engine.sweep_length()), report);
+    engine.publish_to_host();
+    report.smallest_volume = engine.smallest_volume();
+    deformed_tree_.reset();
+    revision_.advance();
+    return report;
+  }
+
+  /// Where the deformation takes a point of the rest shape. Throws for a point outside it.
+  Point map(const Point& point) const {
+    return blend(point, locate_rest(point), [&](int vertex) { return positions_.row(vertex); });
+  }
+
+  /// The point of the rest shape that map() takes to `point`. Throws for a point outside.
+  Point inverse_map(const Point& point) const {
+    return blend(point, locate(point), [&](int vertex) { return derived().rest_position(vertex); });
+  }
+
+  /// The deformed simplex that holds a point, or nothing if it is outside.
+  std::optional<Location<N>> locate(const Point& point) const {
+    return search(point,
+                  [&](PointSearch<N>& found) { search_in(positions_, deformed_tree_, found); });
+  }
+
+  /// The same in the rest shape.
+  std::optional<Location<N>> locate_rest(const Point& point) const {
+    return search(point, [&](PointSearch<N>& found) { derived().locate_at_rest(found); });
+  }
+
+ protected:
+  void start_at(Positions positions) {
+    positions_ = std::move(positions);
+    pinned_.assign(vertex_count(), false);
+    for (int axis = 0; axis < N; ++axis)
+      slack_[axis] = 4 * double{epsilon<Scalar>} * positions_.col(axis).cwiseAbs().maxCoeff();
+  }
+
+  const std::vector<bool>& pins() const { return pinned_; }
+
+  Index checked(Index vertex) const {
+    require(vertex >= 0 && vertex < vertex_count(), "there is no vertex ", vertex, " among ",
+            vertex_count());
+    return vertex;
+  }
+
+  void require_valid(const Positions& positions) const {
+    require_finite_rows(positions);
+    require_none(inverted_in(positions), "simplices are inverted or flat",
+                 "every simplex must start with a positive signed volume");
+  }
+
+  void search_in(const Positions& positions, const Lazy<BoxTree<N>>& tree,
+                 PointSearch<N>& found) const {
+    const auto build = [&] {
+      std::vector<Bounds<N>> boxes(derived().cell_count());
+      for (Index cell = 0; cell < std::ssize(boxes); ++cell)
+        derived().for_each_tile(cell, [&](const auto& vertices) {
+          for (const auto& corner : corners_of<N>(positions, vertices).items)
+            boxes[cell].extend(corner);
+        });
+      return BoxTree<N>(boxes);
+    };
+    const Bounds<N> query{found.point - found.slack, found.point + found.slack};
+    tree.get(build).for_each_near(query, [&](int cell) {
+      derived().for_each_tile(cell, [&](const auto& vertices) {
+        found.consider(vertices, corners_of<N>(positions, vertices));
+      });
+    });
+  }
+
+ private:
+  template <class Domain, class Backend>
+  friend class diffgrid::Optimizer;
+
+  /// Tells an optimiser that something else has changed the embedding, by assignment too.
+  struct Revision {
+    Index count = 0;
+
+    Revision() = default;
+    Revision(const Revision&) = default;
+    Revision& operator=(const Revision& other) noexcept {
+      if (this != &other) advance();
+      return *this;
+    }
+    ~Revision() = default;
+    void advance() noexcept { ++count; }
+  };
+
+  const Derived& derived() const { return static_cast<const Derived&>(*this); }
+
+  void positions_changed(bool guarded) {
+    if (weights_.rows() > 0) weights_ = Weights();
+    deformed_tree_.reset();
+    may_be_tangled_ = !guarded;
+    revision_.advance();
+  }
+
+  void require_untangled() const {
+    if (may_be_tangled_) require_valid(positions_);
+  }
+
+  std::vector<Index> inverted_in(const Positions& positions) const {
+    std::vector<Index> inverted;
+    Index simplex = 0;
+    derived().for_each_simplex([&](const auto& vertices) {
+      if (orientation<N>(corners_of<N>(positions, vertices)) <= 0) inverted.push_back(simplex);
+      ++simplex;
+    });
+    return inverted;
+  }
+
+  template <class Backend>
+  auto make_engine(Positions& positions, const Options& options, Backend backend) const {
+    Arena arena(std::move(backend));
+    auto layout = derived().layout(arena);
+    return Engine<decltype(layout.topology), Backend>(std::move(arena), std::move(layout),
+                                                      positions, options, weight_parameters());
+  }
+
+  std::vector<Scalar> weight_parameters() const {
+    if (weights_.rows() == 0) return {};
+    Arena arena(Cpu{});
+    const auto layout = derived().layout(arena);
+    std::vector<Scalar> parameters(layout.weight_count);
+    for_each_edge(layout, [&](int vertex, int neighbor, Index at) {
+      const auto degree = static_cast<Scalar>(weights_.innerVector(vertex).nonZeros());
+      parameters[at] =
+          within_parameter_range(inverse_softplus(degree * weights_.coeff(vertex, neighbor)));
+    });
+    return parameters;
+  }
+
+  /// Calls visit(vertex, neighbour, index of the weight) over a layout in host memory.
+  template <class Topology, class Visit>
+  static void for_each_edge(const Layout<Topology>& layout, const Visit& visit) {
+    for (Index slot = layout.vertices().begin; slot < layout.vertices().end; ++slot) {
+      const typename Topology::template Vertex<Scalar> vertex{layout.topology, slot};
+      vertex.for_each_neighbor([&](auto place, bool exists, Index at) {
+        if (exists) visit(layout.vertex_of[slot], Lanes<int>::load(layout.vertex_of, place), at);
+      });
+    }
+  }
+
+  Weights normalized(const std::vector<Eigen::Triplet<Scalar>>& entries) const {
+    Weights result(vertex_count(), vertex_count());
+    result.setFromTriplets(entries.begin(), entries.end());
+    for (Index vertex = 0; vertex < vertex_count(); ++vertex) {
+      const Index begin = result.outerIndexPtr()[vertex];
+      auto row = result.coeffs().segment(begin, result.outerIndexPtr()[vertex + 1] - begin);
+      if (row.size() == 0) continue;
+      row /= row.maxCoeff();
+      row /= row.sum();
+    }
+    return result;
+  }
+
+  template <class Look>
+  std::optional<Location<N>> search(const Point& point, const Look& look) const {
+    if (!point.allFinite()) return std::nullopt;
+    PointSearch<N> found{make_vec<N>([&](int axis) { return double{point[axis]}; }), slack_};
+    look(found);
+    return found.found ? std::optional(found.best) : std::nullopt;
+  }
+
+  template <class Corner>
+  static Point blend(const Point& point, const std::optional<Location<N>>& at,
+                     const Corner& corner) {
+    if (!at) throw Error(concat("the point (", point.transpose(), ") lies outside the domain"));
+    Point result;
+    for (int axis = 0; axis < N; ++axis) {
+      double sum = 0;
+      for (int k = 0; k <= N; ++k) sum += at->weights[k] * corner(at->vertices[k])[axis];
+      result[axis] = static_cast<Scalar>(sum);
+    }
+    return result;
+  }
+
+  Positions positions_;
+  Weights weights_;  ///< empty unless the user has set them
+  std::vector<bool> pinned_;
+  Vec<double, N> slack_{};
+  Lazy<BoxTree<N>> deformed_tree_;
+  Revision revision_;
+  bool may_be_tangled_ = false;
+};
+
+}  // namespace detail
+}  // namespace diffgrid

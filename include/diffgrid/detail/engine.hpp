@@ -1,0 +1,257 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+#include "diffgrid/detail/layout.hpp"
+#include "diffgrid/detail/user_matrices.hpp"
+#include "diffgrid/kernels/guard.hpp"
+#include "diffgrid/kernels/placement.hpp"
+#include "diffgrid/kernels/refit.hpp"
+#include "diffgrid/kernels/transfer.hpp"
+#include "diffgrid/kernels/update.hpp"
+#include "diffgrid/options.hpp"
+
+namespace diffgrid::detail {
+
+/// The state of an optimisation in a back end's memory, and the stages of a step on it. Between
+/// calls the positions are valid unless the guard is off.
+template <class TopologyType, class Backend>
+class Engine {
+ public:
+  using Topology = TopologyType;
+  using T = typename Topology::Scalar;
+  static constexpr int N = Topology::dimension;
+  using Positions = Eigen::Matrix<T, Eigen::Dynamic, N>;
+
+  /// Starts at `positions`, to which it also publishes. The parameters leave every vertex in
+  /// place, unless `weights` gives one group of them.
+  Engine(Arena<Backend> arena, Layout<Topology> layout, Positions& positions,
+         const Options& options, const std::vector<T>& weights = {})
+      : arena_(std::move(arena)),
+        layout_(std::move(layout)),
+        options_(options),
+        user_(positions, backend()),
+        color_steps_(layout_.colors.size()) {
+    allocate_positions();
+    allocate_parameters(weights);
+    smallest_volume_ = measure(false);
+  }
+
+  const Backend& backend() const { return arena_.backend(); }
+  const Layout<Topology>& layout() const { return layout_; }
+  const State<Topology>& state() const { return state_; }
+  bool has_weights() const { return state_.kind == Parameters::weights; }
+  double smallest_volume() const { return smallest_volume_; }
+
+  /// The number of steps in which every vertex moves once.
+  int sweep_length() const {
+    const bool by_color = has_weights() || options_.vertices == Vertices::direct;
+    return by_color ? static_cast<int>(layout_.colors.size()) : 1;
+  }
+
+  Range slots_of(int color) const {
+    return sweep_length() == 1 ? layout_.vertices() : layout_.colors[color];
+  }
+
+  /// Moves a colour to where its parameters put it, as far as the guard allows.
+  void place(int color, Report& report) {
+    const Range moving = slots_of(color);
+    backend().template for_each_batch<T>(moving, Place<Topology>{state_});
+    mark_unpublished(moving);
+    smallest_volume_ = measure(false);
+    if (options_.guard == Guard::line_search) report.backtracks += backtrack(moving);
+    if (options_.guard == Guard::none) return;
+    const Index resets = reset_until_valid(moving);
+    report.resets += resets;
+    if (resets > 0 && options_.refit_on_reset)
+      backend().template for_each_batch<T>(moving, Refit<Topology>{state_, first_moments_});
+  }
+
+  /// To be called before an energy adds to the gradient. An update leaves it zero, but an energy
+  /// may have thrown halfway.
+  void open_gradient() {
+    if (gradient_is_open_) fill(state_.gradient.data, N * layout_.slot_count, 0);
+    gradient_is_open_ = true;
+  }
+
+  /// Calls a user's function(positions, gradient), adds that gradient, and returns its loss.
+  template <class Function>
+  double add_gradient_of(Function& function, Range moving, double weight) {
+    const auto& positions = published_positions();
+    auto& gradient = user_.zeroed_gradient();
+    const double loss = function(positions, gradient);
+    add_gradient(gradient, moving, weight);
+    return loss;
+  }
+
+  template <class Matrix>
+  void add_gradient(const Matrix& gradient, Range moving, double weight) {
+    add_rows(user_.checked_rows(gradient), state_.gradient, moving, static_cast<T>(weight));
+  }
+
+  /// Takes one step of Adam on a colour's parameters.
+  void update(int color, double rate, Report& report) {
+    const Range moving = slots_of(color);
+    if (gradient_scale_ == 0) measure_gradient_scale(moving);
+    const double scale = gradient_scale_ > 0 ? gradient_scale_ : 1;
+    const Barrier& barrier = options_.barrier;
+    const double stiffness =
+        barrier.relative ? barrier.strength : barrier.strength / (scale * state_.length);
+    const AdamStep<T> adam =
+        adam_step(options_.adam, ++color_steps_[color], rate, first_moments_, second_moments_);
+    report.ignored_gradients += static_cast<Index>(backend().template reduce_batches<T>(
+        moving,
+        Update<Topology>{state_, adam, normalizer(), narrowed(1 / scale), narrowed(stiffness),
+                         narrowed(barrier.threshold)},
+        Sum{}));
+    gradient_is_open_ = false;
+    if (options_.method != Method::uniform_adam) return;
+    const double second =
+        backend().reduce(moving.begin, moving.end,
+                         LargestSecondMoment<Topology>{state_, second_moments_}, Maximum{});
+    backend().for_each(moving.begin, moving.end,
+                       DescendUniformly<Topology>{state_, adam, narrowed(second)});
+  }
+
+  /// The positions in the user's order, in the back end's memory.
+  const auto& published_positions() {
+    backend().for_each(unpublished_.begin, unpublished_.end,
+                       CopyToRows<T, N>{state_.vertex_of, state_.position, user_.position_rows()});
+    unpublished_ = {};
+    return user_.positions();
+  }
+
+  /// Brings the matrix given to the constructor up to date.
+  void publish_to_host() {
+    published_positions();
+    user_.copy_to_host();
+  }
+
+ private:
+  static T narrowed(double value) { return static_cast<T>(std::min<double>(value, largest<T>)); }
+
+  Normalizer normalizer() const {
+    if (options_.method == Method::adam) return Normalizer::own;
+    return options_.method == Method::vector_adam ? Normalizer::vertex : Normalizer::everyone;
+  }
+
+  Field<T, N> new_field() {
+    return {arena_.template zeros<T>(N * layout_.slot_count), layout_.slot_count};
+  }
+
+  void fill(T* array, Index count, T value) { backend().for_each(0, count, Fill<T>{array, value}); }
+
+  void add_rows(Field<const T, N> rows, Field<T, N> slots, Range range, T weight) {
+    backend().for_each(range.begin, range.end,
+                       AddFromRows<T, N>{state_.vertex_of, slots, rows, weight});
+  }
+
+  void load_positions(Field<T, N> slots) {
+    add_rows(user_.checked_rows(user_.positions()), slots, layout_.vertices(), 1);
+  }
+
+  void allocate_positions() {
+    state_.topology = layout_.topology;
+    state_.vertex_of = layout_.vertex_of;
+    state_.unit = layout_.unit;
+    state_.length = layout_.length;
+    state_.position = new_field();
+    state_.previous = new_field();
+    state_.gradient = new_field();
+    state_.motion = arena_.template zeros<T>(layout_.slot_count);
+    state_.cell_volume = arena_.template zeros<T>(layout_.cell_slot_count);
+    fill(state_.cell_volume, layout_.cell_slot_count, largest<T>);
+    load_positions(state_.position);
+  }
+
+  void allocate_parameters(const std::vector<T>& weights) {
+    Index count = N * layout_.slot_count;
+    state_.kind = Parameters::offsets;
+    if (options_.vertices == Vertices::half_cell) {
+      state_.kind = Parameters::bounded_offsets;
+      state_.anchor = new_field();
+      load_positions(state_.anchor);
+    } else if (options_.vertices == Vertices::convex ||
+               options_.vertices == Vertices::per_dimension) {
+      state_.kind = Parameters::weights;
+      state_.groups = options_.vertices == Vertices::convex ? 1 : N;
+      state_.group_stride = layout_.weight_count;
+      state_.inverse_totals = arena_.template zeros<T>(state_.groups * layout_.slot_count);
+      count = state_.groups * layout_.weight_count;
+    }
+    first_moments_ = arena_.template zeros<T>(count);
+    second_moments_ = arena_.template zeros<T>(count);
+    if (has_weights() && !weights.empty()) {
+      std::vector<T> all;
+      for (int group = 0; group < state_.groups; ++group)
+        all.insert(all.end(), weights.begin(), weights.end());
+      state_.parameters = arena_.upload(std::move(all));
+      return;
+    }
+    state_.parameters = arena_.template zeros<T>(count);
+    if (has_weights())
+      backend().template for_each_batch<T>(layout_.vertices(), Refit<Topology>{state_});
+  }
+
+  double measure(bool only_after_reset) {
+    return backend().template reduce_batches<T>(
+        layout_.cells, MeasureCells<Topology>{state_, only_after_reset}, Minimum{});
+  }
+
+  /// Gives up when the step has shrunk to a millionth, and leaves the rest to the reset.
+  Index backtrack(Range moving) {
+    Index count = 0;
+    for (; smallest_volume_ <= 0 && count < 132; ++count) {
+      backend().template for_each_batch<T>(moving, Backtrack<Topology>{state_, T(0.9)});
+      smallest_volume_ = measure(false);
+    }
+    return count;
+  }
+
+  /// Vertices of one colour can share a cell, so a reset can invert another cell. The rounds end
+  /// when each cell is proven positive or has all its corners where they were, which was valid.
+  Index reset_until_valid(Range moving) {
+    Index total = 0;
+    while (smallest_volume_ <= 0) {
+      const auto count = static_cast<Index>(
+          backend().template reduce_batches<T>(moving, ResetVertices<Topology>{state_}, Sum{}));
+      if (count == 0) break;
+      total += count;
+      smallest_volume_ = measure(true);
+    }
+    return total;
+  }
+
+  void measure_gradient_scale(Range moving) {
+    const auto sum = [&](bool only_count) {
+      return backend().reduce(moving.begin, moving.end, GradientSize<Topology>{state_, only_count});
+    };
+    const double mean = sum(false) / sum(true);
+    if (std::isfinite(mean)) gradient_scale_ = mean;
+  }
+
+  void mark_unpublished(Range moved) {
+    if (unpublished_.begin == unpublished_.end) unpublished_ = moved;
+    unpublished_ = {std::min(unpublished_.begin, moved.begin),
+                    std::max(unpublished_.end, moved.end)};
+  }
+
+  Arena<Backend> arena_;
+  Layout<Topology> layout_;
+  Options options_;
+  UserMatrices<T, N, Backend> user_;
+  State<Topology> state_;
+  T* first_moments_ = nullptr;
+  T* second_moments_ = nullptr;
+  std::vector<Index> color_steps_;  ///< Adam's bias correction counts per colour
+  double gradient_scale_ = 0;       ///< the mean size of the first gradient that was not zero
+  double smallest_volume_ = 0;
+  bool gradient_is_open_ = false;
+  Range unpublished_;
+};
+
+}  // namespace diffgrid::detail

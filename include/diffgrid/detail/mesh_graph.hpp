@@ -1,0 +1,101 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <numeric>
+#include <vector>
+
+#include "diffgrid/detail/adjacency.hpp"
+#include "diffgrid/error.hpp"
+
+namespace diffgrid::detail {
+
+/// For each vertex, the rows that name it.
+template <class Simplices>
+Adjacency simplices_around_vertices(const Simplices& simplices, Index vertex_count) {
+  return {vertex_count, [&](auto add) {
+            for (Index s = 0; s < simplices.rows(); ++s)
+              for (Index k = 0; k < simplices.cols(); ++k) add(simplices(s, k), s);
+          }};
+}
+
+/// The connectivity of a simplicial mesh, with a greedy colouring.
+template <int N>
+struct MeshGraph {
+  Eigen::Matrix<int, Eigen::Dynamic, N + 1> simplices;
+  Adjacency star;       ///< simplices around each vertex
+  Adjacency neighbors;  ///< in increasing order
+  std::vector<bool> on_boundary;
+  Eigen::VectorXi colors;
+
+  MeshGraph() = default;
+  MeshGraph(Eigen::Matrix<int, Eigen::Dynamic, N + 1> rows, Index vertex_count)
+      : simplices(std::move(rows)), star(simplices_around_vertices(simplices, vertex_count)) {
+    find_neighbors();
+    color_greedily();
+  }
+
+  /// Marks the boundary. Positive simplices overlap where two lie on the same side of a facet.
+  void find_boundary() {
+    on_boundary.assign(star.size(), false);
+    std::vector<Index> overlapping;
+    for (Index s = 0; s < simplices.rows(); ++s) {
+      bool overlaps = false;
+      for (int apex = 0; apex <= N; ++apex) {
+        int across = 0;
+        for (const int other : star[simplices(s, (apex + 1) % (N + 1))]) {
+          const int side = other == s ? 0 : side_of_facet(s, apex, other);
+          across += side < 0 ? 1 : 0;
+          overlaps = overlaps || side > 0;
+        }
+        for (int k = 0; k <= N; ++k)
+          if (across == 0 && k != apex) on_boundary[simplices(s, k)] = true;
+      }
+      if (overlaps) overlapping.push_back(s);
+    }
+    require_none(overlapping, "simplices overlap a neighbour that shares a facet with them",
+                 "remove the duplicates or unfold the mesh");
+  }
+
+ private:
+  /// 0 if `other` lacks the facet of `s` opposite `apex`; else 1 if it lies on the same side, or
+  /// -1.
+  int side_of_facet(Index s, int apex, Index other) const {
+    std::array<int, N + 1> image{};
+    int unused = N * (N + 1) / 2;
+    for (int k = 0; k <= N; ++k) {
+      if (k == apex) continue;
+      while (image[k] <= N && simplices(other, image[k]) != simplices(s, k)) ++image[k];
+      if (image[k] > N) return 0;
+      unused -= image[k];
+    }
+    image[apex] = unused;
+    int sign = 1;
+    for (int i = 0; i <= N; ++i)
+      for (int j = 0; j < i; ++j) sign = image[j] > image[i] ? -sign : sign;
+    return sign;
+  }
+
+  void find_neighbors() {
+    neighbors = Adjacency::of_edges(star.size(), [&](auto add) {
+      for (Index s = 0; s < simplices.rows(); ++s)
+        for (int i = 0; i <= N; ++i)
+          for (int j = 0; j < i; ++j) add(simplices(s, i), simplices(s, j));
+    });
+  }
+
+  void color_greedily() {
+    colors.setConstant(star.size(), -1);
+    std::vector<Index> taken_for;
+    for (Index vertex = 0; vertex < star.size(); ++vertex) {
+      for (const int neighbor : neighbors[vertex])
+        if (colors[neighbor] >= 0) taken_for[colors[neighbor]] = vertex;
+      const auto free = std::find_if(taken_for.begin(), taken_for.end(),
+                                     [&](Index taker) { return taker != vertex; });
+      colors[vertex] = static_cast<int>(free - taken_for.begin());
+      if (free == taken_for.end()) taken_for.push_back(-1);
+    }
+  }
+};
+
+}  // namespace diffgrid::detail

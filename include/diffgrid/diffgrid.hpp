@@ -1,0 +1,11 @@
+#pragma once
+
+// The core in one include. The pipelines are in diffgrid/image, diffgrid/uv and
+// diffgrid/isosurface.
+
+#include "diffgrid/adam.hpp"
+#include "diffgrid/colored_mesh.hpp"
+#include "diffgrid/differential_grid.hpp"
+#include "diffgrid/energy.hpp"
+#include "diffgrid/optimizer.hpp"
+#include "diffgrid/version.hpp"

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <cstddef>
+
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(_M_FP_FAST) || \
+    (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#error "diffgrid's guarantee needs IEEE arithmetic: compile this file with -fno-fast-math"
+#endif
+
+// DIFFGRID_HOST_DEVICE marks a function that every back end can run.
+// DIFFGRID_DEVICE marks a lambda for the CUDA back end: [] DIFFGRID_DEVICE(const auto& x, int).
+#if defined(__CUDACC__)
+#define DIFFGRID_HOST_DEVICE __host__ __device__
+#define DIFFGRID_DEVICE __device__
+#else
+#define DIFFGRID_HOST_DEVICE
+#define DIFFGRID_DEVICE
+#endif
+
+// Short loops over axes and corners must unroll for their arrays to stay in registers.
+#if defined(__CUDA_ARCH__) || (defined(__clang__) && !defined(__CUDACC__))
+#define DIFFGRID_UNROLL _Pragma("unroll")
+#elif defined(__GNUC__) && !defined(__CUDACC__)
+#define DIFFGRID_UNROLL _Pragma("GCC unroll 16")
+#else
+#define DIFFGRID_UNROLL
+#endif
+
+// GCC unrolls a short loop before it tries to vectorise it, and then leaves it scalar.
+#if defined(__GNUC__) && !defined(__clang__) && !defined(__CUDACC__)
+#define DIFFGRID_VECTORIZE _Pragma("GCC unroll 1")
+#else
+#define DIFFGRID_VECTORIZE
+#endif
+
+// A vector batch passed to a function that is not inlined goes through memory.
+#if defined(__GNUC__) && !defined(__CUDACC__) && !defined(__SANITIZE_ADDRESS__)
+#define DIFFGRID_FLATTEN __attribute__((flatten))
+#else
+#define DIFFGRID_FLATTEN
+#endif
+
+namespace diffgrid {
+
+using Index = std::ptrdiff_t;
+
+}  // namespace diffgrid

@@ -1,0 +1,157 @@
+#pragma once
+
+// How kernels find their way in a grid.
+//
+// The lattice is padded until every stride is odd. The parity of a vertex's linear index, its
+// "site", is then its colour, and each neighbour lies a fixed number of slots away in the other
+// colour's array: the whole grid is one flat stencil with no index tables. A cell is filed under
+// its lowest corner. Reads that fall off the lattice land in padding or wrap, and are masked.
+
+#include "diffgrid/kernels/cell_simplices.hpp"
+#include "diffgrid/kernels/vec.hpp"
+
+namespace diffgrid::detail {
+
+/// Bits 2k and 2k + 1 say that a vertex has a lower and an upper neighbour along axis k.
+template <int N>
+struct GridFlags {
+  static constexpr int movable = 2 * N;
+  static constexpr int has_cell = 2 * N + 1;
+};
+
+/// A simplex seen from one of its vertices.
+template <int N, class T>
+struct StarSimplex {
+  Vec<int, N> others;  ///< sites of the other corners, relative to the vertex
+  T inverse_rest;      ///< 1 / det(others - vertex) at rest, with its sign
+};
+
+template <int N, class T>
+struct GridTopology {
+  using Scalar = T;
+  static constexpr int dimension = N;
+  static constexpr int cell_corners = 1 << N;
+  static constexpr int cell_simplex_count = simplices_per_cell<N>;
+  template <int Simplex, int K>
+  static constexpr int simplex_corner = cell_simplex_corner<N, Simplex, K>;
+  template <int Simplex>
+  static constexpr int simplex_volume = cell_simplex_volume<N, Simplex>;
+
+  Index margin = 0;       ///< slots before the first vertex
+  Index color_slots = 0;  ///< from the start of one colour to the start of the next
+  Vec<int, N> strides{};
+  Vec<int, N> resolution{};
+  Vec<T, N> spacing{};
+  T inverse_cell_rest = 0;
+  const T* flags = nullptr;
+  const StarSimplex<N, T>* star = nullptr;
+  const int* star_begin = nullptr;    ///< per cell corner, where its simplices start in `star`
+  const int* corner_sites = nullptr;  ///< per simplex of a cell, the sites of its N + 1 corners
+
+  DIFFGRID_HOST_DEVICE Index slot_of(Index site) const {
+    return margin + (site & 1) * color_slots + (site >> 1);
+  }
+
+  DIFFGRID_HOST_DEVICE Index site_of(Index slot) const {
+    const Index offset = slot - margin;
+    return offset < color_slots ? 2 * offset : 2 * (offset - color_slots) + 1;
+  }
+
+  DIFFGRID_HOST_DEVICE int corner_site(int corner) const {
+    int site = 0;
+    DIFFGRID_UNROLL
+    for (int axis = 0; axis < N; ++axis) site += (corner >> axis & 1) * strides[axis];
+    return site;
+  }
+
+  template <class L>
+  struct Vertex {
+    const GridTopology& grid;
+    Index slot;
+    Index site = grid.site_of(slot);
+    L flags = load<L>(grid.flags, slot);
+
+    DIFFGRID_HOST_DEVICE Mask<L> movable() const { return has_flag(flags, GridFlags<N>::movable); }
+    DIFFGRID_HOST_DEVICE Mask<L> on_curve() const { return L(1) < L(0); }
+    DIFFGRID_HOST_DEVICE Vec<L, N> step_lengths() const {
+      return make_vec<N>([&](int axis) { return L(grid.spacing[axis]); });
+    }
+
+    /// Calls visit(place of the neighbour, whether it exists, index of the edge's weight).
+    template <class Visit>
+    DIFFGRID_HOST_DEVICE void for_each_neighbor(Visit&& visit) const {
+      DIFFGRID_UNROLL
+      for (int k = 0; k < 2 * N; ++k) {
+        const Index neighbor = site + (k % 2 == 0 ? -1 : 1) * grid.strides[k / 2];
+        visit(grid.slot_of(neighbor), has_flag(flags, k), blocked_index(slot, 2 * N, k));
+      }
+    }
+
+    DIFFGRID_HOST_DEVICE static Vec<L, N> tangential(const Vec<L, N>& /*position*/, const Vec<L, N>& direction) {
+      return direction;
+    }
+
+    /// The part of `direction` that the vertex, now at `position`, is free to follow.
+    DIFFGRID_HOST_DEVICE Vec<L, N> allowed(const Vec<L, N>& /*position*/,
+                                           const Vec<L, N>& direction) const {
+      return make_vec<N>([&](int axis) {
+        const auto inside = has_flag(flags, 2 * axis) && has_flag(flags, 2 * axis + 1);
+        return select(inside && movable(), direction[axis], L(0));
+      });
+    }
+
+    DIFFGRID_HOST_DEVICE Vec<L, N> moved(const Vec<L, N>& position, const Vec<L, N>& step) const {
+      return position + allowed(position, step);
+    }
+
+    DIFFGRID_HOST_DEVICE static constexpr int cell_count() { return cell_corners; }
+    DIFFGRID_HOST_DEVICE Index cell(int j) const {
+      return grid.slot_of(site - grid.corner_site(j));
+    }
+
+    /// Calls visit(places of the other corners, inverse rest determinant) for each simplex of
+    /// cell `j` that holds the vertex.
+    template <class Visit>
+    DIFFGRID_HOST_DEVICE void for_each_simplex(int j, Visit&& visit) const {
+      for (int i = grid.star_begin[j]; i < grid.star_begin[j + 1]; ++i) {
+        const StarSimplex<N, T>& simplex = grid.star[i];
+        visit(make_vec<N>([&](int k) { return grid.slot_of(site + simplex.others[k]); }),
+              L(simplex.inverse_rest));
+      }
+    }
+  };
+
+  template <class L>
+  struct Cell {
+    const GridTopology& grid;
+    Index slot;
+    Index site = grid.site_of(slot);
+
+    DIFFGRID_HOST_DEVICE Mask<L> exists() const {
+      return has_flag(load<L>(grid.flags, slot), GridFlags<N>::has_cell);
+    }
+    DIFFGRID_HOST_DEVICE Index corner(int k) const {
+      return grid.slot_of(site + grid.corner_site(k));
+    }
+    DIFFGRID_HOST_DEVICE L inverse_rest() const { return L(grid.inverse_cell_rest); }
+  };
+
+  /// Calls visit(row in simplices(), slots of its corners) for each simplex of a cell.
+  template <class Visit>
+  DIFFGRID_HOST_DEVICE void for_each_element(Index cell, Visit&& visit) const {
+    if (!has_flag(flags[cell], GridFlags<N>::has_cell)) return;
+    const Index site = site_of(cell);
+    int index = 0;
+    int rest = static_cast<int>(site);
+    DIFFGRID_UNROLL
+    for (int axis = N - 1; axis >= 0; --axis) {
+      index = index * (resolution[axis] - 1) + rest / strides[axis];
+      rest %= strides[axis];
+    }
+    for (int s = 0; s < cell_simplex_count; ++s)
+      visit(Index{index} * cell_simplex_count + s,
+            make_vec<N + 1>([&](int k) { return slot_of(site + corner_sites[s * (N + 1) + k]); }));
+  }
+};
+
+}  // namespace diffgrid::detail

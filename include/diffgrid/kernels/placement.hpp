@@ -1,0 +1,61 @@
+#pragma once
+
+#include "diffgrid/kernels/activations.hpp"
+#include "diffgrid/kernels/state.hpp"
+
+namespace diffgrid::detail {
+
+/// Moves each vertex to where its parameters put it, and remembers where it was.
+template <class Topology>
+struct Place {
+  static constexpr int N = Topology::dimension;
+  State<Topology> state;
+
+  template <class L>
+  DIFFGRID_HOST_DEVICE void operator()(Index slot, L /*lanes*/) const {
+    const typename Topology::template Vertex<L> vertex{state.topology, slot};
+    const auto here = state.position.template get<L>(slot);
+    const auto step =
+        state.kind == Parameters::weights ? to_convex_sum(vertex, here) : to_offset(vertex, here);
+    state.previous.set(slot, here);
+    state.position.set(slot, vertex.moved(here, step));
+    store(state.motion, slot, select(vertex.movable(), L(Motion::moved), L(Motion::settled)));
+  }
+
+  /// Σ wⱼ (xⱼ - x) / Σ wⱼ with wⱼ = softplus(θⱼ). Summing edges, not positions, keeps the
+  /// precision of a small cell far from the origin.
+  template <class Vertex, class L>
+  DIFFGRID_HOST_DEVICE Vec<L, N> to_convex_sum(const Vertex& vertex, const Vec<L, N>& here) const {
+    auto step = zero_vec<L, N>();
+    for (int group = 0; group < state.groups; ++group) {
+      auto sum = zero_vec<L, N>();
+      L total(0);
+      vertex.for_each_neighbor([&](auto neighbor, Mask<L> exists, Index at) {
+        const L weight = softplus(load<L>(state.parameters, group * state.group_stride + at));
+        sum = sum + state.edge(vertex, here, neighbor, exists) * weight;
+        total = total + select(exists, weight, L(0));
+      });
+      const L inverse_total = select(L(0) < total, L(1) / total, L(0));
+      store(state.inverse_totals, state.total_index(vertex.slot, group), inverse_total);
+      step = step + state.in_group(sum * inverse_total, group);
+    }
+    return step;
+  }
+
+  /// A plain offset is used up by the move. A bounded one spans half a step length each way.
+  template <class Vertex, class L>
+  DIFFGRID_HOST_DEVICE Vec<L, N> to_offset(const Vertex& vertex, const Vec<L, N>& here) const {
+    const bool bounded = state.kind == Parameters::bounded_offsets;
+    const auto offset = make_vec<N>([&](int axis) {
+      const Index at = blocked_index(vertex.slot, N, axis);
+      const L parameter = load<L>(state.parameters, at);
+      if (bounded) return centered_sigmoid(parameter);
+      store(state.parameters, at, L(0));
+      return parameter;
+    });
+    const auto step = scaled(offset, vertex.step_lengths());
+    return bounded ? state.anchor.template get<L>(vertex.slot) - here + step : step;
+  }
+};
+
+}  // namespace diffgrid::detail

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <functional>
+
+#include "diffgrid/kernels/config.hpp"
+
+namespace diffgrid {
+
+enum class StopReason { finished, converged, cancelled };
+
+inline const char* to_string(StopReason reason) {
+  if (reason == StopReason::cancelled) return "cancelled";
+  return reason == StopReason::converged ? "converged" : "finished";
+}
+
+struct Progress {
+  int step = 0;   ///< steps done
+  int steps = 0;  ///< steps planned
+  double loss = 0;
+};
+
+/// Return false to cancel. The result reached so far is kept, and is valid.
+using ProgressCallback = std::function<bool(const Progress&)>;
+
+/// What an optimiser has done since it was made.
+struct Report {
+  Index steps = 0;
+  double initial_loss = 0;      ///< the energy without the barrier, before the first step
+  double loss = 0;              ///< the same, at the last evaluation
+  Index resets = 0;             ///< moves that the guard undid
+  Index backtracks = 0;         ///< times the line search shortened a step
+  Index ignored_gradients = 0;  ///< vertex gradients that were infinite or NaN, taken as zero
+  /// Of any simplex now, over its volume at rest. Exactly 0 if a simplex is too flat for its
+  /// sign to be proven without exact arithmetic.
+  double smallest_volume = 0;
+  StopReason stop = StopReason::finished;
+};
+
+}  // namespace diffgrid
