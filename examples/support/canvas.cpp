@@ -1,0 +1,146 @@
+#include "support/canvas.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "support/files.hpp"
+#include "support/font.hpp"
+
+namespace support {
+namespace {
+
+constexpr int letter_width = 12;
+
+}  // namespace
+
+Color heat(double share) {
+  constexpr std::array<Color, 5> stops{{{0.96F, 0.96F, 0.93F},
+                                        {0.99F, 0.82F, 0.3F},
+                                        {0.93F, 0.42F, 0.15F},
+                                        {0.62F, 0.12F, 0.35F},
+                                        {0.15F, 0.04F, 0.3F}}};
+  const double position = share > 0 ? std::min(share, 1.0) * 4 : 0;
+  const int stop = std::min(static_cast<int>(position), 3);
+  Color color{};
+  for (int k = 0; k < 3; ++k)
+    color[k] = std::lerp(stops[stop][k], stops[stop + 1][k], static_cast<float>(position - stop));
+  return color;
+}
+
+Canvas::Canvas(const Image& picture) : Canvas(picture.width(), picture.height()) {
+  const int channels = picture.channels();
+  for (int y = 0; y < height(); ++y) {
+    for (int x = 0; x < width(); ++x) {
+      const float* pixel = picture.pixel(x, y);
+      if ((x / 8 + y / 8) % 2 == 1) blend(x, y, {0.8F, 0.8F, 0.8F});
+      blend(
+          x, y,
+          channels < 3 ? Color{pixel[0], pixel[0], pixel[0]} : Color{pixel[0], pixel[1], pixel[2]},
+          channels == 2 || channels == 4 ? pixel[channels - 1] : 1);
+    }
+  }
+}
+
+void Canvas::blend(int x, int y, const Color& color, double opacity) {
+  if (x < 0 || y < 0 || x >= width() || y >= height()) return;
+  float* pixel = image_.pixel(x, y);
+  for (int k = 0; k < 3; ++k) pixel[k] += (color[k] - pixel[k]) * static_cast<float>(opacity);
+}
+
+void Canvas::line(Spot from, Spot to, const Color& color, double opacity) {
+  // Ink is laid in proportion to length, so crowded short lines do not look darker than they are.
+  const double length = std::hypot(to.x - from.x, to.y - from.y);
+  if (!(length < 4.0 * (width() + height()))) return;
+  const int dabs = static_cast<int>(2 * length) + 1;
+  for (int dab = 0; dab < dabs; ++dab) {
+    const double x = std::lerp(from.x, to.x, (dab + 0.5) / dabs) - 0.5;
+    const double y = std::lerp(from.y, to.y, (dab + 0.5) / dabs) - 0.5;
+    if (x < -1 || y < -1 || x > width() || y > height()) continue;
+    for (const double column : {std::floor(x), std::floor(x) + 1})
+      for (const double row : {std::floor(y), std::floor(y) + 1})
+        blend(static_cast<int>(column), static_cast<int>(row), color,
+              opacity * length / dabs * (1 - std::abs(column - x)) * (1 - std::abs(row - y)));
+  }
+}
+
+void Canvas::for_each_pixel(const std::array<Spot, 3>& corners, const std::function<void(int, int, const std::array<double, 3>&)>& visit) const {
+  const auto [left, right] = std::minmax({corners[0].x, corners[1].x, corners[2].x});
+  const auto [top, bottom] = std::minmax({corners[0].y, corners[1].y, corners[2].y});
+  if (!(right >= 0 && bottom >= 0 && left <= width() && top <= height())) return;
+  for (int y = static_cast<int>(std::max(top, 0.0)); y < height() && y <= bottom; ++y) {
+    for (int x = static_cast<int>(std::max(left, 0.0)); x < width() && x <= right; ++x) {
+      std::array<double, 3> shares{};
+      for (int k = 0; k < 3; ++k) {
+        const Spot& a = corners[(k + 1) % 3];
+        const Spot& b = corners[(k + 2) % 3];
+        shares[k] = (b.x - a.x) * (y + 0.5 - a.y) - (b.y - a.y) * (x + 0.5 - a.x);
+      }
+      const double area = shares[0] + shares[1] + shares[2];
+      for (double& share : shares) share /= area;
+      if (shares[0] >= 0 && shares[1] >= 0 && shares[2] >= 0) visit(x, y, shares);
+    }
+  }
+}
+
+void Canvas::triangle(const std::array<Spot, 3>& corners, const Color& color) {
+  for_each_pixel(corners, [&](int x, int y, const auto&) { blend(x, y, color); });
+}
+
+void Canvas::text(int x, int y, std::string_view words, const Color& color) {
+  for (const char letter : words) {
+    for (int row = 0; row < 14; ++row)
+      for (int column = 0; column < 10; ++column)
+        if (glyph_covers(letter, column / 2, row / 2)) blend(x + column, y + row, color);
+    x += letter_width;
+  }
+}
+
+void Canvas::paste(const Canvas& other, int x, int y) {
+  for (int row = 0; row < other.height(); ++row) {
+    for (int column = 0; column < other.width(); ++column) {
+      const float* pixel = other.image_.pixel(column, row);
+      blend(x + column, y + row, {pixel[0], pixel[1], pixel[2]});
+    }
+  }
+}
+
+void Canvas::wireframe(const std::vector<Spot>& spots, int columns, double opacity) {
+  for (std::size_t i = 0; i < spots.size(); ++i) {
+    if ((i + 1) % columns != 0) line(spots[i], spots[i + 1], ink, opacity);
+    if (i + columns < spots.size()) line(spots[i], spots[i + columns], ink, opacity);
+  }
+}
+
+Canvas Canvas::halved() const {
+  Canvas half(width() / 2, height() / 2);
+  for (int y = 0; y < 2 * half.height(); ++y) {
+    for (int x = 0; x < 2 * half.width(); ++x) {
+      const float* pixel = image_.pixel(x, y);
+      half.blend(x / 2, y / 2, {pixel[0], pixel[1], pixel[2]}, 1.0 / (1 + x % 2 + 2 * (y % 2)));
+    }
+  }
+  return half;
+}
+
+void write_plot(const std::string& path, const std::vector<Panel>& panels, int columns) {
+  constexpr int gap = 12;
+  constexpr int title_height = 22;
+  int width = 0;
+  int height = 0;
+  for (const Panel& panel : panels) {
+    const int title_width = letter_width * static_cast<int>(panel.title.size());
+    width = std::max(width, std::max(panel.canvas.width(), title_width) + gap);
+    height = std::max(height, panel.canvas.height() + title_height + gap);
+  }
+  const auto count = static_cast<int>(panels.size());
+  Canvas sheet(columns * width + gap, (count + columns - 1) / columns * height + gap);
+  for (int i = 0; i < count; ++i) {
+    const int x = gap + i % columns * width;
+    const int y = gap + i / columns * height;
+    sheet.text(x, y, panels[i].title);
+    sheet.paste(panels[i].canvas, x, y + title_height);
+  }
+  write_file(path, png_bytes(sheet.image()));
+}
+
+}  // namespace support

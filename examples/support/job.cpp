@@ -1,0 +1,110 @@
+#include "support/job.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <filesystem>
+
+#include "diffgrid/version.hpp"
+#include "support/files.hpp"
+
+namespace support {
+namespace {
+
+using diffgrid::Guard;
+using diffgrid::Preset;
+using diffgrid::Vertices;
+
+const Choices<Preset> presets{{"default", Preset::standard},
+                              {"fast", Preset::fast},
+                              {"best", Preset::best},
+                              {"paper", Preset::paper}};
+const Choices<Vertices> representations{
+    {"convex", Vertices::convex},       {"per-dimension", Vertices::per_dimension},
+    {"direct", Vertices::direct},       {"direct-all", Vertices::direct_all},
+    {"half-cell", Vertices::half_cell}, {"static", Vertices::fixed}};
+const Choices<Guard> guards{
+    {"reset", Guard::reset}, {"line-search", Guard::line_search}, {"none", Guard::none}};
+const Choices<Backend> backends{{"cpu", Backend::cpu}, {"cuda", Backend::cuda}};
+
+}  // namespace
+
+std::string name_of(Vertices vertices) { return name_of(vertices, representations); }
+
+void check_output(const std::string& output, const std::vector<std::string>& extensions) {
+  const std::string listed = fmt::format("{}", fmt::join(extensions, " or "));
+  if (output.empty()) throw UsageError(fmt::format("name a {} file to write with -o", listed));
+  if (std::find(extensions.begin(), extensions.end(), extension_of(output)) == extensions.end())
+    throw UsageError(fmt::format("the name {} must end in {}", output, listed));
+  require_writable(output);
+}
+
+void require_distinct(const std::vector<std::string>& paths) {
+  namespace fs = std::filesystem;
+  std::vector<fs::path> seen;
+  for (const std::string& path : paths) {
+    std::error_code failed;
+    const fs::path real = fs::weakly_canonical(fs::absolute(path, failed), failed);
+    if (path.empty() || failed || fs::is_other(real, failed)) continue;
+    if (std::find(seen.begin(), seen.end(), real) != seen.end())
+      throw Error(
+          fmt::format("{} is named twice and would be overwritten; choose another name", path));
+    seen.push_back(real);
+  }
+}
+
+void Job::declare(Command command, const std::string& input_help, const std::string& output_help) {
+  has_input_ = !input_help.empty();
+  if (has_input_) command.text("input", input, "PATH", input_help);
+  command.text("-o,--output", output, "FILE", output_help);
+  command.choice("--preset", preset, presets, "paper is the published method, unmixed");
+  command.choice("--vertices", vertices, representations,
+                 "How vertices are represented (default: by preset)");
+  command.choice("--guard", guard, guards, "How inversion is prevented");
+  command.choice("--backend", backend, backends, "Where the optimiser runs");
+  command.number("--steps", steps, 0, 100'000'000, "Optimisation steps (default: by preset)");
+  command.number("--threads", threads, 0, 4096,
+                 "CPU threads (default 0: all); the result is the same for any");
+  command.number("--seed", seed, "Seed of any random sampling (default 0)");
+  command.text("--plot", plot, "FILE.png", "One picture of the result");
+  command.text("--report", report, "FILE.json", "The figures, settings and timings");
+  command.flag("-q,--quiet", quiet, "No progress and no summary");
+}
+
+void Job::check(const std::vector<std::string>& output_extensions) const {
+  if (has_input_ && input.empty()) throw UsageError("name an input");
+  check_output(output, output_extensions);
+  if (!plot.empty()) check_output(plot, {".png"});
+  if (!report.empty()) require_writable(report);
+  require_distinct({input, output, plot, report});
+}
+
+void Job::apply_to(diffgrid::Options& options) const {
+  options.steps = steps.value_or(options.steps);
+  options.vertices = vertices.value_or(options.vertices);
+  options.guard = guard;
+}
+
+void Job::finish(const std::string& summary, Json figures, Json settings, Json timings,
+                 diffgrid::StopReason stop) const {
+  settings.update({{"preset", name_of(preset, presets)},
+                   {"guard", name_of(guard, guards)},
+                   {"backend", name_of(backend, backends)},
+                   {"threads", threads.value_or(0)},
+                   {"seed", seed}});
+  timings["total"] = watch.seconds();
+  Json all{{"version", diffgrid::version},
+           {"input", plain_text(input)},
+           {"output", plain_text(output)},
+           {"stop", to_string(stop)}};
+  all.update(figures);
+  all["settings"] = std::move(settings);
+  all["seconds"] = std::move(timings);
+  if (!report.empty()) write_file(report, all.dump(2) + "\n");
+  if (stop == diffgrid::StopReason::cancelled)
+    fmt::print(stderr, "Interrupted: saved the result reached so far to {}\n", plain_text(output));
+  if (!quiet)
+    fmt::print("{}\nWrote {} in {:.2f} s\n", summary, plain_text(output), watch.seconds());
+}
+
+}  // namespace support

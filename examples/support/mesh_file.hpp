@@ -1,0 +1,70 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <array>
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace support {
+
+/// A polygon mesh with all that an OBJ writer needs to give it back.
+struct MeshFile {
+  struct Corner {
+    int vertex = 0;
+    int uv = -1;
+    int normal = -1;
+  };
+  /// An OBJ statement such as "usemtl skin", and the number of polygons before it.
+  struct Statement {
+    std::size_t polygon = 0;
+    std::string text;
+  };
+
+  std::vector<std::array<double, 3>> vertices;
+  std::vector<std::array<double, 3>> colors;  ///< per vertex, or empty
+  std::vector<std::array<double, 3>> normals;
+  std::vector<std::array<double, 2>> uvs;
+  std::vector<Corner> corners;
+  std::vector<std::size_t> polygon_starts{0};  ///< into `corners`, and its size at the end
+  std::vector<Statement> statements;
+
+  std::size_t polygon_count() const { return polygon_starts.size() - 1; }
+  /// Makes a polygon of the corners added since the last. Returns how many they are.
+  std::size_t end_polygon();
+
+  Eigen::MatrixXd vertex_matrix() const;
+
+  /// Calls visit(polygon, three indices into `corners`) for a fan from each polygon's first corner.
+  template <class Visit>
+  void for_each_triangle(const Visit& visit) const {
+    for (std::size_t polygon = 0; polygon < polygon_count(); ++polygon)
+      for (std::size_t last = polygon_starts[polygon] + 2; last < polygon_starts[polygon + 1]; ++last)
+        visit(polygon, std::array{polygon_starts[polygon], last - 1, last});
+  }
+
+  /// Those triangles, as one member of their corners.
+  Eigen::MatrixXi triangle_matrix(int Corner::*member = &Corner::vertex) const;
+};
+
+MeshFile mesh_from(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& triangles);
+
+/// By the extension: .obj, .off, .ply or .stl.
+MeshFile read_mesh(const std::string& path);
+MeshFile parse_mesh(std::string_view bytes, const std::string& extension);
+
+MeshFile parse_obj(std::string_view bytes);
+MeshFile parse_off(std::string_view bytes);
+MeshFile parse_ply(std::string_view bytes);
+/// Joins corners that are at exactly the same place.
+MeshFile parse_stl(std::string_view bytes);
+
+/// Both write numbers that read back exactly.
+std::string obj_bytes(const MeshFile& mesh);
+std::string ply_bytes(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& triangles);
+
+/// Throws unless a header's count is within the limits and could fit in the bytes that are left.
+void require_plausible_count(std::int64_t count, std::string_view what, std::size_t bytes_left, std::size_t least_bytes_each);
+
+}  // namespace support

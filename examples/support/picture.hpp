@@ -1,0 +1,29 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "diffgrid/image/image.hpp"
+
+namespace support {
+
+using diffgrid::image::Image;
+
+/// Grey, grey and alpha, RGB or RGBA, with values in [0, 1] and alpha not premultiplied.
+struct Picture {
+  Image image;
+  int bits = 8;  ///< per channel in the file: 8 or 16
+};
+
+/// Tells PNG from JPEG by content. Palettes become RGB or RGBA, CMYK becomes RGB, and a JPEG is
+/// turned upright as its EXIF data says.
+Picture parse_picture(std::string_view bytes);
+Picture parse_png(std::string_view bytes);
+Picture parse_jpeg(std::string_view bytes);
+
+std::string png_bytes(const Image& image, int bits = 8);
+
+/// Rounds values as png_bytes() does.
+void round_to_bits(Image& image, int bits);
+
+}  // namespace support

@@ -1,0 +1,52 @@
+#pragma once
+
+// The one place where text files are decoded and taken apart.
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+namespace support {
+
+/// Without a byte-order mark, and turned from UTF-16 or UTF-32 into UTF-8 in `storage` if need be.
+std::string_view decode_text(std::string_view bytes, std::string& storage);
+
+bool equal_ignoring_case(std::string_view a, std::string_view b);
+
+/// Reads words line by line. Lines end in LF, CRLF or CR and go on after a final backslash; '#'
+/// starts a comment. Every failure names the line.
+class TextReader {
+ public:
+  explicit TextReader(std::string_view text) : rest_(text) {}
+
+  /// Moves to the next line that has a word; false at the end of the text.
+  bool next_line();
+  bool has_word();
+  /// The next word of this line, or else `what` is reported missing.
+  std::string_view word(const char* what);
+  /// The next word on this line or a later one.
+  std::string_view word_on_any_line(const char* what);
+  std::string_view rest_of_line();
+  /// What follows the present line.
+  std::string_view unread() const { return rest_; }
+
+  std::int64_t line_number() const { return line_number_; }
+
+  /// A finite number, in any locale. A decimal comma is taken unless points are used too.
+  double number(std::string_view word);
+  std::int64_t integer(std::string_view word) const;
+
+  [[noreturn]] void fail(const std::string& cause) const;
+
+ private:
+  std::string_view take_line();
+
+  std::string_view rest_;
+  std::string_view line_;
+  std::string joined_;
+  std::int64_t line_number_ = 0;
+  bool saw_point_ = false;
+  bool saw_comma_ = false;
+};
+
+}  // namespace support

@@ -1,0 +1,113 @@
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "diffgrid/adam.hpp"
+#include "diffgrid/image/detail/cell_batches.hpp"
+#include "diffgrid/image/detail/pixel_loss.hpp"
+#include "diffgrid/image/detail/planes.hpp"
+
+namespace diffgrid::image::detail {
+
+/// Keeps colours within range and clears their gradient for the next step.
+struct SettleColors {
+  float* colors;
+  float* gradient;
+  float low;
+  float high;
+
+  DIFFGRID_HOST_DEVICE void operator()(Index at) const {
+    colors[at] = clamped(colors[at], low, high);
+    gradient[at] = 0;
+  }
+};
+
+/// The colours of a grid's vertices while they are fitted to a picture, in a back end's memory.
+template <class Backend>
+class ColorFit {
+ public:
+  /// The picture must outlive this object. Colours stay in [0, 1], or in the picture's range of
+  /// values where that is wider.
+  ColorFit(const Image& picture, const Image& colors, const AdamOptions& adam,
+           const Backend& backend)
+      : backend_(backend),
+        shape_{nullptr, colors.width(), colors.height(), picture.width(), picture.height()},
+        channels_(picture.channels()),
+        colors_(backend.upload(to_planes(colors))),
+        gradient_(backend.template zeros<float>(colors.size())),
+        adam_(colors.size(), adam, backend) {
+    const auto [low, high] = std::minmax_element(picture.begin(), picture.end());
+    range_ = *high - *low;
+    low_ = std::min(*low, 0.0F);
+    high_ = std::max(*high, 1.0F);
+    aim_at(picture);
+    settle();
+  }
+
+  /// Replaces the target by another of the same shape.
+  void aim_at(const Image& picture) {
+    if constexpr (Backend::shares_host_memory) {
+      target_ = picture.data();
+    } else {
+      target_copy_ = backend_.upload(std::vector<float>(picture.begin(), picture.end()));
+      target_ = Backend::pointer(target_copy_);
+    }
+  }
+
+  /// Returns the loss; adds its gradient to `position_gradient` and to that of the colours.
+  template <class TriangleLoss>
+  double evaluate(const TriangleLoss& triangle_loss, const float* positions,
+                  float* position_gradient) {
+    PixelGrid grid = shape_;
+    grid.positions = positions;
+    const Index vertices = grid.vertex_count();
+    double loss = 0;
+    for_each_channel_group(channels_, [&](auto count, int first) {
+      constexpr int C = decltype(count)::value;
+      const FitArrays<C> arrays{grid,
+                                target_ + first,
+                                channels_,
+                                {Backend::pointer(colors_) + first * vertices, vertices},
+                                {Backend::pointer(gradient_) + first * vertices, vertices},
+                                {position_gradient, vertices}};
+      loss += sum_over_cells(grid, CellLoss<C, TriangleLoss>{arrays, triangle_loss}, backend_);
+    });
+    return loss;
+  }
+
+  /// One step of Adam on the gradient gathered since the last.
+  void step(double rate) {
+    adam_.step(colors_, gradient_, rate * range_);
+    settle();
+  }
+
+  Image colors() const {
+    std::vector<float> planes(colors_.size());
+    backend_.download(colors_, planes.data());
+    return from_planes(planes, shape_.columns, shape_.rows, channels_);
+  }
+
+ private:
+  using Array = typename Backend::template Array<float>;
+
+  void settle() {
+    backend_.for_each(
+        0, shape_.vertex_count() * channels_,
+        SettleColors{Backend::pointer(colors_), Backend::pointer(gradient_), low_, high_}, 8192);
+  }
+
+  Backend backend_;
+  PixelGrid shape_;
+  int channels_;
+  Array colors_;
+  Array gradient_;
+  Adam<float, Backend> adam_;
+  Array target_copy_;
+  const float* target_ = nullptr;
+  float range_ = 1;
+  float low_ = 0;
+  float high_ = 1;
+};
+
+}  // namespace diffgrid::image::detail
