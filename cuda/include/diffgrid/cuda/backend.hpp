@@ -1,0 +1,137 @@
+#pragma once
+
+#include <algorithm>
+#include <memory>
+#include <vector>
+
+#include "diffgrid/cpu/backend.hpp"
+#include "diffgrid/cuda/detail/launch.hpp"
+#include "diffgrid/cuda/detail/runtime.hpp"
+#include "diffgrid/cuda/memory.hpp"
+#include "diffgrid/detail/user_matrices.hpp"
+
+namespace diffgrid {
+
+/// The back end for NVIDIA GPUs: pass it where Cpu would go. It runs the same kernels, a thread
+/// per vertex. Copies share working memory, so give each host thread one made for it.
+class Cuda {
+ public:
+  using Stream = detail::device::Stream;  ///< cudaStream_t
+  static constexpr bool shares_host_memory = false;
+  template <class T>
+  using Lanes = T;
+  template <class T>
+  using Array = DeviceArray<T>;
+
+  /// Uses the current device. Throws CudaError if there is no driver or no device.
+  Cuda() : Cuda(Stream{}) {}
+  explicit Cuda(Stream stream, Cpu host = {}) : stream_(stream), host_(host) {
+    detail::device::require_device();
+    scratch_ = std::make_shared<detail::device::Scratch>();
+  }
+
+  Stream stream() const { return stream_; }
+  const Cpu& host() const { return host_; }
+
+  /// Waits for the work on the stream.
+  void wait() const { detail::device::wait(stream_); }
+
+  template <class T>
+  Array<T> zeros(Index count) const {
+    Array<T> array(count);
+    if (count > 0) detail::device::clear(array.device_pointer(), count * sizeof(T), stream_);
+    return array;
+  }
+
+  template <class T>
+  Array<T> upload(const std::vector<T>& values) const {
+    Array<T> array(std::ssize(values));
+    if (!values.empty())
+      detail::device::copy(array.device_pointer(), values.data(), values.size() * sizeof(T),
+                           stream_);
+    return array;
+  }
+
+  template <class T>
+  void download(const Array<T>& array, T* destination) const {
+    if (array.size() > 0)
+      detail::device::copy(destination, array.device_pointer(), array.size() * sizeof(T), stream_);
+  }
+
+  template <class Memory>
+  static auto* pointer(Memory& memory) {
+    return memory.device_pointer();
+  }
+
+  template <class Kernel>
+  void for_each(Index begin, Index end, const Kernel& kernel, Index /*grain*/ = 0) const {
+    if (begin < end) detail::device::launch({begin, end}, kernel, *scratch_, stream_);
+  }
+
+  /// The kernel runs apart from Thrust's reduction, which would unroll it many times over.
+  template <class Kernel, class Fold = detail::Sum>
+  double reduce(Index begin, Index end, const Kernel& kernel, Fold fold = {},
+                Index /*grain*/ = 0) const {
+    if (begin >= end) return Fold::identity;
+    double* partial = scratch_->partial.device_pointer();
+    const Index threads = std::min(end - begin, scratch_->partial.size());
+    for_each(0, threads,
+             detail::device::FoldStrided<Kernel, Fold>{kernel, {begin, end}, threads, partial});
+    return detail::device::fold_partials(threads, fold, *scratch_, stream_);
+  }
+
+  template <class T, class Kernel>
+  void for_each_batch(detail::Range range, const Kernel& kernel) const {
+    for_each(range.begin, range.end, detail::device::OneLane<T, Kernel>{kernel});
+  }
+
+  template <class T, class Kernel, class Fold>
+  double reduce_batches(detail::Range range, const Kernel& kernel, Fold fold) const {
+    return reduce(range.begin, range.end, detail::device::OneLane<T, Kernel>{kernel}, fold);
+  }
+
+ private:
+  Stream stream_;
+  Cpu host_;
+  std::shared_ptr<detail::device::Scratch> scratch_;
+};
+
+namespace detail {
+
+/// On a device a user's function gets DeviceMatrix views, and the host's copy waits for a sync.
+template <class T, int N>
+class UserMatrices<T, N, Cuda> {
+ public:
+  UserMatrices(Eigen::Matrix<T, Eigen::Dynamic, N>& host, const Cuda& backend)
+      : host_(&host),
+        backend_(backend),
+        positions_(backend.upload(std::vector<T>(host.data(), host.data() + host.size()))),
+        gradient_(host.size()),
+        position_view_(positions_.device_pointer(), host.rows(), N) {}
+
+  const DeviceMatrix<const T>& positions() const { return position_view_; }
+  Field<T, N> position_rows() { return {positions_.device_pointer(), position_view_.rows()}; }
+  void copy_to_host() { backend_.download(positions_, host_->data()); }
+
+  DeviceMatrix<T>& zeroed_gradient() {
+    device::clear(gradient_.device_pointer(), gradient_.size() * sizeof(T), backend_.stream());
+    return gradient_view_ = {gradient_.device_pointer(), position_view_.rows(), N};
+  }
+
+  template <class MaybeConst>
+  Field<const T, N> checked_rows(const DeviceMatrix<MaybeConst>& matrix) const {
+    require_gradient_shape(matrix, position_view_.rows(), N);
+    return {matrix.device_pointer(), matrix.rows()};
+  }
+
+ private:
+  Eigen::Matrix<T, Eigen::Dynamic, N>* host_;
+  Cuda backend_;
+  DeviceArray<T> positions_;
+  DeviceArray<T> gradient_;
+  DeviceMatrix<const T> position_view_;
+  DeviceMatrix<T> gradient_view_;
+};
+
+}  // namespace detail
+}  // namespace diffgrid

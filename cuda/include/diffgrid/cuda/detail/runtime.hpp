@@ -1,0 +1,110 @@
+#pragma once
+
+// The few calls that differ between a real device and Thrust's host device systems, on which the
+// back end also builds so that it can be tested without a GPU.
+
+#include <cstddef>
+#include <cstdlib>
+#include <cstring>
+#include <string>
+
+#include "diffgrid/error.hpp"
+
+#if defined(THRUST_DEVICE_SYSTEM)
+#include <thrust/execution_policy.h>
+#endif
+#if defined(THRUST_DEVICE_SYSTEM) && THRUST_DEVICE_SYSTEM != THRUST_DEVICE_SYSTEM_CUDA
+#define DIFFGRID_DEVICE_IS_HOST
+#else
+#include <cuda_runtime_api.h>
+#endif
+
+namespace diffgrid {
+
+/// No driver, no device, no memory left, or a failed call. Nothing falls back to the CPU.
+class CudaError : public Error {
+ public:
+  using Error::Error;
+};
+
+namespace detail::device {
+
+[[noreturn]] inline void throw_out_of_memory(std::size_t bytes) {
+  throw CudaError(concat("out of memory on the CUDA device, asking for ", bytes >> 20U,
+                         " MiB; use a smaller grid or the CPU back end"));
+}
+
+#if !defined(DIFFGRID_DEVICE_IS_HOST)
+
+using Stream = cudaStream_t;
+
+inline void check(cudaError_t status, const char* action) {
+  if (status == cudaSuccess) return;
+  // The runtime would report the failure again at the next launch.
+  static_cast<void>(cudaGetLastError());
+  if (status == cudaErrorInsufficientDriver || status == cudaErrorStubLibrary)
+    throw CudaError(
+        "no CUDA driver, or one too old for this build; install NVIDIA's driver or use the CPU "
+        "back end");
+  if (status == cudaErrorNoDevice)
+    throw CudaError("no CUDA device; check CUDA_VISIBLE_DEVICES or use the CPU back end");
+  throw CudaError(concat("CUDA could not ", action, ": ", cudaGetErrorString(status)));
+}
+
+inline void require_device() {
+  int count = 0;
+  check(cudaGetDeviceCount(&count), "count the devices");
+  if (count == 0) check(cudaErrorNoDevice, "find a device");
+}
+
+inline void* allocate(std::size_t bytes) {
+  void* memory = nullptr;
+  const cudaError_t status = cudaMalloc(&memory, bytes);
+  if (status == cudaErrorMemoryAllocation) {
+    static_cast<void>(cudaGetLastError());
+    throw_out_of_memory(bytes);
+  }
+  check(status, "allocate memory");
+  return memory;
+}
+
+/// A destructor cannot throw; a failure here stays with the runtime, and the next call reports it.
+inline void release(void* memory) noexcept { static_cast<void>(cudaFree(memory)); }
+
+inline void wait(Stream stream) { check(cudaStreamSynchronize(stream), "finish its work"); }
+
+inline void clear(void* memory, std::size_t bytes, Stream stream) {
+  check(cudaMemsetAsync(memory, 0, bytes, stream), "clear memory");
+}
+
+/// In either direction; done when it returns.
+inline void copy(void* to, const void* from, std::size_t bytes, Stream stream) {
+  check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDefault, stream), "copy memory");
+  wait(stream);
+}
+
+#else
+
+using Stream = void*;
+
+inline void require_device() {}
+
+inline void* allocate(std::size_t bytes) {
+  void* memory = std::malloc(bytes);
+  if (memory == nullptr) throw_out_of_memory(bytes);
+  return memory;
+}
+
+inline void release(void* memory) noexcept { std::free(memory); }
+inline void wait(Stream /*stream*/) {}
+inline void clear(void* memory, std::size_t bytes, Stream /*stream*/) {
+  std::memset(memory, 0, bytes);
+}
+inline void copy(void* to, const void* from, std::size_t bytes, Stream /*stream*/) {
+  std::memcpy(to, from, bytes);
+}
+
+#endif
+
+}  // namespace detail::device
+}  // namespace diffgrid

@@ -1,0 +1,86 @@
+// Built twice: by nvcc for a GPU, and by the host compiler for Thrust's host device system.
+
+#include "diffgrid/cuda/backend.hpp"
+
+#include "helpers/guarantee.hpp"
+
+using namespace diffgrid;
+
+namespace {
+
+struct Pull {
+  template <class Point>
+  DIFFGRID_HOST_DEVICE auto operator()(const Point& x, int /*vertex*/) const {
+    return (x[0] - 0.3) * (x[0] - 0.3) + x.squaredNorm();
+  }
+};
+
+struct Springs {
+  template <class Corners>
+  DIFFGRID_HOST_DEVICE auto operator()(const Corners& x, int element) const {
+    return (x.col(1) - x.col(0)).squaredNorm() * (element % 3);
+  }
+};
+
+template <class Memory>
+constexpr bool host_can_read = requires(Memory memory) {
+  memory[0];
+}
+|| requires(Memory memory) { memory(0, 0); }
+|| requires(Memory memory) { memory.data(); }
+|| requires(Memory memory) { *memory; };
+static_assert(!host_can_read<DeviceArray<float>> && !host_can_read<DeviceMatrix<float>>);
+static_assert(host_can_read<Eigen::MatrixXf>);
+
+}  // namespace
+
+TEMPLATE_TEST_CASE("The device agrees with the CPU", "", Grid2f, Grid3d, Mesh2d, Mesh3f) {
+  const auto energy = vertex_energy(Pull{}) + 0.1 * element_energy(Springs{});
+  for (int variant = 0; variant < 5; ++variant) {
+    INFO("variant " << variant);
+    Options options{.vertices = moving_vertices[variant],
+                    .method = static_cast<Method>(variant % 3),
+                    .adam = {.epsilon = 1e-2},
+                    .place_twice = true};
+    for (const int steps : {1, 400}) {
+      options.steps = steps;
+      auto on_host = make_deformed<TestType>();
+      auto on_device = on_host;
+      const Report expected = minimize(on_host, energy, options);
+      const Report report = minimize(on_device, energy, options, Cuda{});
+      CHECK(report.loss < report.initial_loss);
+      CHECK_NEAR(report.loss / expected.loss, 1, steps == 1 ? 1e-6 : 1e-2);
+      if (steps == 1)
+        CHECK(largest_difference(on_device.positions(), on_host.positions()) <
+              100 * std::numeric_limits<typename TestType::Scalar>::epsilon());
+    }
+  }
+}
+
+TEMPLATE_TEST_CASE("No step on the device inverts a simplex", "", Grid2f, Grid3d, Mesh2d, Mesh3f) {
+  const Cuda gpu;
+  check_guarantee<TestType>(gpu, [&](auto& optimizer, const auto& gradient) {
+    const auto copy = gpu.upload(std::vector(gradient.data(), gradient.data() + gradient.size()));
+    optimizer.end_step(DeviceMatrix(copy.device_pointer(), gradient.rows(), gradient.cols()));
+    gpu.wait();
+  });
+}
+
+TEST_CASE("Steps leave the state on the device until a sync") {
+  auto grid = make_small<Grid2f>();
+  Optimizer optimizer(grid, {}, Cuda{});
+  for (int step = 0; step < 10; ++step) optimizer.step(vertex_energy(Pull{}));
+  CHECK(grid.positions() == grid.rest_positions());
+  optimizer.sync();
+  CHECK(largest_difference(grid.positions(), grid.rest_positions()) > 0.01);
+}
+
+TEST_CASE("Running out of device memory says so, and the back end works afterwards") {
+  const Cuda gpu;
+  CHECK_ERROR("out of memory", gpu.zeros<float>(Index{1} << 58));
+  auto values = gpu.upload(std::vector<float>{1, 2, 3});
+  Adam<float, Cuda>(3, {}, gpu).step(values, gpu.upload(std::vector<float>{5, -5, 0}), 0.5);
+  Eigen::Vector3f result;
+  gpu.download(values, result.data());
+  CHECK(result.isApprox(Eigen::Vector3f(0.5, 2.5, 3)));
+}
