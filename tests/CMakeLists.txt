@@ -21,6 +21,8 @@ endfunction()
 add_suite(core core/*.cpp kernels/*.cpp helpers/allocations.cpp)
 set_source_files_properties(helpers/allocations.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
+add_suite(uv uv/*.cpp)
+
 if(DIFFGRID_HAS_CUDA)
   add_subdirectory(cuda)
 endif()

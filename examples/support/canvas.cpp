@@ -63,7 +63,9 @@ void Canvas::line(Spot from, Spot to, const Color& color, double opacity) {
   }
 }
 
-void Canvas::for_each_pixel(const std::array<Spot, 3>& corners, const std::function<void(int, int, const std::array<double, 3>&)>& visit) const {
+void Canvas::for_each_pixel(
+    const std::array<Spot, 3>& corners,
+    const std::function<void(int, int, const std::array<double, 3>&)>& visit) const {
   const auto [left, right] = std::minmax({corners[0].x, corners[1].x, corners[2].x});
   const auto [top, bottom] = std::minmax({corners[0].y, corners[1].y, corners[2].y});
   if (!(right >= 0 && bottom >= 0 && left <= width() && top <= height())) return;

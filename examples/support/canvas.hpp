@@ -38,7 +38,9 @@ class Canvas {
   void blend(int x, int y, const Color& color, double opacity = 1);
   void line(Spot from, Spot to, const Color& color, double opacity = 1);
   /// Calls visit(x, y, barycentric coordinates) for each pixel centre in a triangle.
-  void for_each_pixel(const std::array<Spot, 3>& corners, const std::function<void(int, int, const std::array<double, 3>&)>& visit) const;
+  void for_each_pixel(
+      const std::array<Spot, 3>& corners,
+      const std::function<void(int, int, const std::array<double, 3>&)>& visit) const;
   void triangle(const std::array<Spot, 3>& corners, const Color& color);
   void text(int x, int y, std::string_view words, const Color& color = ink);
   void paste(const Canvas& other, int x, int y);

@@ -10,14 +10,17 @@ namespace support {
 std::size_t MeshFile::end_polygon() {
   const std::size_t size = corners.size() - polygon_starts.back();
   polygon_starts.push_back(corners.size());
-  if (corners.size() > 3 * diffgrid::max_mesh_faces || vertices.size() > diffgrid::max_mesh_vertices)
-    throw Error(fmt::format("the mesh is over the limit of {} vertices and faces; simplify it", diffgrid::max_mesh_faces));
+  if (corners.size() > 3 * diffgrid::max_mesh_faces ||
+      vertices.size() > diffgrid::max_mesh_vertices)
+    throw Error(fmt::format("the mesh is over the limit of {} vertices and faces; simplify it",
+                            diffgrid::max_mesh_faces));
   return size;
 }
 
 Eigen::MatrixXd MeshFile::vertex_matrix() const {
   Eigen::MatrixXd matrix(vertices.size(), 3);
-  for (Eigen::Index i = 0; i < matrix.rows(); ++i) matrix.row(i) = Eigen::RowVector3d::Map(vertices[i].data());
+  for (Eigen::Index i = 0; i < matrix.rows(); ++i)
+    matrix.row(i) = Eigen::RowVector3d::Map(vertices[i].data());
   return matrix;
 }
 
@@ -32,7 +35,8 @@ Eigen::MatrixXi MeshFile::triangle_matrix(int Corner::*member) const {
 
 MeshFile mesh_from(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& triangles) {
   MeshFile mesh;
-  for (const auto vertex : vertices.rowwise()) mesh.vertices.push_back({vertex[0], vertex[1], vertex[2]});
+  for (const auto vertex : vertices.rowwise())
+    mesh.vertices.push_back({vertex[0], vertex[1], vertex[2]});
   for (const auto triangle : triangles.rowwise()) {
     for (const int vertex : triangle) mesh.corners.push_back({vertex});
     mesh.end_polygon();
@@ -41,24 +45,35 @@ MeshFile mesh_from(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& trian
 }
 
 MeshFile parse_mesh(std::string_view bytes, const std::string& extension) {
-  for (const auto& [name, parse] : {std::pair{".obj", &parse_obj}, {".off", &parse_off}, {".ply", &parse_ply}, {".stl", &parse_stl}}) {
+  for (const auto& [name, parse] : {std::pair{".obj", &parse_obj},
+                                    {".off", &parse_off},
+                                    {".ply", &parse_ply},
+                                    {".stl", &parse_stl}}) {
     if (extension != name) continue;
     MeshFile mesh = parse(bytes);
-    if (mesh.polygon_count() == 0) throw Error("the file has no faces; give a mesh of triangles or polygons");
+    if (mesh.polygon_count() == 0)
+      throw Error("the file has no faces; give a mesh of triangles or polygons");
     return mesh;
   }
   throw Error("the name does not end in .obj, .off, .ply or .stl; convert or rename the mesh");
 }
 
 MeshFile read_mesh(const std::string& path) {
-  return parse_file(path, [&](std::string_view bytes) { return parse_mesh(bytes, extension_of(path)); });
+  return parse_file(path,
+                    [&](std::string_view bytes) { return parse_mesh(bytes, extension_of(path)); });
 }
 
-void require_plausible_count(std::int64_t count, std::string_view what, std::size_t bytes_left, std::size_t least_bytes_each) {
+void require_plausible_count(std::int64_t count, std::string_view what, std::size_t bytes_left,
+                             std::size_t least_bytes_each) {
   if (count < 0 || count > 3 * diffgrid::max_mesh_faces)
-    throw Error(fmt::format("the header promises {} {}, outside the limit of {} vertices and faces; export the mesh again", count, what, diffgrid::max_mesh_faces));
+    throw Error(
+        fmt::format("the header promises {} {}, outside the limit of {} vertices and faces; export "
+                    "the mesh again",
+                    count, what, diffgrid::max_mesh_faces));
   if (count * least_bytes_each > bytes_left + 1)
-    throw Error(fmt::format("the header promises {} {}, but the file is cut short; copy or export it again", count, what));
+    throw Error(
+        fmt::format("the header promises {} {}, but the file is cut short; copy or export it again",
+                    count, what));
 }
 
 }  // namespace support

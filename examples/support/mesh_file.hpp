@@ -40,7 +40,8 @@ struct MeshFile {
   template <class Visit>
   void for_each_triangle(const Visit& visit) const {
     for (std::size_t polygon = 0; polygon < polygon_count(); ++polygon)
-      for (std::size_t last = polygon_starts[polygon] + 2; last < polygon_starts[polygon + 1]; ++last)
+      for (std::size_t last = polygon_starts[polygon] + 2; last < polygon_starts[polygon + 1];
+           ++last)
         visit(polygon, std::array{polygon_starts[polygon], last - 1, last});
   }
 
@@ -65,6 +66,7 @@ std::string obj_bytes(const MeshFile& mesh);
 std::string ply_bytes(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& triangles);
 
 /// Throws unless a header's count is within the limits and could fit in the bytes that are left.
-void require_plausible_count(std::int64_t count, std::string_view what, std::size_t bytes_left, std::size_t least_bytes_each);
+void require_plausible_count(std::int64_t count, std::string_view what, std::size_t bytes_left,
+                             std::size_t least_bytes_each);
 
 }  // namespace support

@@ -16,7 +16,8 @@ class MeshView {
   MeshView(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& faces, int side);
 
   /// Draws any mesh in the same place as the one that framed the view, lit from the eye.
-  Canvas draw(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& faces, const Paint& paint) const;
+  Canvas draw(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& faces,
+              const Paint& paint) const;
 
  private:
   int side_;

@@ -19,8 +19,9 @@ class ObjParser {
     while (reader_.next_line()) statement(reader_.word("a keyword"));
     if (!mesh_.colors.empty()) mesh_.colors.resize(mesh_.vertices.size(), {1, 1, 1});
     if (furthest_.vertex >= std::ssize(mesh_.vertices))
-      throw Error(fmt::format("line {}: vertex {} is out of range, as the file has {}; mend it or export it again",
-                              furthest_.line, furthest_.vertex + 1, mesh_.vertices.size()));
+      throw Error(fmt::format(
+          "line {}: vertex {} is out of range, as the file has {}; mend it or export it again",
+          furthest_.line, furthest_.vertex + 1, mesh_.vertices.size()));
     // Exporters leave such indices behind when they drop the coordinates themselves.
     for (MeshFile::Corner& corner : mesh_.corners) {
       if (corner.uv >= std::ssize(mesh_.uvs)) corner.uv = -1;
@@ -49,13 +50,16 @@ class ObjParser {
       std::replace(name.begin(), name.end(), '\t', ' ');
       if (name.ends_with('\\')) name.back() = '?';
       keep(fmt::format("{}{}{}", keyword, name.empty() ? "" : " ", plain_text(name, true)));
-    } else if (!std::all_of(keyword.begin(), keyword.end(), [](char c) { return c > ' ' && c <= '~'; }) ||
+    } else if (!std::all_of(keyword.begin(), keyword.end(),
+                            [](char c) { return c > ' ' && c <= '~'; }) ||
                keyword.find_first_of(",;\"") != std::string_view::npos) {
       reader_.fail(fmt::format("{} is not an OBJ statement", excerpt(keyword)));
     }
   }
 
-  void keep(std::string text) { mesh_.statements.push_back({mesh_.polygon_count(), std::move(text)}); }
+  void keep(std::string text) {
+    mesh_.statements.push_back({mesh_.polygon_count(), std::move(text)});
+  }
   double number() { return reader_.number(reader_.word("a coordinate")); }
 
   void vertex() {
@@ -79,9 +83,11 @@ class ObjParser {
 
   int index(std::string_view word, std::size_t count) {
     const std::int64_t written = reader_.integer(word);
-    const std::int64_t result = written < 0 ? static_cast<std::int64_t>(count) + written : written - 1;
+    const std::int64_t result =
+        written < 0 ? static_cast<std::int64_t>(count) + written : written - 1;
     if (result < 0 || result >= std::numeric_limits<int>::max())
-      reader_.fail(fmt::format("the index {} is out of range (they count from 1, or back from -1)", written));
+      reader_.fail(fmt::format("the index {} is out of range (they count from 1, or back from -1)",
+                               written));
     return static_cast<int>(result);
   }
 
@@ -93,7 +99,8 @@ class ObjParser {
       return first;
     };
     MeshFile::Corner result{index(part(), mesh_.vertices.size())};
-    if (const std::string_view uv = part(); !uv.empty() && uv != "0") result.uv = index(uv, mesh_.uvs.size());
+    if (const std::string_view uv = part(); !uv.empty() && uv != "0")
+      result.uv = index(uv, mesh_.uvs.size());
     if (!rest.empty() && rest != "0") result.normal = index(rest, mesh_.normals.size());
     if (result.vertex > furthest_.vertex) furthest_ = {result.vertex, reader_.line_number()};
     return result;
@@ -122,7 +129,8 @@ void append_polygon(std::string& text, const MeshFile& mesh, std::size_t polygon
     const MeshFile::Corner& corner = mesh.corners[at];
     (text += ' ') += fmt::format_int(corner.vertex + 1).c_str();
     if (corner.uv >= 0) (text += '/') += fmt::format_int(corner.uv + 1).c_str();
-    if (corner.normal >= 0) fmt::format_to(out, "{}{}", corner.uv >= 0 ? "/" : "//", corner.normal + 1);
+    if (corner.normal >= 0)
+      fmt::format_to(out, "{}{}", corner.uv >= 0 ? "/" : "//", corner.normal + 1);
   }
   text += '\n';
 }
@@ -138,7 +146,8 @@ std::string obj_bytes(const MeshFile& mesh) {
   std::string text;
   const auto out = std::back_inserter(text);
   for (std::size_t i = 0; i < mesh.vertices.size(); ++i) {
-    fmt::format_to(out, "v {} {} {}", mesh.vertices[i][0], mesh.vertices[i][1], mesh.vertices[i][2]);
+    fmt::format_to(out, "v {} {} {}", mesh.vertices[i][0], mesh.vertices[i][1],
+                   mesh.vertices[i][2]);
     if (!mesh.colors.empty()) fmt::format_to(out, " {}", fmt::join(mesh.colors[i], " "));
     text += '\n';
   }
@@ -146,7 +155,8 @@ std::string obj_bytes(const MeshFile& mesh) {
   for (const auto& normal : mesh.normals) fmt::format_to(out, "vn {}\n", fmt::join(normal, " "));
   auto statement = mesh.statements.begin();
   for (std::size_t polygon = 0; polygon <= mesh.polygon_count(); ++polygon) {
-    for (; statement != mesh.statements.end() && statement->polygon == polygon; ++statement) (text += statement->text) += '\n';
+    for (; statement != mesh.statements.end() && statement->polygon == polygon; ++statement)
+      (text += statement->text) += '\n';
     if (polygon < mesh.polygon_count()) append_polygon(text, mesh, polygon);
   }
   return text;

@@ -34,7 +34,8 @@ MeshFile parse_off(std::string_view bytes) {
     reader.next_line();
     for (std::int64_t left = reader.integer(reader.word("a face")); left > 0; --left) {
       const std::int64_t vertex = reader.integer(reader.word("a corner"));
-      if (vertex < 0 || vertex >= vertices) reader.fail(fmt::format("vertex {} is out of range, as the file has {}", vertex, vertices));
+      if (vertex < 0 || vertex >= vertices)
+        reader.fail(fmt::format("vertex {} is out of range, as the file has {}", vertex, vertices));
       mesh.corners.push_back({static_cast<int>(vertex)});
     }
     if (mesh.end_polygon() < 3) reader.fail("a face has fewer than 3 corners");

@@ -21,13 +21,16 @@ struct Type {
 
 template <class T>
 constexpr Type type_of(std::string_view name, std::string_view sized_name) {
-  return {name, sized_name, sizeof(T), [](const char* bytes, std::endian order) -> double { return from_bytes<T>(bytes, order); }};
+  return {name, sized_name, sizeof(T), [](const char* bytes, std::endian order) -> double {
+            return from_bytes<T>(bytes, order);
+          }};
 }
 
-constexpr std::array types{type_of<std::int8_t>("char", "int8"), type_of<std::uint8_t>("uchar", "uint8"),
-                           type_of<std::int16_t>("short", "int16"), type_of<std::uint16_t>("ushort", "uint16"),
-                           type_of<std::int32_t>("int", "int32"), type_of<std::uint32_t>("uint", "uint32"),
-                           type_of<float>("float", "float32"), type_of<double>("double", "float64")};
+constexpr std::array types{
+    type_of<std::int8_t>("char", "int8"),    type_of<std::uint8_t>("uchar", "uint8"),
+    type_of<std::int16_t>("short", "int16"), type_of<std::uint16_t>("ushort", "uint16"),
+    type_of<std::int32_t>("int", "int32"),   type_of<std::uint32_t>("uint", "uint32"),
+    type_of<float>("float", "float32"),      type_of<double>("double", "float64")};
 
 /// What a property means. The first eight index the values of a vertex.
 enum Role { x, y, z, u, v, red, green, blue, corners, corner_uvs, ignored };
@@ -44,15 +47,27 @@ struct Element {
   std::vector<Property> properties;
 
   bool has(Role role) const {
-    return std::any_of(properties.begin(), properties.end(), [&](const Property& p) { return p.role == role; });
+    return std::any_of(properties.begin(), properties.end(),
+                       [&](const Property& p) { return p.role == role; });
   }
 };
 
 Role role_of(const std::string& element, std::string_view name, bool is_list) {
-  if (element == "face" && is_list && (name == "vertex_indices" || name == "vertex_index")) return corners;
+  if (element == "face" && is_list && (name == "vertex_indices" || name == "vertex_index"))
+    return corners;
   if (element == "face" && is_list && name == "texcoord") return corner_uvs;
-  constexpr std::array<std::pair<std::string_view, Role>, 12> known{
-      {{"x", x}, {"y", y}, {"z", z}, {"u", u}, {"v", v}, {"s", u}, {"t", v}, {"texture_u", u}, {"texture_v", v}, {"red", red}, {"green", green}, {"blue", blue}}};
+  constexpr std::array<std::pair<std::string_view, Role>, 12> known{{{"x", x},
+                                                                     {"y", y},
+                                                                     {"z", z},
+                                                                     {"u", u},
+                                                                     {"v", v},
+                                                                     {"s", u},
+                                                                     {"t", v},
+                                                                     {"texture_u", u},
+                                                                     {"texture_v", v},
+                                                                     {"red", red},
+                                                                     {"green", green},
+                                                                     {"blue", blue}}};
   for (const auto& [candidate, role] : known)
     if (element == "vertex" && !is_list && equal_ignoring_case(name, candidate)) return role;
   return ignored;
@@ -65,11 +80,14 @@ class PlyParser {
   MeshFile parse() {
     read_header();
     for (const Element& element : elements_) {
-      require_plausible_count(element.count, excerpt(element.name), text_.size(), element.properties.size());
-      if (element.name == "vertex" && !(element.has(x) && element.has(y) && element.has(z))) reader_.fail("the vertices lack x, y or z");
+      require_plausible_count(element.count, excerpt(element.name), text_.size(),
+                              element.properties.size());
+      if (element.name == "vertex" && !(element.has(x) && element.has(y) && element.has(z)))
+        reader_.fail("the vertices lack x, y or z");
       for (row_ = 0; row_ < element.count && !element.properties.empty(); ++row_) read_row(element);
     }
-    if (!order_ && (reader_.has_word() || reader_.next_line())) reader_.fail("there is more data than the header's counts");
+    if (!order_ && (reader_.has_word() || reader_.next_line()))
+      reader_.fail("there is more data than the header's counts");
     if (!has_corner_uvs_ && mesh_.uvs.size() == mesh_.vertices.size())
       for (MeshFile::Corner& corner : mesh_.corners) corner.uv = corner.vertex;
     return std::move(mesh_);
@@ -83,7 +101,8 @@ class PlyParser {
   }
 
   void read_header() {
-    if (!equal_ignoring_case(reader_.word_on_any_line("the header"), "ply")) reader_.fail("a PLY file starts with 'ply'");
+    if (!equal_ignoring_case(reader_.word_on_any_line("the header"), "ply"))
+      reader_.fail("a PLY file starts with 'ply'");
     for (;;) {
       reader_.next_line();
       const std::string_view keyword = reader_.word("end_header");
@@ -102,11 +121,13 @@ class PlyParser {
     const std::string_view format = reader_.word("the format");
     if (format == "binary_little_endian") order_ = std::endian::little;
     if (format == "binary_big_endian") order_ = std::endian::big;
-    if (!order_ && format != "ascii") reader_.fail(fmt::format("the format {} is unknown", excerpt(format)));
+    if (!order_ && format != "ascii")
+      reader_.fail(fmt::format("the format {} is unknown", excerpt(format)));
   }
 
   void read_element() {
-    Element element{std::string(reader_.word("a name")), reader_.integer(reader_.word("a count")), {}};
+    Element element{
+        std::string(reader_.word("a name")), reader_.integer(reader_.word("a count")), {}};
     for (const Element& earlier : elements_)
       if (earlier.name == element.name && (element.name == "vertex" || element.name == "face"))
         reader_.fail(fmt::format("there is a second {} element", element.name));
@@ -123,13 +144,15 @@ class PlyParser {
       word = reader_.word("a type");
     }
     property.type = type_named(word);
-    property.role = role_of(elements_.back().name, reader_.word("a name"), property.count_type != nullptr);
+    property.role =
+        role_of(elements_.back().name, reader_.word("a name"), property.count_type != nullptr);
     elements_.back().properties.push_back(property);
   }
 
   [[noreturn]] void fail(const std::string& cause) const {
     if (!order_) reader_.fail(cause);
-    throw Error(fmt::format("at row {} of an element: {}; copy or export the file again", row_, cause));
+    throw Error(
+        fmt::format("at row {} of an element: {}; copy or export the file again", row_, cause));
   }
 
   double value(const Type& type, bool is_used) {
@@ -146,12 +169,14 @@ class PlyParser {
 
   void read_list(const Property& property) {
     const double count = value(*property.count_type, true);
-    if (count < 0 || count > 1e9 || count != std::floor(count)) fail(fmt::format("a list cannot have {} entries", count));
+    if (count < 0 || count > 1e9 || count != std::floor(count))
+      fail(fmt::format("a list cannot have {} entries", count));
     for (int i = 0; i < static_cast<int>(count); ++i) {
       const double item = value(*property.type, property.role != ignored);
       if (property.role == corner_uvs) face_uvs_.push_back(item);
       if (property.role != corners) continue;
-      if (item < 0 || item >= static_cast<double>(std::min<std::int64_t>(vertex_count_, 1 << 30)) || item != std::floor(item))
+      if (item < 0 || item >= static_cast<double>(std::min<std::int64_t>(vertex_count_, 1 << 30)) ||
+          item != std::floor(item))
         fail(fmt::format("vertex {} is out of range, as the file has {}", item, vertex_count_));
       mesh_.corners.push_back({static_cast<int>(item)});
     }
@@ -166,7 +191,8 @@ class PlyParser {
         continue;
       }
       const bool is_level = property.role >= red && property.type->size == 1;
-      values[property.role] = value(*property.type, property.role != ignored) / (is_level ? 255 : 1);
+      values[property.role] =
+          value(*property.type, property.role != ignored) / (is_level ? 255 : 1);
     }
     if (element.has(x)) mesh_.vertices.push_back({values[x], values[y], values[z]});
     if (element.has(u)) mesh_.uvs.push_back({values[u], values[v]});
@@ -206,7 +232,8 @@ MeshFile parse_ply(std::string_view bytes) {
 
 std::string ply_bytes(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& triangles) {
   std::string bytes = fmt::format(
-      "ply\nformat binary_little_endian 1.0\nelement vertex {}\nproperty double x\nproperty double y\n"
+      "ply\nformat binary_little_endian 1.0\nelement vertex {}\nproperty double x\nproperty double "
+      "y\n"
       "property double z\nelement face {}\nproperty list uchar int vertex_indices\nend_header\n",
       vertices.rows(), triangles.rows());
   for (const auto vertex : vertices.rowwise())

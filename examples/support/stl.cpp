@@ -15,10 +15,13 @@ constexpr std::size_t header_size = 84;
 constexpr std::size_t record_size = 50;
 
 MeshFile parse_binary(std::string_view bytes) {
-  if (bytes.size() < header_size) throw Error("the file is too short to be an STL; copy or export it again");
+  if (bytes.size() < header_size)
+    throw Error("the file is too short to be an STL; copy or export it again");
   const std::size_t count = from_bytes<std::uint32_t>(&bytes[80]);
-  require_plausible_count(static_cast<std::int64_t>(count), "triangles", bytes.size() - header_size, record_size);
-  if (header_size + count * record_size > bytes.size()) throw Error("the file is cut short; copy or export it again");
+  require_plausible_count(static_cast<std::int64_t>(count), "triangles", bytes.size() - header_size,
+                          record_size);
+  if (header_size + count * record_size > bytes.size())
+    throw Error("the file is cut short; copy or export it again");
   MeshFile mesh;
   for (std::size_t triangle = 0; triangle < count; ++triangle) {
     const char* number = &bytes[header_size + triangle * record_size + 12];
@@ -28,7 +31,8 @@ MeshFile parse_binary(std::string_view bytes) {
         coordinate = from_bytes<float>(number);
         number += 4;
         if (!std::isfinite(coordinate))
-          throw Error(fmt::format("triangle {} has a coordinate that is not a finite number; mend the mesh", triangle));
+          throw Error(fmt::format(
+              "triangle {} has a coordinate that is not a finite number; mend the mesh", triangle));
       }
     }
     mesh.end_polygon();
@@ -42,22 +46,26 @@ MeshFile parse_text(std::string_view text) {
   bool is_closed = false;
   while (reader.has_word() || reader.next_line()) {
     const std::string_view word = reader.word("a keyword");
-    is_closed = equal_ignoring_case(word.substr(0, 8), "endsolid") || equal_ignoring_case(word, "end");
+    is_closed =
+        equal_ignoring_case(word.substr(0, 8), "endsolid") || equal_ignoring_case(word, "end");
     if (is_closed || equal_ignoring_case(word, "solid")) {
       reader.rest_of_line();
     } else if (equal_ignoring_case(word, "vertex")) {
       mesh.corners.push_back({static_cast<int>(mesh.vertices.size())});
-      for (double& coordinate : mesh.vertices.emplace_back()) coordinate = reader.number(reader.word_on_any_line("a coordinate"));
+      for (double& coordinate : mesh.vertices.emplace_back())
+        coordinate = reader.number(reader.word_on_any_line("a coordinate"));
     } else if (equal_ignoring_case(word, "endloop") && mesh.end_polygon() < 3) {
       reader.fail("a facet has fewer than 3 corners");
     }
   }
-  if (!is_closed || mesh.corners.size() != mesh.polygon_starts.back()) reader.fail("'endloop' or 'endsolid' is missing, so the file is cut short");
+  if (!is_closed || mesh.corners.size() != mesh.polygon_starts.back())
+    reader.fail("'endloop' or 'endsolid' is missing, so the file is cut short");
   return mesh;
 }
 
 MeshFile welded(MeshFile mesh) {
-  const std::vector<int> first = diffgrid::detail::first_with_equal_key(std::ssize(mesh.vertices), [&](int i) { return mesh.vertices[i]; });
+  const std::vector<int> first = diffgrid::detail::first_with_equal_key(
+      std::ssize(mesh.vertices), [&](int i) { return mesh.vertices[i]; });
   int count = 0;
   for (int i = 0; i < std::ssize(first); ++i) {
     mesh.corners[i].vertex = first[i] == i ? count : mesh.corners[first[i]].vertex;
@@ -71,7 +79,8 @@ MeshFile welded(MeshFile mesh) {
 
 MeshFile parse_stl(std::string_view bytes) {
   // Many binary files start with "solid" too, so their length decides, and then a zero byte.
-  if (bytes.size() >= header_size && header_size + record_size * from_bytes<std::uint32_t>(&bytes[80]) == bytes.size())
+  if (bytes.size() >= header_size &&
+      header_size + record_size * from_bytes<std::uint32_t>(&bytes[80]) == bytes.size())
     return welded(parse_binary(bytes));
   std::string storage;
   const std::string_view text = decode_text(bytes, storage);

@@ -23,7 +23,8 @@ void append_utf8(std::string& text, std::uint32_t code) {
 
 template <class Unit>
 std::string from_wide(std::string_view bytes, std::endian order) {
-  if (bytes.size() % sizeof(Unit) != 0) throw Error("the text is cut short inside a character; copy the file again");
+  if (bytes.size() % sizeof(Unit) != 0)
+    throw Error("the text is cut short inside a character; copy the file again");
   std::string text;
   for (std::size_t at = 0; at < bytes.size(); at += sizeof(Unit)) {
     std::uint32_t code = from_bytes<Unit>(&bytes[at], order);
@@ -40,7 +41,8 @@ std::string from_wide(std::string_view bytes, std::endian order) {
 /// the byte-order mark of a file that was joined on count too.
 std::size_t blank_length(std::string_view text) {
   const auto first = static_cast<unsigned char>(text[0]);
-  if (first < 0x80) return first == ' ' || first == '\t' || first == '\f' || first == '\v' || first == 0x1A ? 1 : 0;
+  if (first < 0x80)
+    return first == ' ' || first == '\t' || first == '\f' || first == '\v' || first == 0x1A ? 1 : 0;
   if (text.starts_with("\xC2\xA0")) return 2;
   return text.starts_with("\xEF\xBB\xBF") ? 3 : 0;
 }
@@ -69,12 +71,17 @@ std::string_view decode_text(std::string_view bytes, std::string& storage) {
 }
 
 bool equal_ignoring_case(std::string_view a, std::string_view b) {
-  const auto lower = [](char letter) { return letter >= 'A' && letter <= 'Z' ? letter - 'A' + 'a' : letter; };
-  return std::equal(a.begin(), a.end(), b.begin(), b.end(), [&](char x, char y) { return lower(x) == lower(y); });
+  const auto lower = [](char letter) {
+    return letter >= 'A' && letter <= 'Z' ? letter - 'A' + 'a' : letter;
+  };
+  return std::equal(a.begin(), a.end(), b.begin(), b.end(),
+                    [&](char x, char y) { return lower(x) == lower(y); });
 }
 
 std::string_view TextReader::take_line() {
-  const std::size_t end = std::find_if(rest_.begin(), rest_.end(), [](char c) { return c == '\n' || c == '\r'; }) - rest_.begin();
+  const std::size_t end =
+      std::find_if(rest_.begin(), rest_.end(), [](char c) { return c == '\n' || c == '\r'; }) -
+      rest_.begin();
   std::string_view line = rest_.substr(0, end);
   rest_.remove_prefix(end);
   rest_.remove_prefix(rest_.starts_with("\r\n") ? 2 : std::min<std::size_t>(rest_.size(), 1));
@@ -88,7 +95,8 @@ bool TextReader::next_line() {
   while (!rest_.empty() && !has_word()) {
     line_ = take_line();
     // A comment that ends in a Windows path must not swallow the next line.
-    const bool is_remark = line_.find('#') != std::string_view::npos || line_.starts_with("comment");
+    const bool is_remark =
+        line_.find('#') != std::string_view::npos || line_.starts_with("comment");
     if (!line_.ends_with('\\') || is_remark) continue;
     joined_ = line_;
     while (joined_.ends_with('\\')) {
@@ -106,7 +114,8 @@ bool TextReader::has_word() {
 }
 
 std::string_view TextReader::word(const char* what) {
-  if (!has_word()) fail(fmt::format("{} is missing{}", what, rest_.empty() ? ", so the file is cut short" : ""));
+  if (!has_word())
+    fail(fmt::format("{} is missing{}", what, rest_.empty() ? ", so the file is cut short" : ""));
   std::size_t end = 1;
   while (end < line_.size() && line_[end] != '#' && blank_length(line_.substr(end)) == 0) ++end;
   const std::string_view found = line_.substr(0, end);
@@ -134,11 +143,14 @@ double TextReader::number(std::string_view word) {
     respelled[comma] = '.';
     digits = respelled;
   }
-  if (saw_point_ && saw_comma_) fail(fmt::format("numbers use both points and commas, so {} is ambiguous", excerpt(word)));
+  if (saw_point_ && saw_comma_)
+    fail(fmt::format("numbers use both points and commas, so {} is ambiguous", excerpt(word)));
   double value = 0;
   const auto [end, failed] = std::from_chars(digits.data(), digits.data() + digits.size(), value);
-  const bool underflows = failed == std::errc::result_out_of_range && digits.find('-', 1) != std::string_view::npos;
-  if ((failed != std::errc{} && !underflows) || end != digits.data() + digits.size() || !std::isfinite(value))
+  const bool underflows =
+      failed == std::errc::result_out_of_range && digits.find('-', 1) != std::string_view::npos;
+  if ((failed != std::errc{} && !underflows) || end != digits.data() + digits.size() ||
+      !std::isfinite(value))
     fail(fmt::format("{} is not a finite number", excerpt(word)));
   return value;
 }
@@ -147,7 +159,8 @@ std::int64_t TextReader::integer(std::string_view word) const {
   const std::string_view digits = without_plus(word);
   std::int64_t value = 0;
   const auto [end, failed] = std::from_chars(digits.data(), digits.data() + digits.size(), value);
-  if (failed != std::errc{} || end != digits.data() + digits.size()) fail(fmt::format("{} is not a whole number", excerpt(word)));
+  if (failed != std::errc{} || end != digits.data() + digits.size())
+    fail(fmt::format("{} is not a whole number", excerpt(word)));
   return value;
 }
 

@@ -84,7 +84,7 @@ class Optimizer {
     return engine_->published_positions();
   }
 
-  /// The second half: `gradient` is vertices × N, in the back end's memory.
+  /// The second half: `gradient` is vertices × N, an Eigen matrix or one in the back end's memory.
   template <class Matrix>
   void end_step(const Matrix& gradient, double rate_factor = 1) {
     detail::require(is_placed_ && is_current(), "end_step() must follow begin_step(), with no ",

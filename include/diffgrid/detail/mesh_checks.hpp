@@ -35,10 +35,12 @@ void require_finite_rows(const Positions& positions) {
 
 inline void require_triangle_mesh(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& faces) {
   require(faces.rows() > 0, "the mesh has no faces; give one with triangles or polygons");
-  require(vertices.cols() == 3 && faces.cols() == 3, "vertices and faces must have 3 columns each, not ",
-          vertices.cols(), " and ", faces.cols());
-  require(vertices.rows() <= max_mesh_vertices && faces.rows() <= max_mesh_faces, "the mesh is over the limit of ",
-          max_mesh_vertices, " vertices and ", max_mesh_faces, " faces; simplify it");
+  require(vertices.cols() == 3 && faces.cols() == 3,
+          "vertices and faces must have 3 columns each, not ", vertices.cols(), " and ",
+          faces.cols());
+  require(vertices.rows() <= max_mesh_vertices && faces.rows() <= max_mesh_faces,
+          "the mesh is over the limit of ", max_mesh_vertices, " vertices and ", max_mesh_faces,
+          " faces; simplify it");
   require_indices_in_range(faces, vertices.rows());
   require_finite_rows(vertices);
 }

@@ -87,7 +87,8 @@ struct GridTopology {
       }
     }
 
-    DIFFGRID_HOST_DEVICE static Vec<L, N> tangential(const Vec<L, N>& /*position*/, const Vec<L, N>& direction) {
+    DIFFGRID_HOST_DEVICE static Vec<L, N> tangential(const Vec<L, N>& /*position*/,
+                                                     const Vec<L, N>& direction) {
       return direction;
     }
 

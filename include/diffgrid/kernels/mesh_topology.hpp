@@ -63,13 +63,15 @@ struct MeshTopology {
       }
     }
 
-    DIFFGRID_HOST_DEVICE Vec<L, N> tangential(const Vec<L, N>& position, const Vec<L, N>& direction) const {
+    DIFFGRID_HOST_DEVICE Vec<L, N> tangential(const Vec<L, N>& position,
+                                              const Vec<L, N>& direction) const {
       if (!any(on_curve())) return direction;
       const Vec<L, N> normal = outward(position);
       return select(on_curve(), direction - normal * dot(normal, direction), direction);
     }
 
-    DIFFGRID_HOST_DEVICE Vec<L, N> allowed(const Vec<L, N>& position, const Vec<L, N>& direction) const {
+    DIFFGRID_HOST_DEVICE Vec<L, N> allowed(const Vec<L, N>& position,
+                                           const Vec<L, N>& direction) const {
       return select(movable(), tangential(position, direction), zero_vec<L, N>());
     }
 

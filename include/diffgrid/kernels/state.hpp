@@ -57,9 +57,10 @@ struct State {
   /// From a vertex at `here` to a neighbour, or zero where there is none. A vertex on a curve sees
   /// only the part along it, so that its convex sum stays on the tangent.
   template <class L, class Place>
-  DIFFGRID_HOST_DEVICE Vec<L, N> edge(const Vertex<L>& vertex, const Vec<L, N>& here, Place neighbor,
-                                      Mask<L> exists) const {
-    return select(exists, vertex.tangential(here, position.template get<L>(neighbor) - here), zero_vec<L, N>());
+  DIFFGRID_HOST_DEVICE Vec<L, N> edge(const Vertex<L>& vertex, const Vec<L, N>& here,
+                                      Place neighbor, Mask<L> exists) const {
+    return select(exists, vertex.tangential(here, position.template get<L>(neighbor) - here),
+                  zero_vec<L, N>());
   }
 
   /// Calls visit(index) for each parameter of a vertex.

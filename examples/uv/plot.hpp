@@ -1,0 +1,16 @@
+#pragma once
+
+#include <string>
+
+#include "diffgrid/uv/energies.hpp"
+#include "diffgrid/uv/mesh.hpp"
+
+namespace uv_program {
+
+/// Writes the layout coloured by distortion, the model with a checker texture, and histograms of
+/// angles and areas on the surface and in the plane.
+void write_plot(const std::string& path, const diffgrid::uv::Mesh& mesh,
+                const diffgrid::uv::Atlas& atlas, const Eigen::VectorXd& face_energies,
+                diffgrid::uv::Energy energy);
+
+}  // namespace uv_program

@@ -1,0 +1,208 @@
+#pragma once
+
+// From faces as they come to oriented manifold pieces.
+
+#include <algorithm>
+#include <array>
+#include <numeric>
+#include <vector>
+
+#include "diffgrid/detail/disjoint_sets.hpp"
+#include "diffgrid/uv/detail/chart.hpp"
+#include "diffgrid/uv/detail/surface.hpp"
+
+namespace diffgrid::uv::detail {
+
+/// Decides which triangle edges are one edge of a surface, and winds each piece one way.
+class Gluing {
+ public:
+  /// `places` gives vertices at the same place one number.
+  Gluing(Chart whole, const std::vector<int>& places, const Surface& surface)
+      : whole_(std::move(whole)), surface_(surface), partner_(whole_.halfedge_count(), -1) {
+    std::vector<int> own_numbers(whole_.vertex_count());
+    std::iota(own_numbers.begin(), own_numbers.end(), 0);
+    join_within_polygons();
+    join_edges(own_numbers, [](int, int) { return true; });
+    // Unwelded faces are joined by place. Larger pieces that touch were kept apart on purpose.
+    const std::vector<bool> is_loose = loose_triangles();
+    if (std::find(is_loose.begin(), is_loose.end(), true) != is_loose.end())
+      join_edges(places, [&](int a, int b) { return is_loose[a / 3] || is_loose[b / 3]; });
+  }
+
+  /// The pieces, each wound as most of its faces are. Sets `reversed` for the other faces, whose
+  /// last two corners are swapped.
+  std::vector<Chart> pieces(std::vector<bool>& reversed) {
+    reversed = choose_reversed();
+    const auto after = [&](int halfedge) {
+      return reversed[halfedge / 3] ? halfedge + 2 - 2 * (halfedge % 3) : halfedge;
+    };
+    std::vector<int> twin(partner_.size(), -1);
+    for (int halfedge = 0; halfedge < whole_.halfedge_count(); ++halfedge) {
+      const int other = partner_[halfedge];
+      // A one-sided surface keeps some edges whose faces disagree; they become seams.
+      if (other >= 0 && (reversed[halfedge / 3] != reversed[other / 3]) == alike_[halfedge])
+        twin[after(halfedge)] = after(other);
+    }
+    for (int t = 0; t < whole_.triangle_count(); ++t)
+      if (reversed[t]) std::swap(whole_.triangles[t][1], whole_.triangles[t][2]);
+    return split_along_open_edges(whole_, twin);
+  }
+
+ private:
+  void join(int a, int b, bool alike) {
+    partner_[a] = b;
+    partner_[b] = a;
+    alike_[a] = alike_[b] = alike;
+  }
+
+  /// Consecutive triangles of one polygon share an edge, whatever else does.
+  void join_within_polygons() {
+    for (int t = 1; t < whole_.triangle_count(); ++t) {
+      if (surface_.polygon(t) != surface_.polygon(t - 1)) continue;
+      for (int pair = 0; pair < 9; ++pair) {
+        const int mine = 3 * t + pair / 3;
+        const int theirs = 3 * t - 1 - pair % 3;
+        if (partner_[theirs] >= 0 || whole_.tail(mine) != whole_.head(theirs) ||
+            whole_.head(mine) != whole_.tail(theirs))
+          continue;
+        join(mine, theirs, false);
+        break;
+      }
+    }
+  }
+
+  /// Triangles whose polygon has one vertex twice, by these numbers. They stay on their own.
+  std::vector<bool> collapsed_triangles(const std::vector<int>& numbers) const {
+    std::vector<bool> collapsed(whole_.triangle_count());
+    for (int first = 0, end = 0; first < whole_.triangle_count(); first = end) {
+      bool repeats = false;
+      for (; end < whole_.triangle_count() && surface_.polygon(end) == surface_.polygon(first);
+           ++end)
+        for (int halfedge = 3 * end; halfedge < 3 * end + 3; ++halfedge)
+          repeats = repeats || numbers[whole_.tail(halfedge)] == numbers[whole_.head(halfedge)];
+      std::fill(collapsed.begin() + first, collapsed.begin() + end, repeats);
+    }
+    return collapsed;
+  }
+
+  /// Joins open half-edges where exactly two run between the same numbers.
+  template <class Allowed>
+  void join_edges(const std::vector<int>& numbers, const Allowed& allowed) {
+    const std::vector<bool> collapsed = collapsed_triangles(numbers);
+    const auto low = [&](int halfedge) {
+      return std::min(numbers[whole_.tail(halfedge)], numbers[whole_.head(halfedge)]);
+    };
+    const auto high = [&](int halfedge) {
+      return std::max(numbers[whole_.tail(halfedge)], numbers[whole_.head(halfedge)]);
+    };
+    const Adjacency by_low_end(whole_.vertex_count(), [&](auto add) {
+      for (int halfedge = 0; halfedge < whole_.halfedge_count(); ++halfedge)
+        if (partner_[halfedge] < 0 && !collapsed[halfedge / 3]) add(low(halfedge), halfedge);
+    });
+    std::vector<std::pair<int, int>> edges;
+    for (Index vertex = 0; vertex < by_low_end.size(); ++vertex) {
+      edges.clear();
+      for (const int halfedge : by_low_end[vertex]) edges.emplace_back(high(halfedge), halfedge);
+      std::sort(edges.begin(), edges.end());
+      for (std::size_t first = 0, end = 0; first < edges.size(); first = end) {
+        while (end < edges.size() && edges[end].first == edges[first].first) ++end;
+        const int a = edges[first].second;
+        const int b = edges[end - 1].second;
+        if (end - first == 2 && allowed(a, b))
+          join(a, b, numbers[whole_.tail(a)] == numbers[whole_.tail(b)]);
+      }
+    }
+  }
+
+  /// Triangles in pieces of at most two polygons.
+  std::vector<bool> loose_triangles() const {
+    DisjointSets pieces(whole_.triangle_count());
+    for (int halfedge = 0; halfedge < whole_.halfedge_count(); ++halfedge)
+      if (partner_[halfedge] >= 0) pieces.join(halfedge / 3, partner_[halfedge] / 3);
+    std::vector<int> polygons(whole_.triangle_count());
+    for (int t = 0; t < whole_.triangle_count(); ++t)
+      if (t == 0 || surface_.polygon(t) != surface_.polygon(t - 1)) ++polygons[pieces.find(t)];
+    std::vector<bool> loose(polygons.size());
+    for (int t = 0; t < whole_.triangle_count(); ++t) loose[t] = polygons[pieces.find(t)] <= 2;
+    return loose;
+  }
+
+  std::vector<bool> choose_reversed() const {
+    std::vector<bool> reversed(whole_.triangle_count());
+    std::vector<bool> seen(reversed.size());
+    std::vector<int> piece;
+    // A polygon's triangles are reached together, so that they turn together.
+    const auto reach = [&](int t, bool turned) {
+      while (t > 0 && !seen[t - 1] && surface_.polygon(t - 1) == surface_.polygon(t)) --t;
+      for (const int polygon = surface_.polygon(t);
+           t < whole_.triangle_count() && surface_.polygon(t) == polygon; ++t) {
+        seen[t] = true;
+        reversed[t] = turned;
+        piece.push_back(t);
+      }
+    };
+    for (int start = 0; start < whole_.triangle_count(); ++start) {
+      if (seen[start]) continue;
+      piece.clear();
+      reach(start, false);
+      for (std::size_t next = 0; next < piece.size();) {
+        const int t = piece[next++];
+        for (int halfedge = 3 * t; halfedge < 3 * t + 3; ++halfedge)
+          if (partner_[halfedge] >= 0 && !seen[partner_[halfedge] / 3])
+            reach(partner_[halfedge] / 3, reversed[t] != alike_[halfedge]);
+      }
+      if (2 * std::count_if(piece.begin(), piece.end(),
+                            [&](int t) -> bool { return reversed[t]; }) >
+          std::ssize(piece))
+        for (const int t : piece) reversed[t].flip();
+    }
+    return reversed;
+  }
+
+  Chart whole_;
+  const Surface& surface_;
+  std::vector<int> partner_;  ///< per half-edge, the one on the same edge, or -1
+  std::vector<bool> alike_ = std::vector<bool>(partner_.size());  ///< the two run the same way
+};
+
+/// The pieces of a mesh; with an atlas, its charts and their layouts. A vertex that several fans
+/// share, and an edge with more than two faces, are taken apart.
+inline std::vector<Chart> find_pieces(const Surface& surface, const Atlas* atlas,
+                                      std::vector<bool>& reversed) {
+  const Mesh& mesh = surface.mesh();
+  Chart whole;
+  whole.faces.resize(mesh.faces.rows());
+  std::iota(whole.faces.begin(), whole.faces.end(), 0);
+  whole.triangles.resize(mesh.faces.rows());
+  if (atlas == nullptr) {
+    whole.sources.resize(mesh.vertices.rows());
+    std::iota(whole.sources.begin(), whole.sources.end(), 0);
+    for (int corner = 0; corner < whole.halfedge_count(); ++corner)
+      whole.triangles[corner / 3][corner % 3] = mesh.faces(corner / 3, corner % 3);
+  } else {
+    // Some exporters give every corner a row of `uv`, so corners are matched by value.
+    const auto vertex = [&](int corner) { return mesh.faces(corner / 3, corner % 3); };
+    const auto point = [&](int corner) {
+      return atlas->uv.row(atlas->faces(corner / 3, corner % 3));
+    };
+    const std::vector<int> first = first_with_equal_key(whole.halfedge_count(), [&](int corner) {
+      return std::array{static_cast<double>(vertex(corner)), point(corner)[0], point(corner)[1]};
+    });
+    whole.uv.resize(2, whole.halfedge_count());
+    for (int corner = 0; corner < whole.halfedge_count(); ++corner) {
+      whole.triangles[corner / 3][corner % 3] =
+          first[corner] == corner ? whole.vertex_count() : whole.tail(first[corner]);
+      if (first[corner] != corner) continue;
+      whole.uv.col(whole.vertex_count()) = point(corner).transpose();
+      whole.sources.push_back(vertex(corner));
+    }
+  }
+  const std::vector<int> places = first_with_equal_key(whole.vertex_count(), [&](int vertex) {
+    const auto at = mesh.vertices.row(whole.sources[vertex]);
+    return std::array{at[0], at[1], at[2], atlas != nullptr ? whole.uv(0, vertex) : 0,
+                      atlas != nullptr ? whole.uv(1, vertex) : 0};
+  });
+  return Gluing(std::move(whole), places, surface).pieces(reversed);
+}
+
+}  // namespace diffgrid::uv::detail

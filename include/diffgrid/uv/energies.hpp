@@ -1,0 +1,75 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <cmath>
+
+#include "diffgrid/dual.hpp"
+#include "diffgrid/uv/detail/jacobian.hpp"
+#include "diffgrid/uv/face.hpp"
+
+namespace diffgrid::uv {
+
+enum class Energy {
+  symmetric_dirichlet,  ///< σ₁² + σ₂² + σ₁⁻² + σ₂⁻², by area: keeps lengths; 4 is an isometry
+  angle,                ///< the mean absolute error of the corner angles
+  area,                 ///< the variance of UV area over surface area
+  equilateral,  ///< the mean absolute difference of the corner angles from 60°
+  equiareal,    ///< the variance of UV area
+};
+
+namespace detail {
+
+/// The last two energies are `angle` and `area` against equal equilateral triangles.
+inline bool ignores_shape(Energy energy) {
+  return energy == Energy::equilateral || energy == Energy::equiareal;
+}
+
+DIFFGRID_HOST_DEVICE inline bool is_about_angles(Energy energy) {
+  return energy == Energy::angle || energy == Energy::equilateral;
+}
+
+/// Calls visit(angle in the UV plane less the angle on the surface) for each corner.
+template <class Jacobian, class Visit>
+DIFFGRID_HOST_DEVICE void for_each_angle_error(const Jacobian& jacobian, const Face& face,
+                                               Visit&& visit) {
+  using std::atan2;
+  using Vector = Eigen::Matrix<typename Jacobian::Scalar, 2, 1>;
+  const Vector base = jacobian.col(0) * face.base;
+  const Vector side = jacobian.col(0) * face.apex_x + jacobian.col(1) * face.apex_y;
+  // Each error is the argument of one complex number over another: (dot, cross) at the corner.
+  const auto area = cross(base, side);
+  const auto error = [&](const auto& along, double rest_along) {
+    return atan2(area * rest_along - along * face.apex_y, along * rest_along + area * face.apex_y);
+  };
+  const auto first = error(base.dot(side), face.apex_x);
+  const auto second = error(base.dot(base - side), face.base - face.apex_x);
+  visit(first);
+  visit(second);
+  visit(-first - second);
+}
+
+/// The five energies, on one face.
+struct BuiltInEnergy {
+  Energy kind = Energy::symmetric_dirichlet;
+  double rounding = 0;  ///< of the kink in an absolute angle error, in radians
+
+  template <class Scalar>
+  DIFFGRID_HOST_DEVICE Scalar operator()(const Eigen::Matrix<Scalar, 2, 2>& jacobian,
+                                         const Face& face) const {
+    using std::sqrt;
+    if (is_about_angles(kind)) {
+      Scalar sum(0);
+      for_each_angle_error(jacobian, face, [&](const Scalar& error) {
+        sum += sqrt(error * error + rounding * rounding);
+      });
+      return sum * (1.0 / 3);
+    }
+    const Scalar area = det(jacobian);
+    if (kind == Energy::symmetric_dirichlet)
+      return jacobian.squaredNorm() * (1 + 1 / (area * area));
+    return (area - 1) * (area - 1);
+  }
+};
+
+}  // namespace detail
+}  // namespace diffgrid::uv

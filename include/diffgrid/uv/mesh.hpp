@@ -1,0 +1,45 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <vector>
+
+#include "diffgrid/detail/mesh_checks.hpp"
+
+namespace diffgrid::uv {
+
+/// A triangle mesh as people have them; see docs/uv.md for what is repaired.
+struct Mesh {
+  Eigen::MatrixXd vertices;  ///< V: vertices × 3
+  Eigen::MatrixXi faces;     ///< F: faces × 3
+  /// Optional, per face: the polygon that it is a part of. No seam runs through a polygon.
+  Eigen::VectorXi polygons{};
+};
+
+/// Texture coordinates, indexed apart from the positions so that they can have seams.
+struct Atlas {
+  Eigen::MatrixXd uv;     ///< points × 2
+  Eigen::MatrixXi faces;  ///< faces × 3, rows of `uv`, corner for corner with Mesh::faces
+};
+
+namespace detail {
+
+using namespace diffgrid::detail;
+
+inline void validate(const Mesh& mesh) {
+  require_triangle_mesh(mesh.vertices, mesh.faces);
+  require(mesh.polygons.size() == 0 || mesh.polygons.size() == mesh.faces.rows(),
+          "polygons must have an entry for each of the ", mesh.faces.rows(), " faces, not ",
+          mesh.polygons.size());
+}
+
+inline void validate(const Atlas& atlas, const Mesh& mesh) {
+  require(atlas.uv.cols() == 2, "uv must have 2 columns, not ", atlas.uv.cols());
+  require(atlas.faces.rows() == mesh.faces.rows() && atlas.faces.cols() == 3,
+          "the atlas's faces must be ", mesh.faces.rows(), " x 3 like the mesh's, not ",
+          atlas.faces.rows(), " x ", atlas.faces.cols());
+  require_indices_in_range(atlas.faces, atlas.uv.rows());
+  require_finite_rows(atlas.uv);
+}
+
+}  // namespace detail
+}  // namespace diffgrid::uv
