@@ -1,0 +1,36 @@
+find_package(benchmark QUIET)
+if(NOT benchmark_FOUND)
+  message(STATUS "diffgrid: skipping the benchmarks, which need Google Benchmark")
+  return()
+endif()
+
+# The portable build shows what a consumer gets without -march=native.
+add_executable(bench-kernels step.cpp decode.cpp)
+target_link_libraries(bench-kernels PRIVATE diffgrid_own benchmark::benchmark_main)
+add_executable(bench-kernels-portable step.cpp)
+target_link_libraries(bench-kernels-portable PRIVATE diffgrid_warnings benchmark::benchmark_main)
+
+foreach(program bench-kernels bench-kernels-portable)
+  add_test(NAME ${program} COMMAND ${program} --benchmark_filter=tiny --benchmark_min_time=0.01)
+endforeach()
+
+if(DIFFGRID_HAS_CUDA)
+  add_executable(bench-cuda cuda.cu)
+  target_link_libraries(bench-cuda PRIVATE diffgrid_own_cuda)
+  add_test(NAME bench-cuda COMMAND bench-cuda 16)
+  set_tests_properties(bench-cuda PROPERTIES LABELS cuda-device SKIP_RETURN_CODE 77)
+endif()
+
+find_package(Python3 QUIET COMPONENTS Interpreter)
+if(Python3_FOUND AND DIFFGRID_HAS_CUDA)
+  set(list_registers Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/registers.py
+    ${CUDAToolkit_BIN_DIR} $<TARGET_FILE:bench-cuda>)
+  add_custom_target(cuda-registers COMMAND ${list_registers} DEPENDS bench-cuda)
+  add_test(NAME cuda-registers COMMAND ${list_registers})
+endif()
+if(Python3_FOUND AND DIFFGRID_EXAMPLES)
+  foreach(script compare paper)
+    add_test(NAME bench-${script} COMMAND Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/${script}.py
+      --tiny --bin ${PROJECT_BINARY_DIR}/bin --out ${CMAKE_CURRENT_BINARY_DIR}/${script})
+  endforeach()
+endif()

@@ -25,8 +25,11 @@ if(DIFFGRID_HAS_CUDA)
   target_link_libraries(diffgrid-on-device PRIVATE diffgrid_own_cuda)
 endif()
 
-add_custom_target(programs)
-foreach(job toy image uv)
+add_executable(diffgrid-samples samples/main.cpp)
+target_link_libraries(diffgrid-samples PRIVATE diffgrid_support)
+
+add_custom_target(programs DEPENDS diffgrid-samples)
+foreach(job toy image uv iso)
   file(GLOB sources CONFIGURE_DEPENDS ${job}/*.cpp)
   add_executable(diffgrid-${job} ${sources})
   target_link_libraries(diffgrid-${job} PRIVATE diffgrid_support)

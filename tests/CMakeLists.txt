@@ -1,6 +1,10 @@
-find_package(Catch2 REQUIRED)
-find_library(GMP_LIBRARY gmp REQUIRED)
-find_package(Python3 REQUIRED COMPONENTS Interpreter)
+find_package(Catch2 QUIET)
+find_library(GMP_LIBRARY gmp)
+find_package(Python3 QUIET COMPONENTS Interpreter)
+if(NOT Catch2_FOUND OR NOT GMP_LIBRARY OR NOT Python3_FOUND)
+  message(STATUS "diffgrid: skipping the tests, which need Catch2, GMP and Python")
+  return()
+endif()
 
 add_library(diffgrid_test_helpers STATIC helpers/catch_main.cpp helpers/exact.cpp)
 target_include_directories(diffgrid_test_helpers PUBLIC .)
@@ -8,12 +12,14 @@ target_link_libraries(diffgrid_test_helpers PUBLIC diffgrid_own ${GMP_LIBRARY}
   $<IF:$<VERSION_LESS:${Catch2_VERSION},3>,Catch2::Catch2,Catch2::Catch2WithMain>)
 set_source_files_properties(helpers/catch_main.cpp PROPERTIES COMPILE_OPTIONS -O0)
 
+set(DIFFGRID_TEST_OPTIMIZATION -O1 CACHE STRING "The tests take longer to optimise than to run")
+
 # The files of a suite are compiled as one, so that each kernel is instantiated once.
 function(add_suite name)
   file(GLOB sources CONFIGURE_DEPENDS ${ARGN})
   add_executable(test-${name} ${sources})
   target_link_libraries(test-${name} PRIVATE diffgrid_test_helpers)
-  target_compile_options(test-${name} PRIVATE $<$<COMPILE_LANGUAGE:CXX>:-O1>)
+  target_compile_options(test-${name} PRIVATE ${DIFFGRID_TEST_OPTIMIZATION})
   set_target_properties(test-${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   add_test(NAME ${name} COMMAND test-${name})
 endfunction()
@@ -21,7 +27,33 @@ endfunction()
 add_suite(core core/*.cpp kernels/*.cpp helpers/allocations.cpp)
 set_source_files_properties(helpers/allocations.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
-add_suite(uv uv/*.cpp)
+
+# The examples in the docs join the pipelines' suite. As a second file that includes the same
+# headers, they also show that those link.
+file(GLOB pages CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/docs/*.md)
+add_custom_command(OUTPUT doc_examples.cpp DEPENDS docs/extract.py ${pages}
+  COMMAND Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/docs/extract.py doc_examples.cpp ${pages})
+add_suite(pipelines image/*.cpp uv/*.cpp isosurface/*.cpp)
+target_sources(test-pipelines PRIVATE doc_examples.cpp)
+target_compile_definitions(test-pipelines PRIVATE DIFFGRID_TEST_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
+set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/doc_examples.cpp PROPERTIES
+  SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS -O0)
+
+if(DIFFGRID_EXAMPLES)
+  add_suite(support support/*.cpp)
+  target_link_libraries(test-support PRIVATE diffgrid_support)
+  add_test(NAME programs COMMAND Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/programs/test_programs.py)
+  set_tests_properties(programs PROPERTIES ENVIRONMENT DIFFGRID_BIN=${PROJECT_BINARY_DIR}/bin)
+endif()
+
+foreach(way installed fetched)
+  add_test(NAME consumer-${way}
+    COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/consumers/run.sh ${way} ${CMAKE_CURRENT_BINARY_DIR})
+endforeach()
+get_target_property(eigen_folder Eigen3::Eigen INTERFACE_INCLUDE_DIRECTORIES)
+add_test(NAME headers COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/consumers/headers.sh
+  ${CMAKE_CXX_COMPILER} ${eigen_folder} ${CMAKE_CURRENT_BINARY_DIR})
+set_tests_properties(headers PROPERTIES COST 100)
 
 if(DIFFGRID_HAS_CUDA)
   add_subdirectory(cuda)

@@ -6,8 +6,8 @@
 #include <optional>
 #include <vector>
 
-#include "image/array_file.hpp"
 #include "image/commands.hpp"
+#include "image/restore.hpp"
 #include "support/files.hpp"
 #include "support/job.hpp"
 #include "support/npy.hpp"
@@ -22,21 +22,47 @@ struct Flags {
   std::string input;
   std::string output;
   std::vector<int> size;
+  std::vector<int> original_size;
+  std::optional<int> samples;
+  std::uint64_t seed = 0;
   std::optional<int> threads;
   bool quiet = false;
 };
+
+/// An array does not say what size it was fitted to. Unless a flag does, --size is taken to be that
+/// size, as long as it is no smaller than the grid.
+std::vector<int> fitted_size(const Flags& flags, const image::CompactImage& compact,
+                             bool is_array) {
+  if (!flags.original_size.empty()) return flags.original_size;
+  const image::Image& colors = compact.colors();
+  if (is_array && !flags.size.empty() && flags.size[0] + 1 >= colors.width() &&
+      flags.size[1] + 1 >= colors.height())
+    return flags.size;
+  return {compact.width(), compact.height()};
+}
 
 void decode(const Flags& flags) {
   if (flags.input.empty()) throw support::UsageError("name an input");
   support::check_output(flags.output, {".png", ".npy"});
   support::require_distinct({flags.input, flags.output});
-  const image::CompactImage compact = support::parse_file(flags.input, parse_array);
-  const std::vector<int> size =
-      flags.size.empty() ? std::vector{compact.width(), compact.height()} : flags.size;
-  image::Image picture(size[0], size[1], compact.channels());
-  rasterize(compact, picture, {flags.threads.value_or(0)});
+  bool is_array = false;
+  const image::Stored stored = support::parse_file(flags.input, [&](std::string_view bytes) {
+    is_array = bytes.starts_with("\x93NUMPY");
+    return parse_stored(bytes);
+  });
+  const std::vector<int> fitted = fitted_size(flags, stored.image, is_array);
+  const std::vector<int>& size = flags.size.empty() ? fitted : flags.size;
+  image::require_within_limits(size[0], size[1], stored.image.channels());
+  const image::CompactImage compact(stored.image.grid(), stored.image.colors(), fitted[0],
+                                    fitted[1]);
+  const diffgrid::Cpu cpu{flags.threads.value_or(0)};
+  image::Image picture = flags.samples
+                             ? resize(decode_by_sampling(compact, *flags.samples, flags.seed),
+                                      size[0], size[1], image::Filter::bicubic, cpu)
+                             : decode(compact, size[0], size[1], cpu);
+  if (support::extension_of(flags.output) == ".png") prepare_for_png(picture, stored);
   support::write_file(flags.output, support::extension_of(flags.output) == ".png"
-                                        ? support::png_bytes(picture)
+                                        ? support::png_bytes(picture, stored.bits)
                                         : support::npy_bytes({size[1], size[0], picture.channels()},
                                                              {picture.begin(), picture.end()}));
   if (!flags.quiet)
@@ -54,6 +80,11 @@ void declare_decode(support::Command program) {
   command.text("-o,--output", flags->output, "FILE", "The picture: .png, or .npy for floats");
   command.size("--size", flags->size, 2, 2,
                "Pixels (default: the original's; for .npy, twice the grid)");
+  command.size("--original-size", flags->original_size, 2, 2,
+               "For .npy: the size that was encoded, to resize from");
+  command.number("--samples", flags->samples, 1, 4096,
+                 "Average this many random samples per pixel, as the paper does");
+  command.number("--seed", flags->seed, "Seed of those samples (default 0)");
   command.number("--threads", flags->threads, 0, 4096, "CPU threads (default 0: all)");
   command.flag("-q,--quiet", flags->quiet, "No summary");
   command.on_run([flags] { decode(*flags); });

@@ -25,10 +25,14 @@ class Random {
   }
 
   /// In [0, 1).
-  DIFFGRID_HOST_DEVICE float uniform() { return static_cast<float>(static_cast<int>(bits() >> 40U)) * 0x1p-24F; }
+  DIFFGRID_HOST_DEVICE float uniform() {
+    return static_cast<float>(static_cast<int>(bits() >> 40U)) * 0x1p-24F;
+  }
 
   /// In [0, count), for a count under 2³².
-  DIFFGRID_HOST_DEVICE Index below(Index count) { return static_cast<Index>((bits() >> 32U) * count >> 32U); }
+  DIFFGRID_HOST_DEVICE Index below(Index count) {
+    return static_cast<Index>((bits() >> 32U) * count >> 32U);
+  }
 
   /// Barycentric coordinates of the second and third corner, uniform over a triangle.
   DIFFGRID_HOST_DEVICE void in_triangle(float& second, float& third) {

@@ -1,8 +1,12 @@
 #pragma once
 
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
 #include <vector>
 
 #include "diffgrid/cpu/backend.hpp"
+#include "diffgrid/detail/random.hpp"
 #include "diffgrid/image/compact_image.hpp"
 #include "diffgrid/image/detail/cell_batches.hpp"
 #include "diffgrid/image/detail/planes.hpp"
@@ -76,6 +80,45 @@ inline Image decode(const CompactImage& compact, int width, int height, const Cp
   Image picture = decode(compact, cpu);
   if (width == picture.width() && height == picture.height()) return picture;
   return resize(picture, width, height, Filter::bicubic, cpu);
+}
+
+/// The paper's decoder: each pixel is the mean of the random samples of triangles that land in it,
+/// `samples` of them on average. It is slow and noisy; a pixel that gets none is decoded exactly.
+inline Image decode_by_sampling(const CompactImage& compact, int samples = 32,
+                                std::uint64_t seed = 0) {
+  detail::require(samples >= 1, "decoding needs at least 1 sample per pixel, not ", samples);
+  Image picture = decode(compact);
+  std::vector<float> counts(picture.pixel_count());
+  const Image& colors = compact.colors();
+  const detail::PixelGrid grid{compact.grid().positions().data(), colors.width(), colors.height(),
+                               picture.width(), picture.height()};
+  detail::Random random(seed);
+  const auto splat = [&](Index a, Index b, Index c) {
+    const auto u = grid.at<float>(b) - grid.at<float>(a);
+    const auto v = grid.at<float>(c) - grid.at<float>(a);
+    const auto count = static_cast<Index>(
+        static_cast<float>(samples) * (u[0] * v[1] - u[1] * v[0]) / 2 + random.uniform());
+    for (Index sample = 0; sample < count; ++sample) {
+      float second = 0;
+      float third = 0;
+      random.in_triangle(second, third);
+      const auto at = grid.at<float>(a) + u * second + v * third;
+      const Index pixel = std::clamp<Index>(std::lround(at[1]), 0, grid.height - 1) * grid.width +
+                          std::clamp<Index>(std::lround(at[0]), 0, grid.width - 1);
+      const float share = 1 / ++counts[pixel];
+      for (int k = 0; k < colors.channels(); ++k) {
+        const float value = (1 - second - third) * colors.pixel(a, 0)[k] +
+                            second * colors.pixel(b, 0)[k] + third * colors.pixel(c, 0)[k];
+        picture.pixel(pixel, 0)[k] += (value - picture.pixel(pixel, 0)[k]) * share;
+      }
+    }
+  };
+  for (Index vertex = 0; vertex + grid.columns < grid.vertex_count(); ++vertex) {
+    const auto cell = cell_vertices(grid, vertex);
+    for (int k = 1; k <= 2 && (vertex + 1) % grid.columns != 0; ++k)
+      splat(cell[0], cell[k], cell[k + 1]);
+  }
+  return picture;
 }
 
 }  // namespace diffgrid::image

@@ -26,7 +26,10 @@ struct Settings {
   double tolerance = 4e-4;  ///< Newton stops when steps lower the energy by less than this share
   /// For Solver::colored, with `steps` counting sweeps over all colours. Its `progress` reports on
   /// either solver.
-  Options optimizer{.steps = 500, .barrier = {.strength = 0.01, .threshold = 0.001}};
+  Options optimizer{.steps = 500,
+                    .rate = 0.03,
+                    .adam = {.beta1 = 0.9, .beta2 = 0.99},
+                    .barrier = {.strength = 0.01, .threshold = 0.001}};
   /// Rows of the starting atlas's `uv` that must not move. With any, no chart is moved or packed.
   std::vector<int> pinned{};
 };

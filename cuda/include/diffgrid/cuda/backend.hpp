@@ -127,7 +127,8 @@ class UserMatrices<T, N, Cuda> {
   /// A gradient in host memory is copied over.
   Field<const T, N> checked_rows(const Eigen::Matrix<T, Eigen::Dynamic, N>& matrix) {
     require_gradient_shape(matrix, position_view_.rows(), N);
-    device::copy(gradient_.device_pointer(), matrix.data(), matrix.size() * sizeof(T), backend_.stream());
+    device::copy(gradient_.device_pointer(), matrix.data(), matrix.size() * sizeof(T),
+                 backend_.stream());
     return {gradient_.device_pointer(), matrix.rows()};
   }
 

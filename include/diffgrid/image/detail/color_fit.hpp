@@ -1,12 +1,14 @@
 #pragma once
 
 #include <algorithm>
+#include <utility>
 #include <vector>
 
 #include "diffgrid/adam.hpp"
 #include "diffgrid/image/detail/cell_batches.hpp"
 #include "diffgrid/image/detail/pixel_loss.hpp"
 #include "diffgrid/image/detail/planes.hpp"
+#include "diffgrid/image/filters.hpp"
 
 namespace diffgrid::image::detail {
 
@@ -29,14 +31,14 @@ class ColorFit {
  public:
   /// The picture must outlive this object. Colours stay in [0, 1], or in the picture's range of
   /// values where that is wider.
-  ColorFit(const Image& picture, const Image& colors, const AdamOptions& adam,
-           const Backend& backend)
+  ColorFit(const Image& picture, const Image& colors, const Backend& backend)
       : backend_(backend),
+        picture_(picture),
         shape_{nullptr, colors.width(), colors.height(), picture.width(), picture.height()},
         channels_(picture.channels()),
         colors_(backend.upload(to_planes(colors))),
         gradient_(backend.template zeros<float>(colors.size())),
-        adam_(colors.size(), adam, backend) {
+        adam_(colors.size(), {.beta1 = 0.6, .beta2 = 0.8}, backend) {
     const auto [low, high] = std::minmax_element(picture.begin(), picture.end());
     range_ = *high - *low;
     low_ = std::min(*low, 0.0F);
@@ -45,14 +47,12 @@ class ColorFit {
     settle();
   }
 
-  /// Replaces the target by another of the same shape.
-  void aim_at(const Image& picture) {
-    if constexpr (Backend::shares_host_memory) {
-      target_ = picture.data();
-    } else {
-      target_copy_ = backend_.upload(std::vector<float>(picture.begin(), picture.end()));
-      target_ = Backend::pointer(target_copy_);
-    }
+  /// Fits to the picture blurred by `sigma` pixels from now on; to the picture itself at 0 or less.
+  void blur_target(double sigma) {
+    sigma = std::max(sigma, 0.0);
+    if (std::exchange(blur_, sigma) == sigma) return;
+    blurred_ = sigma > 0 ? blur(picture_, sigma, backend_.host()) : Image();
+    aim_at(sigma > 0 ? blurred_ : picture_);
   }
 
   /// Returns the loss; adds its gradient to `position_gradient` and to that of the colours.
@@ -91,6 +91,15 @@ class ColorFit {
  private:
   using Array = typename Backend::template Array<float>;
 
+  void aim_at(const Image& picture) {
+    if constexpr (Backend::shares_host_memory) {
+      target_ = picture.data();
+    } else {
+      target_copy_ = backend_.upload(std::vector<float>(picture.begin(), picture.end()));
+      target_ = Backend::pointer(target_copy_);
+    }
+  }
+
   void settle() {
     backend_.for_each(
         0, shape_.vertex_count() * channels_,
@@ -98,6 +107,9 @@ class ColorFit {
   }
 
   Backend backend_;
+  const Image& picture_;
+  Image blurred_;
+  double blur_ = 0;
   PixelGrid shape_;
   int channels_;
   Array colors_;

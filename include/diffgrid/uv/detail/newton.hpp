@@ -134,14 +134,16 @@ class NewtonSolver {
       const Triangle& triangle = problem_.chart.triangles[t];
       if (!is_positive(uv, triangle)) return 0.0;
       const auto corners = corners_in(uv, triangle);
-      return doubled_area(uv, triangle) / (corners.rowwise().maxCoeff() - corners.rowwise().minCoeff()).sum();
+      return doubled_area(uv, triangle) /
+             (corners.rowwise().maxCoeff() - corners.rowwise().minCoeff()).sum();
     };
     return cpu_.reduce(0, std::ssize(problem_.faces), height, Minimum{}) / uv.cwiseAbs().maxCoeff();
   }
 
   /// The objective, or infinity for a layout that is not injective or would not survive rounding.
   double checked_objective(const Points& uv) const {
-    if (!(thinnest(uv) > least_height_) || (outline_moves_ && count_crossings(uv, outline_.segments()) > 0))
+    if (!(thinnest(uv) > least_height_) ||
+        (outline_moves_ && count_crossings(uv, outline_.segments()) > 0))
       return std::numeric_limits<double>::infinity();
     return objective(uv);
   }

@@ -1,0 +1,59 @@
+"""What the benchmark scripts share: flags, inputs, running the programs, and tables."""
+
+import argparse
+import json
+import os
+import subprocess
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+Figures = dict[str, Any]
+
+
+class Bench:
+    def __init__(self, purpose: str | None, sections: Sequence[str]) -> None:
+        parser = argparse.ArgumentParser(description=purpose)
+        parser.add_argument("--bin", type=Path, required=True, help="folder of the programs")
+        parser.add_argument("--out", type=Path, required=True, help="folder for files and plots")
+        parser.add_argument("--tiny", action="store_true", help="only check that it all runs")
+        parser.add_argument("--only", nargs="+", choices=sections, default=sections)
+        flags = parser.parse_args()
+        self.bin: Path = flags.bin.resolve()
+        self.out: Path = flags.out.resolve()
+        self.tiny: bool = flags.tiny
+        self.sections: Sequence[str] = flags.only
+        self.out.mkdir(parents=True, exist_ok=True)
+
+    def sample(self, name: str, detail: float = 1) -> Path:
+        folder = self.out / f"samples-{detail:.2f}"
+        size = str(detail * (0.06 if self.tiny else 1))
+        subprocess.run([self.bin / "diffgrid-samples", folder, "--detail", size], check=True)
+        return folder / name
+
+    def data(self, pattern: str, stand_in: str) -> list[Path]:
+        """Files in DIFFGRID_DATA, or else a generated one."""
+        folder = os.environ.get("DIFFGRID_DATA")
+        found = sorted(Path(folder).resolve().glob(pattern)) if folder and not self.tiny else []
+        if not found:
+            print(f"Skipping {pattern}, which is not in DIFFGRID_DATA; using {stand_in}.\n")
+        return found or [self.sample(stand_in)]
+
+    def run(self, program: str, *arguments: object) -> Figures:
+        """A program's report, with its peak memory in MB added."""
+        report = self.out / "report.json"
+        words = [f"{self.bin}/diffgrid-{program}", *map(str, arguments), "-q", f"--report={report}"]
+        if self.tiny and "--steps" not in words:
+            words += ["--steps", "4"]
+        _, status, usage = os.wait4(subprocess.Popen(words, cwd=self.out).pid, 0)
+        if status != 0:
+            raise SystemExit(f"failed: {' '.join(words)}")
+        return {**json.loads(report.read_text()), "megabytes": usage.ru_maxrss / 1000}
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"### {title}\n\n| {' | '.join(header)} |\n{'|---' * len(header)}|", flush=True)
+    for row in rows:
+        cells = (f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row)
+        print(f"| {' | '.join(cells)} |", flush=True)
+    print()

@@ -1,0 +1,25 @@
+#!/usr/bin/env bash
+# Usage: benchmarks/run.sh [compare|paper] [--only SECTION...]
+#   compare   diffgrid beside PyTorch, libigl and itself (the default)
+#   paper     the paper's experiments
+# Real data is taken from the folder DIFFGRID_DATA; see docs/benchmarks.md.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+script=compare
+if [[ ${1:-} == compare || ${1:-} == paper ]]; then
+  script=$1
+  shift
+fi
+source "$root/cmake/packages.sh"
+install_packages "${build_packages[@]}" libbenchmark-dev python3-venv python3-dev
+for target in programs bench-kernels bench-kernels-portable; do
+  build "$root/build" $target >&2
+done
+
+peers=$root/build/peers
+[[ -x $peers/bin/pip ]] || python3 -m venv "$peers"
+packages=(numpy pillow)
+[[ $script == paper ]] || packages+=(torch libigl scipy)
+"$peers/bin/pip" install -q "${packages[@]}" >&2
+"$peers/bin/python" -B "$root/benchmarks/$script.py" --bin "$root/build/bin" \
+  --out "$root/build/benchmark-$script" "$@"

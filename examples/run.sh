@@ -1,0 +1,22 @@
+#!/usr/bin/env bash
+# Builds the programs and runs the three pipelines, installing what a Debian or Ubuntu machine lacks.
+# Usage: examples/run.sh [PICTURE]    Without a picture, one is generated.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+if (($# > 1)) || [[ $# == 1 && ! -f $1 ]]; then
+  echo "Usage: examples/run.sh [PICTURE], where PICTURE is an existing PNG or JPEG file" >&2
+  exit 2
+fi
+source "$root/cmake/packages.sh"
+install_packages "${build_packages[@]}"
+build "$root/build" programs
+
+bin=$root/build/bin
+out=$root/build/demo
+"$bin/diffgrid-samples" "$out"
+"$bin/diffgrid-image" encode "${1:-$out/picture.png}" -o "$out/picture.dgi" --plot "$out/image-plot.png"
+"$bin/diffgrid-image" decode "$out/picture.dgi" -o "$out/picture-decoded.png"
+"$bin/diffgrid-uv" "$out/shell.obj" -o "$out/shell-uv.obj" --plot "$out/uv-plot.png"
+"$bin/diffgrid-iso" "$out/knot.obj" -o "$out/knot-surface.ply" --preset fast --plot "$out/iso-plot.png"
+printf '\nThe pictures are:\n'
+printf '  %s\n' "$out"/{image,uv,iso}-plot.png

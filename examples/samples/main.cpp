@@ -1,0 +1,108 @@
+// Generates the inputs of the demo, which the tests and the benchmarks use too.
+
+#include <Eigen/Geometry>
+#include <algorithm>
+#include <cmath>
+#include <filesystem>
+#include <numbers>
+
+#include "support/command_line.hpp"
+#include "support/files.hpp"
+#include "support/mesh_file.hpp"
+#include "support/picture.hpp"
+
+namespace {
+
+constexpr double turn = 2 * std::numbers::pi;
+
+/// Hills and a rayed sun: smooth fills with sharp outlines, at (x, y) in [0, 1.5] × [0, 1].
+Eigen::Array3d landscape(double x, double y) {
+  for (int hill = 0; hill < 4; ++hill) {
+    const double ridge = 0.85 - 0.1 * hill + 0.05 * std::sin((5 + 3 * hill) * x + 2 * hill) +
+                         0.012 * std::sin(31 * x + hill);
+    const double furrow = hill == 0 && std::sin(90 * (y - ridge) + 14 * x) > 0.4 ? 0.7 : 1;
+    if (y > ridge)
+      return furrow * (1 - 1.5 * (y - ridge)) *
+             Eigen::Array3d(0.1 + 0.11 * hill, 0.42 + 0.03 * hill, 0.25 + 0.14 * hill);
+  }
+  const double radius = std::hypot(x - 0.95, y - 0.33);
+  if (radius < 0.13) return {1, 0.95 - radius, 0.6 - 3 * radius};
+  const double ray =
+      std::sin(14 * std::atan2(y - 0.33, x - 0.95)) > 0 ? 0.25 / (1 + 4 * radius) : 0;
+  return Eigen::Array3d(0.45 + 0.7 * y + ray, 0.55 + 0.2 * y + ray, 0.85 - 0.5 * y).min(1);
+}
+
+support::Image make_picture(int width, int height) {
+  support::Image picture(width, height, 3);
+  for (int y = 0; y < 3 * height; ++y)
+    for (int x = 0; x < 3 * width; ++x)
+      Eigen::Array3f::Map(picture.pixel(x / 3, y / 3)) +=
+          (landscape(x / (3.0 * height), y / (3.0 * height)) / 9).cast<float>();
+  return picture;
+}
+
+/// Quads on point(s, t) over [0, 1]², closed into a loop in both directions or in neither.
+template <class Point>
+support::MeshFile make_surface(int columns, int rows, bool closed, const Point& point) {
+  const int across = columns + (closed ? 0 : 1);
+  const int down = rows + (closed ? 0 : 1);
+  support::MeshFile mesh;
+  for (int j = 0; j < down; ++j) {
+    for (int i = 0; i < across; ++i) {
+      const Eigen::Vector3d at =
+          point(static_cast<double>(i) / columns, static_cast<double>(j) / rows);
+      mesh.vertices.push_back({at.x(), at.y(), at.z()});
+      if (i == columns || j == rows) continue;
+      for (const int corner : {0, 1, 3, 2})
+        mesh.corners.push_back({(i + corner % 2) % across + (j + corner / 2) % down * across});
+      mesh.end_polygon();
+    }
+  }
+  return mesh;
+}
+
+Eigen::Vector3d shell(double s, double t) {
+  const double angle = 2.6 * (s - 0.5);
+  const double radius = (0.15 + t) * (1 + 0.02 * std::cos(9 * turn * s));
+  const double dome = std::sin(turn * (0.05 + 0.42 * t)) * std::cos(0.9 * angle);
+  return {radius * std::sin(angle), radius * std::cos(angle),
+          0.45 * dome + 0.035 * t * std::cos(9 * turn * s)};
+}
+
+/// A trefoil with a triangular section, whose edges are sharp.
+Eigen::Vector3d knot(double s, double t) {
+  const auto curve = [](double a) -> Eigen::Vector3d {
+    return {std::sin(a) + 2 * std::sin(2 * a), std::cos(a) - 2 * std::cos(2 * a),
+            -1.3 * std::sin(3 * a)};
+  };
+  const Eigen::Vector3d along = (curve(turn * s + 1e-4) - curve(turn * s - 1e-4)).normalized();
+  const Eigen::Vector3d side = along.cross(Eigen::Vector3d::UnitZ()).normalized();
+  return curve(turn * s) +
+         0.6 * (std::cos(turn * t) * side + std::sin(turn * t) * side.cross(along));
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+  std::string folder;
+  std::optional<double> detail;
+  const support::ProgramInfo info{
+      "diffgrid-samples", "Writes picture.png, shell.obj and knot.obj to try the programs on.",
+      "diffgrid-samples inputs"};
+  return support::run_program(argc, argv, info, [&](support::Command program) {
+    program.text("folder", folder, "PATH", "Where to write them");
+    program.number("--detail", detail, 0.05, 16,
+                   "Pixels and faces along each axis, as a factor (default 1)");
+    program.on_run([&] {
+      if (folder.empty()) throw support::UsageError("name a folder");
+      const auto scaled = [&](int count) { return static_cast<int>(count * detail.value_or(1)); };
+      std::filesystem::create_directories(folder);
+      support::write_file(folder + "/picture.png",
+                          support::png_bytes(make_picture(scaled(768), scaled(512))));
+      support::write_file(folder + "/shell.obj",
+                          support::obj_bytes(make_surface(scaled(144), scaled(60), false, shell)));
+      support::write_file(folder + "/knot.obj", support::obj_bytes(make_surface(
+                                                    std::max(scaled(400), 100), 3, true, knot)));
+    });
+  });
+}

@@ -1,0 +1,84 @@
+#pragma once
+
+// The start of Route::points: a grid gathered at the surface, with signs from the free space.
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <numeric>
+#include <vector>
+
+#include "diffgrid/isosurface/detail/scene.hpp"
+#include "diffgrid/isosurface/detail/signs.hpp"
+#include "diffgrid/isosurface/detail/volume.hpp"
+
+namespace diffgrid::isosurface::detail {
+
+/// Weighs each neighbour by how near it is to the points, and relaxes the grid to those weights.
+inline void gather_at_points(Volume& volume, const Scene& scene, const Cpu& cpu) {
+  const Lattice<3>& lattice = volume.tetrahedra.lattice();
+  Eigen::ArrayXf nearness = Eigen::ArrayXf::Zero(lattice.count());
+  for (const Eigen::Vector3f& point : scene.points)
+    nearness[volume.rest_cell(point + volume.spacing / 2)] = 1;
+  // Averaging with both neighbours adds half a cell² of variance; the border wraps, and is empty.
+  for (int pass = 0; pass < 3 * 8; ++pass) {
+    const Index stride = lattice.corner({}, 1 << pass % 3);
+    const Index inner = lattice.count() - 2 * stride;
+    nearness.segment(stride, inner) =
+        (nearness.head(inner) / 4 + nearness.segment(stride, inner) / 2 + nearness.tail(inner) / 4)
+            .eval();
+  }
+  auto weights = volume.grid.weights();
+
+  for (Index at = 0; at < weights.nonZeros(); ++at)
+    weights.valuePtr()[at] = 1 + 3.5F * nearness[weights.innerIndexPtr()[at]];
+  volume.grid.set_weights(weights);
+  volume.grid.relax(150 * volume.resolution / 64, cpu);
+}
+
+/// Per vertex, whether some camera sees past it.
+inline std::vector<char> find_free_vertices(const Volume& volume, const Scene& scene,
+                                            const Cpu& cpu) {
+  std::vector<char> is_free(volume.values.size());
+  for (const Sight& sight : scene.sights) {
+    cpu.for_each(0, volume.values.size(), [&](Index vertex) {
+      if (is_free[vertex] != 0) return;
+      const auto at = sight.project(volume.position(static_cast<int>(vertex)));
+      if (!at) return;
+      const float margin = 0.5F * at->z() / static_cast<float>(sight.camera.fx) + 4 * scene.noise;
+      is_free[vertex] =
+          static_cast<char>(sight.read(at->x(), at->y(), scene.noise).depth > at->z() + margin);
+    });
+  }
+  return is_free;
+}
+
+/// Sets sizes from the distance to the points. Inside is whatever is not seen free, and at first
+/// also the nearest corner of each point's tetrahedron; those are peeled off where the rules allow.
+inline void carve(Volume& volume, const Scene& scene, const std::vector<SignRules::Place>& places,
+                  const std::vector<char>& is_free, SignRules& rules) {
+  Eigen::VectorXf& values = volume.values;
+  values.setConstant(1);
+  for (std::size_t i = 0; i < scene.points.size(); ++i) {
+    for (const int vertex : volume.tetrahedra.corners(places[i].tetrahedron))
+      values[vertex] = std::min(
+          values[vertex],
+          (volume.position(vertex) - scene.points[i]).cwiseQuotient(volume.spacing).norm() +
+              SignRules::barely);
+  }
+  std::vector<int> peel;
+  for (int vertex = 0; vertex < values.size(); ++vertex) {
+    if (!volume.tetrahedra.is_inner(vertex) ||
+        (is_free[vertex] != 0 && rules.points_near[vertex] == 0))
+      continue;
+    values[vertex] = -values[vertex];
+    if (is_free[vertex] != 0) peel.push_back(vertex);
+  }
+  std::stable_sort(peel.begin(), peel.end(), [&](int a, int b) { return values[a] < values[b]; });
+  for (int round = 0; round < 4; ++round)
+    for (const int vertex : peel)
+      if (values[vertex] < 0 && rules.may_flip(vertex)) values[vertex] = -values[vertex];
+  for (const int vertex : peel)
+    if (values[vertex] < 0) values[vertex] = -0.05F;
+}
+
+}  // namespace diffgrid::isosurface::detail

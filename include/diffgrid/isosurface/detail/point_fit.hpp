@@ -1,0 +1,246 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "diffgrid/adam.hpp"
+#include "diffgrid/isosurface/detail/carving.hpp"
+#include "diffgrid/isosurface/detail/forces.hpp"
+#include "diffgrid/isosurface/settings.hpp"
+
+namespace diffgrid::isosurface::detail {
+
+/// Route::points. The measured points pull the level set to them, the free space pushes it back,
+/// and a little surface tension smooths what neither reaches.
+class PointFit {
+ public:
+  static constexpr float margin = 1.5F;
+
+  PointFit(Volume& volume, const Scene& scene, const Settings& settings, const Cpu& cpu)
+      : volume_(volume),
+        scene_(scene),
+        cpu_(cpu),
+        rules_(volume),
+        random_(Random(settings.seed).fork(1)),
+        places_(scene.points.size()) {
+    const Vertices vertices = settings.optimizer.vertices;
+    if (vertices != Vertices::fixed && vertices != Vertices::half_cell)
+      gather_at_points(volume, scene, cpu);
+    locate_points();
+    const std::vector<char> is_free = find_free_vertices(volume, scene, cpu);
+    is_sheet_ = 2 * std::count_if(places_.begin(), places_.end(),
+                                  [&](const SignRules::Place& place) {
+                                    return std::ranges::all_of(
+                                        volume.tetrahedra.corners(place.tetrahedron),
+                                        [&](int vertex) { return is_free[vertex] != 0; });
+                                  }) >
+                std::ssize(places_);
+    rules_.keeps_rims = is_sheet_;
+    carve(volume, scene, places_, is_free, rules_);
+  }
+
+  bool grid_moves(double /*progress*/) const { return true; }
+
+  /// Returns the mean distance of this step's points from the surface.
+  double add_gradient(int step, double progress, FieldGradient& gradient) {
+    width_ =
+        std::max(volume_.cell * static_cast<float>(0.05 * std::pow(0.04, progress)), scene_.noise);
+    const double loss = pull_to_points(step, gradient);
+    push_from_free_space(step, gradient);
+    return loss;
+  }
+
+  void set_values(const Eigen::VectorXf& proposed) {
+    rules_.accept(proposed);
+    volume_.bound_values(2);
+  }
+
+  /// Without the hollows, and the specks that few points support.
+  Mesh finish() const {
+    const LevelSet surface = volume_.surface();
+    const std::vector<int> components = components_of_faces(surface.mesh);
+    std::vector<double> support(surface.mesh.vertices.rows());
+    std::vector<double> volumes(support.size());
+    for (Index face = 0; face < std::ssize(components); ++face) {
+      support[components[face]] += rules_.points_in[surface.tetrahedra[face]];
+      volumes[components[face]] += (face_corners(surface.mesh, face).colwise() -
+                                    surface.mesh.vertices.row(components[face]).transpose())
+                                       .determinant();
+    }
+    const double least =
+        support.empty()
+            ? 0
+            : std::min(50 * mean_points_, *std::max_element(support.begin(), support.end()) / 2);
+    return submesh(surface.mesh, [&](int face) {
+      return support[components[face]] > least && volumes[components[face]] > 0;
+    });
+  }
+
+ private:
+  SignRules::Place place_of(int tetrahedron, const Eigen::Vector4f& shares) const {
+    int nearest = 0;
+    shares.maxCoeff(&nearest);
+    return {tetrahedron, volume_.tetrahedra.corners(tetrahedron)[nearest]};
+  }
+
+  void locate_points() {
+    // Points are in spatial order, so most walks start from the point before, within a run.
+    constexpr Index run = 1024;
+    cpu_.for_each(
+        0, std::ssize(scene_.points),
+        [&](Index i) {
+          const Eigen::Vector3f& point = scene_.points[i];
+          const bool follows =
+              i % run != 0 && (point - scene_.points[i - 1]).norm() < 3 * volume_.cell;
+          int tetrahedron = follows ? places_[i - 1].tetrahedron : 5 * volume_.rest_cell(point);
+          const Barycentric frame = volume_.walk(point, tetrahedron, 20 * volume_.resolution);
+          places_[i] = place_of(tetrahedron, frame.at(point));
+        },
+        run);
+    for (const SignRules::Place& place : places_) rules_.count(place, 1);
+    occupied_ = std::count_if(rules_.points_in.begin(), rules_.points_in.end(),
+                              [](int count) { return count > 0; });
+    mean_points_ = static_cast<double>(scene_.points.size()) / static_cast<double>(occupied_);
+    rules_.least_support =
+        1 + static_cast<int>(mean_points_ * (0.2 + 8 * scene_.noise / volume_.cell));
+    stride_ = std::max<Index>(1, std::ssize(scene_.points) / samples(60'000));
+  }
+
+  /// Each step takes every stride-th point.
+  double pull_to_points(int step, FieldGradient& gradient) {
+    const Index first = step % stride_;
+    const Index count = (std::ssize(scene_.points) - first + stride_ - 1) / stride_;
+    pulls_.resize(count);
+    const double sum = cpu_.reduce(0, count, [&](Index k) DIFFGRID_FLATTEN {
+      const Eigen::Vector3f& point = scene_.points[first + k * stride_];
+      Pull& pull = pulls_[k];
+      int tetrahedron = places_[first + k * stride_].tetrahedron;
+      const Barycentric frame = volume_.walk(point, tetrahedron, 30);
+      NormalForce& force = pull.force;
+      force.corners = volume_.tetrahedra.corners(tetrahedron);
+      force.shares = frame.at(point).cwiseMax(0).cwiseMin(1);
+      pull.place = place_of(tetrahedron, force.shares);
+      const Eigen::Vector4f values = volume_.values_at(force.corners);
+      force.slope = frame.slope(values);
+      float distance = force.shares.dot(values) / std::max(force.slope.norm(), least_slope());
+      // Values that are all of one sign may be near zero with no surface anywhere near.
+      if ((values.minCoeff() < 0) == (values.maxCoeff() < 0) &&
+          rules_.points_in[tetrahedron] >= rules_.least_support)
+        distance += (values[0] < 0 ? -0.1F : 0.05F) * volume_.cell;
+      force.strength = -resistance(distance);
+      return std::isfinite(distance) ? std::min(std::abs(distance), volume_.cell) : volume_.cell;
+    });
+    for (Index k = 0; k < count; ++k) {
+      rules_.count(std::exchange(places_[first + k * stride_], pulls_[k].place), -1);
+      rules_.count(pulls_[k].place, 1);
+      pulls_[k].force.add_to(gradient, least_slope());
+    }
+    return sum / static_cast<double>(count);
+  }
+
+  /// Samples a share of the sliced tetrahedra. Layers of cells of one parity share no vertex.
+  void push_from_free_space(int step, FieldGradient& gradient) {
+    const auto slices_in_all = static_cast<float>(occupied_);
+    const float sampled = std::min(1.0F, static_cast<float>(samples(22'000)) / slices_in_all);
+    const float least_area = 0.5F * static_cast<float>(total_area_) / slices_in_all;
+    // Scaled so that a unit of area weighs as much as the points on it do.
+    const float per_area =
+        total_area_ > 0
+            ? static_cast<float>(static_cast<double>(pulls_.size()) / total_area_) / sampled
+            : 0;
+    const int layers = volume_.size[2] - 1;
+    total_area_ = 0;
+    for (int parity = 0; parity < 2; ++parity) {
+      total_area_ += cpu_.reduce(
+          0, (layers + 1 - parity) / 2,
+          [&](Index half_layer) DIFFGRID_FLATTEN {
+            const int layer = 2 * static_cast<int>(half_layer) + parity;
+            Random random = random_.fork(step).fork(layer);
+            // Few views at a time, so that their pixels are in the cache.
+            Witnesses witnesses{};
+            for (const Sight*& sight : witnesses)
+              sight = &scene_.sights[random.below(std::ssize(scene_.sights))];
+            double area = 0;
+            volume_.tetrahedra.for_each_sliced(
+                layer, volume_.values.data(),
+                [&](int tetrahedron, const Tetrahedron& corners, const Slice& slice) {
+                  if (random.uniform() >= sampled) return;
+                  const SliceTriangle triangle(volume_, corners, slice,
+                                               static_cast<int>(random.below(slice.count - 2)));
+                  const auto halves = static_cast<float>(slice.count - 2);
+                  area += halves * triangle.area / sampled;
+                  triangle.add_area_gradient(volume_, tension * volume_.cell * halves * per_area,
+                                             gradient);
+                  Eigen::Vector3f place;
+                  random.in_triangle(place[1], place[2]);
+                  place[0] = 1 - place[1] - place[2];
+                  const float push =
+                      push_at(judge_point(witnesses, triangle.points * place, triangle.normal,
+                                          0.15F * volume_.cell + 3 * scene_.noise, scene_.noise),
+                              tetrahedron);
+                  if (push == 0) return;
+                  // A needle far out of place has next to no area, and would otherwise stay.
+                  const NormalForce force{
+                      corners, triangle.shares * place,
+                      Barycentric(volume_.grid.positions(), corners)
+                          .slope(volume_.values_at(corners)),
+                      free_space_weight *
+                          std::max(halves * triangle.area, push > 1 ? least_area : 0) * per_area *
+                          push};
+                  force.add_to(gradient, least_slope());
+                });
+            return area;
+          },
+          Sum{}, 1);
+    }
+  }
+
+  /// How hard a point of the surface is pushed inwards.
+  float push_at(const Verdict& verdict, int tetrahedron) const {
+    if (verdict.kind == Verdict::measured) return resistance(verdict.protrusion);
+    // A hard push clears the webs between the limbs of a solid, but would eat a sheet's rim.
+    if (verdict.kind == Verdict::in_free_space) return is_sheet_ ? 0.5F : 2;
+    // What no camera sees is a solid's inside, but on a sheet it is a pocket to be emptied.
+    return is_sheet_ && rules_.points_in[tetrahedron] == 0 ? 0.3F : 0;
+  }
+
+  /// The slope of the loss on a distance: Huber's, and a spring that gives the few far places their
+  /// due.
+  float resistance(float distance) const {
+    return std::clamp(distance / width_, -1.0F, 1.0F) +
+           std::clamp(distance / (0.2F * volume_.cell + 10 * scene_.noise), -5.0F, 5.0F);
+  }
+
+  /// A number of samples for a grid of 64³, scaled to the surface in this one.
+  Index samples(double count) const {
+    return static_cast<Index>(count * std::max(std::pow(volume_.resolution / 64.0, 2), 0.3));
+  }
+
+  float least_slope() const { return 0.2F / volume_.cell; }
+
+  /// Both are against the points' pull on the same area; the tension is per cell of length.
+  static constexpr float free_space_weight = 0.6F;
+  static constexpr float tension = 0.008F;
+
+  struct Pull {
+    NormalForce force;
+    SignRules::Place place;
+  };
+
+  Volume& volume_;
+  const Scene& scene_;
+  Cpu cpu_;
+  SignRules rules_;
+  Random random_;
+  std::vector<SignRules::Place> places_;  ///< per point, where it was last found
+  std::vector<Pull> pulls_;
+  Index occupied_ = 0;      ///< tetrahedra with a point at the start
+  double mean_points_ = 0;  ///< in one of those
+  Index stride_ = 1;
+  double total_area_ = 0;  ///< as the last step estimated it
+  float width_ = 0;        ///< of the Huber loss
+  bool is_sheet_ = false;  ///< most points have free space on both sides
+};
+
+}  // namespace diffgrid::isosurface::detail

@@ -1,0 +1,101 @@
+#pragma once
+
+// Which vertices are inside decides the surface's topology, and a gradient alone gets it wrong on
+// anything thinner than a cell. Two rules govern a change of sign, for sheets and solids alike:
+//
+// - Handles may go, but not come. The start is thick enough to have no pinhole and no broken wire,
+//   so its only faults are false bridges and false tunnels, which cutting and filling remove.
+// - An inside vertex stays while measured points rely on it alone, which keeps wires and tips;
+//   on a sheet also while points are near it, which keeps the rim.
+
+#include <algorithm>
+#include <bit>
+#include <vector>
+
+#include "diffgrid/isosurface/detail/volume.hpp"
+
+namespace diffgrid::isosurface::detail {
+
+class SignRules {
+ public:
+  /// A value so near zero that the surface touches its vertex.
+  static constexpr float barely = 1e-3F;
+
+  /// Where a point is: its tetrahedron, and the corner with the largest barycentric coordinate.
+  struct Place {
+    int tetrahedron = 0;
+    int nearest = 0;
+  };
+
+  explicit SignRules(Volume& volume)
+      : points_in(Index{5} * volume.values.size()),
+        points_near(volume.values.size()),
+        volume_(volume) {}
+
+  void count(const Place& place, int change) {
+    points_in[place.tetrahedron] += change;
+    points_near[place.nearest] += change;
+  }
+
+  std::vector<int> points_in;    ///< per tetrahedron
+  std::vector<int> points_near;  ///< per vertex
+  bool keeps_rims = false;       ///< a vertex of a sheet stays while points are near it
+  int least_support = 1;         ///< fewer points than this are taken for noise
+
+  /// Whether a vertex may change its sign, given the signs of its neighbours now.
+  bool may_flip(int vertex) const {
+    if (!volume_.tetrahedra.is_inner(vertex)) return false;
+    const Tetrahedra::Star& star = volume_.tetrahedra.star(vertex);
+    const unsigned inside = inside_neighbors(vertex, star);
+    const unsigned outside = ((1U << star.neighbors.size()) - 1) ^ inside;
+    if (volume_.values[vertex] >= 0) return count_groups(inside, star) == 1;
+    if (count_groups(outside, star) != 1 || points_among(vertex, star, outside) >= least_support)
+      return false;
+    const bool is_solid = std::any_of(star.opposite.begin(), star.opposite.end(),
+                                      [&](unsigned others) { return (others & outside) == 0; });
+    return !keeps_rims || is_solid || points_near[vertex] < least_support ||
+           count_groups(inside, star) > 1;
+  }
+
+  /// Takes on the new values, except that a sign that may not change stops just short of zero.
+  void accept(const Eigen::VectorXf& proposed) {
+    for (int vertex = 0; vertex < proposed.size(); ++vertex) {
+      float& value = volume_.values[vertex];
+      const bool is_allowed = (value < 0) == (proposed[vertex] < 0) || may_flip(vertex);
+      value = is_allowed ? proposed[vertex] : (value < 0 ? -barely : barely);
+    }
+  }
+
+ private:
+  unsigned inside_neighbors(int vertex, const Tetrahedra::Star& star) const {
+    unsigned inside = 0;
+    for (std::size_t k = 0; k < star.neighbors.size(); ++k)
+      inside |= unsigned{volume_.values[vertex + star.neighbors[k]] < 0} << k;
+    return inside;
+  }
+
+  /// Connected groups within a set of neighbours.
+  static int count_groups(unsigned set, const Tetrahedra::Star& star) {
+    int groups = 0;
+    for (; set != 0; ++groups) {
+      for (unsigned front = 1U << std::countr_zero(set); front != 0;) {
+        const int next = std::countr_zero(front);
+        set &= ~(1U << next);
+        front = (front | star.linked[next]) & set;
+      }
+    }
+    return groups;
+  }
+
+  /// The points in a vertex's tetrahedra whose other corners are all in a set.
+  int points_among(int vertex, const Tetrahedra::Star& star, unsigned set) const {
+    int count = 0;
+    for (std::size_t k = 0; k < star.tetrahedra.size(); ++k)
+      if ((star.opposite[k] & ~set) == 0) count += points_in[5 * vertex + star.tetrahedra[k]];
+    return count;
+  }
+
+  Volume& volume_;
+};
+
+}  // namespace diffgrid::isosurface::detail

@@ -1,0 +1,100 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "diffgrid/cpu/backend.hpp"
+#include "diffgrid/detail/box_tree.hpp"
+#include "diffgrid/detail/random.hpp"
+#include "diffgrid/isosurface/mesh.hpp"
+
+namespace diffgrid::isosurface {
+
+/// Both are over the diagonal of the target's bounding box.
+struct Distances {
+  double chamfer = 0;           ///< the sum of the two mean distances from one surface to the other
+  double hausdorff = 0;         ///< the largest such distance
+  Eigen::VectorXd of_vertices;  ///< from each vertex of the result to the target
+};
+
+namespace detail {
+
+inline double squared_distance_to_triangle(const Eigen::Vector3d& point,
+                                           const Eigen::Matrix3d& corners) {
+  const Eigen::Vector3d normal = area_vector(corners);
+  bool is_above = normal.squaredNorm() > 0;
+  double to_edges = largest<double>;
+  for (int k = 0; k < 3; ++k) {
+    const Eigen::Vector3d edge = corners.col((k + 1) % 3) - corners.col(k);
+    const Eigen::Vector3d arm = point - corners.col(k);
+    is_above = is_above && edge.cross(arm).dot(normal) >= 0;
+    const double along = std::clamp(arm.dot(edge) / std::max(edge.squaredNorm(), 1e-300), 0.0, 1.0);
+    to_edges = std::min(to_edges, (arm - along * edge).squaredNorm());
+  }
+  const double height = normal.dot(point - corners.col(0));
+  return is_above ? height * height / normal.squaredNorm() : to_edges;
+}
+
+/// The mean and the largest distance one way, and that of each vertex.
+inline Distances one_way(const Mesh& from, const Mesh& to, int samples, const Cpu& cpu) {
+  const auto as_vec = [](const Eigen::Vector3d& point) {
+    return Vec<double, 3>{{point.x(), point.y(), point.z()}};
+  };
+  std::vector<Bounds<3>> boxes(to.faces.rows());
+  for (Index face = 0; face < to.faces.rows(); ++face)
+    for (int k = 0; k < 3; ++k) boxes[face].extend(as_vec(to.vertices.row(to.faces(face, k))));
+  const BoxTree<3> tree(boxes);
+  const auto distance = [&](const Eigen::Vector3d& point) {
+    return std::sqrt(tree.nearest(as_vec(point), [&](int face) {
+      return squared_distance_to_triangle(point, face_corners(to, face));
+    }));
+  };
+  std::vector<double> area_up_to;
+  double area = 0;
+  for (Index face = 0; face < from.faces.rows(); ++face)
+    area_up_to.push_back(area += area_vector(face_corners(from, face)).norm());
+
+  Eigen::VectorXd of_samples(samples);
+  cpu.for_each(0, samples, [&](Index sample) {
+    Random random = Random(0).fork(sample);
+    const double place = (static_cast<double>(sample) + random.uniform()) / samples * area;
+    const Index face =
+        std::upper_bound(area_up_to.begin(), area_up_to.end() - 1, place) - area_up_to.begin();
+    float second = 0;
+    float third = 0;
+    random.in_triangle(second, third);
+    of_samples[sample] =
+        distance(face_corners(from, face) * Eigen::Vector3d(1.0 - second - third, second, third));
+  });
+  Distances result{of_samples.mean(), of_samples.maxCoeff(),
+                   Eigen::VectorXd::Zero(from.vertices.rows())};
+  std::vector<bool> is_used(from.vertices.rows());
+  for (const int vertex : from.faces.reshaped()) is_used[vertex] = true;
+  cpu.for_each(0, from.vertices.rows(), [&](Index vertex) {
+    if (is_used[vertex]) result.of_vertices[vertex] = distance(from.vertices.row(vertex));
+  });
+  result.hausdorff = std::max(result.hausdorff, result.of_vertices.maxCoeff());
+  return result;
+}
+
+}  // namespace detail
+
+/// Exact distances from `samples` points spread by area over each surface, and from its vertices.
+inline Distances distances(Mesh target, Mesh result, int samples = 100'000, const Cpu& cpu = {}) {
+  detail::require_triangle_mesh(target.vertices, target.faces);
+  detail::require_triangle_mesh(result.vertices, result.faces);
+  detail::require(samples >= 1, "distances need at least one sample");
+  const Eigen::AlignedBox3d box = detail::bounding_box(target);
+  detail::require(box.sizes().stableNorm() > 0, "the target is a single point");
+  for (Mesh* mesh : {&target, &result})
+    mesh->vertices =
+        (mesh->vertices.rowwise() - box.center().transpose()) / box.sizes().stableNorm();
+  const Distances there = detail::one_way(target, result, samples, cpu);
+  Distances back = detail::one_way(result, target, samples, cpu);
+  return {there.chamfer + back.chamfer, std::max(there.hausdorff, back.hausdorff),
+          std::move(back.of_vertices)};
+}
+
+}  // namespace diffgrid::isosurface

@@ -1,0 +1,117 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <array>
+#include <vector>
+
+#include "diffgrid/differential_grid.hpp"
+#include "diffgrid/isosurface/detail/tetrahedra.hpp"
+#include "diffgrid/isosurface/mesh.hpp"
+
+namespace diffgrid::isosurface {
+
+struct LevelSet {
+  Mesh mesh;
+  /// Per vertex of the mesh, the inside and the outside end of the grid edge that it lies on.
+  std::vector<std::array<int, 2>> edges;
+  std::vector<int> tetrahedra;  ///< per face: 5 × the lowest vertex of its cell, plus 0 to 4
+};
+
+/// A loss's gradient by a grid's values and by its positions.
+struct FieldGradient {
+  Eigen::VectorXf values;
+  Eigen::MatrixX3f positions;
+};
+
+namespace detail {
+
+inline LevelSet extract(const Tetrahedra& tetrahedra, const Eigen::MatrixX3f& positions,
+                        const Eigen::VectorXf& values) {
+  LevelSet surface;
+  std::vector<int> faces;
+  // The crossings on the edges from each inside vertex form a short linked list.
+  std::vector<int> newest(values.size(), -1);
+  std::vector<int> older;
+  const auto vertex_on = [&](int inside, int outside) {
+    for (int at = newest[inside]; at >= 0; at = older[at])
+      if (surface.edges[at][1] == outside) return at;
+    older.push_back(newest[inside]);
+    surface.edges.push_back({inside, outside});
+    return newest[inside] = static_cast<int>(older.size()) - 1;
+  };
+  for (int layer = 0; layer + 1 < tetrahedra.lattice().size[2]; ++layer) {
+    tetrahedra.for_each_sliced(
+        layer, values.data(), [&](int tetrahedron, const Tetrahedron& corners, const Slice& slice) {
+          std::array<int, 4> polygon{};
+          for (int k = 0; k < slice.count; ++k)
+            polygon[k] = vertex_on(corners[slice.edges[k][0]], corners[slice.edges[k][1]]);
+          for (int last = 2; last < slice.count; ++last) {
+            for (const int k : {0, last - 1, last}) faces.push_back(polygon[k]);
+            surface.tetrahedra.push_back(tetrahedron);
+          }
+        });
+  }
+  surface.mesh.faces =
+      Eigen::Matrix3Xi::Map(faces.data(), 3, std::ssize(surface.tetrahedra)).transpose();
+  surface.mesh.vertices.resize(std::ssize(surface.edges), 3);
+  for (Index vertex = 0; vertex < std::ssize(surface.edges); ++vertex) {
+    const auto [inside, outside] = surface.edges[vertex];
+    const double share = Crossing<double>(values[inside], values[outside]).share;
+    for (int axis = 0; axis < 3; ++axis)
+      surface.mesh.vertices(vertex, axis) =
+          (1 - share) * positions(inside, axis) + share * positions(outside, axis);
+  }
+  return surface;
+}
+
+/// Adds the effect of a gradient by the point where the level set crosses an edge.
+inline void add_crossing_gradient(const Eigen::MatrixX3f& positions, const Eigen::VectorXf& values,
+                                  int inside, int outside, const Eigen::RowVector3f& by_point,
+                                  FieldGradient& gradient) {
+  const Crossing<float> crossing(values[inside], values[outside]);
+  const float by_share = by_point.dot(positions.row(outside) - positions.row(inside));
+  gradient.values[inside] += by_share * crossing.by_inside;
+  gradient.values[outside] += by_share * crossing.by_outside;
+  gradient.positions.row(inside) += (1 - crossing.share) * by_point;
+  gradient.positions.row(outside) += crossing.share * by_point;
+}
+
+inline void require_values(const DifferentialGrid<3>& grid, const Eigen::VectorXf& values) {
+  require(values.size() == grid.vertex_count(), "the grid needs ", grid.vertex_count(),
+          " values, not ", values.size());
+  require(values.allFinite(), "the grid's values must be finite");
+}
+
+}  // namespace detail
+
+/// The surface where the values, linear on five tetrahedra per cell, pass from negative (inside)
+/// to zero or more. It is manifold, faces outwards and does not intersect itself; it is closed if
+/// no boundary vertex is inside. Crossings stay 0.2% of an edge away from its ends.
+inline LevelSet marching_tetrahedra(const DifferentialGrid<3>& grid,
+                                    const Eigen::VectorXf& values) {
+  detail::require_values(grid, values);
+  return detail::extract(detail::Tetrahedra(grid.resolution()), grid.positions(), values);
+}
+
+/// Takes a loss's gradient by the vertices of `surface`, vertices × 3, back to the grid.
+inline FieldGradient marching_tetrahedra_backward(const DifferentialGrid<3>& grid,
+                                                  const Eigen::VectorXf& values,
+                                                  const LevelSet& surface,
+                                                  const Eigen::MatrixXd& vertex_gradient) {
+  detail::require_values(grid, values);
+  detail::require(
+      vertex_gradient.rows() == std::ssize(surface.edges) && vertex_gradient.cols() == 3,
+      "the gradient must be ", surface.edges.size(), " x 3, not ", vertex_gradient.rows(), " x ",
+      vertex_gradient.cols());
+  FieldGradient gradient{Eigen::VectorXf::Zero(values.size()),
+                         Eigen::MatrixX3f::Zero(values.size(), 3)};
+  for (Index vertex = 0; vertex < vertex_gradient.rows(); ++vertex) {
+    const auto [inside, outside] = surface.edges[vertex];
+    if (std::max(inside, outside) >= values.size()) throw Error("the surface is from another grid");
+    detail::add_crossing_gradient(grid.positions(), values, inside, outside,
+                                  vertex_gradient.row(vertex).cast<float>(), gradient);
+  }
+  return gradient;
+}
+
+}  // namespace diffgrid::isosurface

@@ -1,0 +1,95 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <Eigen/Geometry>
+#include <algorithm>
+#include <vector>
+
+#include "diffgrid/detail/disjoint_sets.hpp"
+#include "diffgrid/detail/mesh_checks.hpp"
+
+namespace diffgrid::isosurface {
+
+struct Mesh {
+  Eigen::MatrixXd vertices;  ///< vertices × 3
+  Eigen::MatrixXi faces;     ///< faces × 3, counter-clockwise from outside
+};
+
+namespace detail {
+
+using namespace diffgrid::detail;
+
+/// A column per corner.
+inline Eigen::Matrix3d face_corners(const Mesh& mesh, Index face) {
+  Eigen::Matrix3d corners;
+  for (int k = 0; k < 3; ++k)
+    for (int axis = 0; axis < 3; ++axis)
+      corners(axis, k) = mesh.vertices(mesh.faces(face, k), axis);
+  return corners;
+}
+
+/// The normal times twice the area.
+inline Eigen::Vector3d area_vector(const Eigen::Matrix3d& corners) {
+  return (corners.col(1) - corners.col(0)).cross(corners.col(2) - corners.col(0));
+}
+
+/// Of the vertices that faces use.
+inline Eigen::AlignedBox3d bounding_box(const Mesh& mesh) {
+  Eigen::AlignedBox3d box;
+  for (const int vertex : mesh.faces.reshaped()) box.extend(mesh.vertices.row(vertex).transpose());
+  return box;
+}
+
+/// Per face, the lowest vertex of its connected component.
+inline std::vector<int> components_of_faces(const Mesh& mesh) {
+  DisjointSets sets(mesh.vertices.rows());
+  for (const auto face : mesh.faces.rowwise()) {
+    sets.join(face[0], face[1]);
+    sets.join(face[0], face[2]);
+  }
+  std::vector<int> components;
+  components.reserve(mesh.faces.rows());
+  for (const int vertex : mesh.faces.col(0)) components.push_back(sets.find(vertex));
+  return components;
+}
+
+/// The faces for which keep(face) holds, and their vertices.
+template <class Keep>
+Mesh submesh(const Mesh& mesh, const Keep& keep) {
+  std::vector<int> faces;
+  for (int face = 0; face < mesh.faces.rows(); ++face)
+    if (keep(face)) faces.push_back(face);
+  Mesh result{{}, mesh.faces(faces, Eigen::all)};
+  std::vector<int> numbers(mesh.vertices.rows(), -1);
+  std::vector<int> vertices;
+  for (int& vertex : result.faces.reshaped<Eigen::RowMajor>()) {
+    if (numbers[vertex] < 0) {
+      numbers[vertex] = static_cast<int>(vertices.size());
+      vertices.push_back(vertex);
+    }
+    vertex = numbers[vertex];
+  }
+  result.vertices = mesh.vertices(vertices, Eigen::all);
+  return result;
+}
+
+}  // namespace detail
+
+struct Topology {
+  Index components = 0;
+  Index genus = 0;  ///< summed over the components
+};
+
+/// For a closed manifold mesh, such as reconstruct() gives.
+inline Topology topology(const Mesh& mesh) {
+  detail::require_triangle_mesh(mesh.vertices, mesh.faces);
+  const auto count_distinct = [](std::vector<int> values) {
+    std::sort(values.begin(), values.end());
+    return std::unique(values.begin(), values.end()) - values.begin();
+  };
+  const Index components = count_distinct(detail::components_of_faces(mesh));
+  const Index vertices = count_distinct({mesh.faces.data(), mesh.faces.data() + mesh.faces.size()});
+  return {components, components - (vertices - mesh.faces.rows() / 2) / 2};
+}
+
+}  // namespace diffgrid::isosurface

@@ -1,0 +1,77 @@
+#pragma once
+
+#include <cstdint>
+
+#include "diffgrid/options.hpp"
+
+namespace diffgrid::isosurface {
+
+inline constexpr int min_resolution = 8;
+inline constexpr int max_resolution = 256;
+
+enum class Route {
+  points,     ///< carve a start from the views, then fit their points and their free space
+  rendering,  ///< the paper's: from a cube, by the gradient of rendered depth
+};
+
+/// The parts of Route::rendering. Zero or false switches one off; shares are of the whole run.
+struct PaperStages {
+  bool cube_start = true;      ///< or else random values
+  bool divide_by_mask = true;  ///< the loss is a mean over the mask, not over the image
+  double warm_up = 0.35;       ///< share at the start in which the grid stands still
+  double cool_down = 0.07;     ///< and at the end
+  int first_view_size = 256;  ///< pixels a side, rising to the views' own at nine tenths of the run
+  double blur_until = 0.25;   ///< share over which a masked blur decays
+  double normal_offset = 1e-3;  ///< for a shape of size 2; decays over 2/15 of the moving steps
+  int visibility_views = 48;    ///< components that none of these sees are removed
+  int views_per_step = 3;
+};
+
+struct Settings {
+  int resolution = 64;  ///< the grid has at most resolution³ vertices, more along longer axes
+  Route route = Route::points;
+  double value_rate = 0.02;  ///< in cells
+  std::uint64_t seed = 0;
+  /// Steps, representation, guard and progress. Its schedule also drives the values.
+  Options optimizer{.steps = 1100,
+                    .vertices = Vertices::direct_all,
+                    .schedule = {.decay = Decay::exponential, .hold = 0.25, .floor = 0.005},
+                    .adam = {.beta1 = 0.9},
+                    .barrier = {.strength = 0.02, .threshold = 0.02},
+                    .refit_on_reset = false};
+  PaperStages paper{};
+};
+
+inline Settings settings(Preset preset) {
+  Settings result;
+  if (preset == Preset::fast) result.optimizer.steps = 250;
+  if (preset == Preset::best) result.optimizer.steps = 4000;
+  if (preset == Preset::paper) {
+    result.route = Route::rendering;
+    result.value_rate = 0.12;
+    result.optimizer.steps = 2000;
+    result.optimizer.vertices = Vertices::convex;
+  }
+  return result;
+}
+
+namespace detail {
+
+using namespace diffgrid::detail;
+
+inline void validate(const Settings& settings) {
+  require(settings.resolution >= min_resolution && settings.resolution <= max_resolution,
+          "the resolution must be from ", min_resolution, " to ", max_resolution, ", not ",
+          settings.resolution);
+  validate_rate(settings.value_rate);
+  diffgrid::detail::validate(settings.optimizer);
+  const PaperStages& paper = settings.paper;
+  for (const double share : {paper.warm_up, paper.cool_down, paper.blur_until, paper.normal_offset})
+    require(share >= 0 && share <= 1, "the paper's shares and its offset must be in [0, 1], not ",
+            share);
+  require(paper.first_view_size >= 0 && paper.visibility_views >= 0 && paper.views_per_step >= 1,
+          "view sizes and counts cannot be negative, and a step needs a view");
+}
+
+}  // namespace detail
+}  // namespace diffgrid::isosurface

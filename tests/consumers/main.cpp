@@ -1,0 +1,8 @@
+#include <diffgrid/diffgrid.hpp>
+
+int main() {
+  diffgrid::DifferentialGrid<2> grid({8, 8});
+  const auto pull = diffgrid::vertex_energy([](const auto& x, int) { return x.squaredNorm(); });
+  const diffgrid::Report report = diffgrid::minimize(grid, pull, {.steps = 50});
+  return report.loss < report.initial_loss && grid.inverted_simplices().empty() ? 0 : 1;
+}

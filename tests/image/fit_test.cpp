@@ -1,0 +1,137 @@
+#include "diffgrid/image/alpha.hpp"
+#include "diffgrid/image/compact.hpp"
+#include "diffgrid/image/decode.hpp"
+#include "diffgrid/image/quality.hpp"
+#include "helpers/catch.hpp"
+#include "helpers/domains.hpp"
+#include "helpers/exact.hpp"
+#include "helpers/pictures.hpp"
+
+using namespace diffgrid;
+using image::Image;
+
+namespace {
+
+image::CompactImage scrambled(int columns, int rows, int channels) {
+  std::mt19937 random(6);
+  Grid2f grid({columns, rows});
+  minimize(grid,
+           [&](const auto& x, auto& gradient) { return (gradient = random_like(x, random)).sum(); },
+           {.steps = 20, .vertices = Vertices::direct_all});
+  Image colors(columns, rows, channels);
+  for (float& value : colors) value = static_cast<float>(uniform(random, 0, 1));
+  return {grid, colors, 45, 31};
+}
+
+template <class Loss>
+void check_loss_gradient(const Loss& loss, double tolerance) {
+  const image::CompactImage start = scrambled(11, 4, 3);
+  const Image picture = image::blur(make_picture(45, 31, 3), 2);
+  std::vector<float> colors = image::detail::to_planes(start.colors());
+  Eigen::MatrixX2f positions = start.grid().positions();
+  std::vector<float> by_colors(colors.size());
+  Eigen::MatrixX2f by_positions = 0 * positions;
+  const auto evaluate = [&](std::vector<float>& color_gradient,
+                            Eigen::MatrixX2f& position_gradient) {
+    const image::detail::PixelGrid grid{positions.data(), 11, 4, 45, 31};
+    const image::detail::FitArrays<3> arrays{grid,
+                                             picture.data(),
+                                             3,
+                                             {colors.data(), 44},
+                                             {color_gradient.data(), 44},
+                                             {position_gradient.data(), 44}};
+    return sum_over_cells(grid, image::detail::CellLoss<3, Loss>{arrays, loss}, Cpu{});
+  };
+  evaluate(by_colors, by_positions);
+  auto slope = [&, unused_colors = by_colors, unused_positions = by_positions](
+                   float& variable, float nudge) mutable {
+    variable += nudge;
+    const double above = evaluate(unused_colors, unused_positions);
+    variable -= 2 * nudge;
+    const double below = evaluate(unused_colors, unused_positions);
+    variable += nudge;
+    return (above - below) / (2 * nudge);
+  };
+  for (const int vertex : {12, 19, 20, 27, 31}) {
+    CHECK_NEAR(by_colors[44 + vertex], slope(colors[44 + vertex], 2e-3F), tolerance);
+    for (int axis = 0; axis < 2; ++axis)
+      CHECK_NEAR(by_positions(vertex, axis), slope(positions(vertex, axis), 2e-4F), 10 * tolerance);
+  }
+}
+
+}  // namespace
+
+TEST_CASE("Decoding gives each pixel the value at its centre") {
+  for (const int columns : {3, 20}) {
+    const image::CompactImage compact = scrambled(columns, 9, 5);
+    const Image picture = decode(compact);
+    for (int y = 0; y < 31; ++y) {
+      for (int x = 0; x < 45; ++x) {
+        const Eigen::VectorXf expected = compact.sample(static_cast<float>(2 * x + 1) / 45 - 1,
+                                                        static_cast<float>(2 * y + 1) / 31 - 1);
+        REQUIRE(largest_difference(expected, Eigen::VectorXf::Map(picture.pixel(x, y), 5)) < 1e-4);
+      }
+    }
+    CHECK(psnr(decode_by_sampling(compact, 200), picture) > 25);
+  }
+}
+
+TEST_CASE("Both image losses match finite differences") {
+  check_loss_gradient(image::detail::PixelLoss{}, 0.06);
+  check_loss_gradient(image::detail::SampledLoss{detail::Random(1), 6}, 0.1);
+}
+
+TEST_CASE("A deforming grid beats a static one, for any channels and range of values") {
+  for (const int channels : {1, 3, 5}) {
+    Image picture = make_picture(49, 37, channels);
+    for (float& value : picture) value = channels == 5 ? 100 * value - 50 : value;
+    image::Settings settings = image::settings(Preset::fast);
+    const image::Result moving = compact(picture, settings);
+    settings.optimizer.vertices = Vertices::fixed;
+    CHECK(exactly_inverted(moving.image.grid()) == 0);
+    CHECK(psnr(decode(moving.image), picture) >
+          6 + psnr(decode(compact(picture, settings).image), picture));
+    CHECK_NEAR(-10 * std::log10(moving.report.loss), psnr(decode(moving.image), picture), 0.5);
+  }
+}
+
+TEST_CASE("The paper's preset improves on resizing, with the same bits on any number of threads") {
+  const Image picture = make_picture(48, 36, 3);
+  const image::Settings settings = image::settings(Preset::paper);
+  const Image decoded = decode(compact(picture, settings, Cpu{1}).image);
+  CHECK(psnr(decoded, picture) > 3 + psnr(resize(resize(picture, 24, 18), 48, 36), picture));
+  CHECK(decoded == decode(compact(picture, settings, Cpu{3}).image));
+}
+
+TEST_CASE("A single row, a single column, a single pixel and a flat picture all work") {
+  for (const Image& picture : {make_picture(33, 1, 3), make_picture(1, 33, 1),
+                               make_picture(1, 1, 2), Image(9, 9, 3, 0.25F)})
+    CHECK(psnr(decode(compact(picture).image), picture) > 25);
+  CHECK_ERROR("not finite", compact(Image(2, 2, 1, NAN)));
+  CHECK_ERROR("scale", compact(Image(2, 2, 1), {.scale = 0}));
+  CHECK_ERROR("over the limit", Image(100'000, 100'000, 3));
+}
+
+TEST_CASE("Shrinking averages fine stripes away") {
+  Image stripes(60, 4, 1);
+  for (int i = 0; i < stripes.size(); i += 2) stripes.data()[i] = 1;
+  CHECK_NEAR(*resize(stripes, 11, 2).pixel(5, 0), 0.5, 0.01);
+}
+
+TEST_CASE("Hidden colours are replaced by visible ones") {
+  Image picture(9, 5, 2);
+  for (Index i = 0; i < picture.pixel_count(); ++i)
+    std::copy_n(i % 9 < 2 ? std::array{0.7F, 1.0F}.data() : std::array{0.1F, 0.0F}.data(), 2,
+                picture.pixel(i, 0));
+  fill_hidden_colors(picture);
+  CHECK_NEAR(picture.pixel(8, 4)[0], 0.7, 1e-6);
+  CHECK(picture.pixel(8, 4)[1] == 0);
+}
+
+TEST_CASE("PSNR and MS-SSIM have their known values on flat pictures") {
+  CHECK_NEAR(psnr(Image(40, 40, 3, 0.5F), Image(40, 40, 3, 0.6F)), 20, 1e-4);
+  CHECK_NEAR(ms_ssim(Image(40, 40, 3, 0.1F), Image(40, 40, 3, 0.2F)),
+             std::pow(0.0401 / 0.0501, 0.1333), 1e-4);
+  const Image picture = make_picture(90, 70, 1);
+  CHECK(ms_ssim(picture, blur(picture, 3)) < ms_ssim(picture, blur(picture, 1)));
+}

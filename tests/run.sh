@@ -1,0 +1,10 @@
+#!/usr/bin/env bash
+# Builds everything and runs the tests, installing what a Debian or Ubuntu machine lacks.
+# Arguments go to CMake, for example -DDIFFGRID_CUDA=OFF.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+source cmake/packages.sh
+install_packages "${build_packages[@]}" catch2 libgmp-dev libbenchmark-dev python3 git
+build build all "$@"
+# Tests run side by side, so idle OpenMP threads must not spin.
+OMP_WAIT_POLICY=passive ctest --test-dir build --no-tests=error --output-on-failure --parallel "$(getconf _NPROCESSORS_ONLN)"
