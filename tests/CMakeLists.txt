@@ -28,16 +28,13 @@ add_suite(core core/*.cpp kernels/*.cpp helpers/allocations.cpp)
 set_source_files_properties(helpers/allocations.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 
-# The examples in the docs join the pipelines' suite. As a second file that includes the same
-# headers, they also show that those link.
+# The examples in the docs join the pipelines' suite.
 file(GLOB pages CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/docs/*.md)
 add_custom_command(OUTPUT doc_examples.cpp DEPENDS docs/extract.py ${pages}
   COMMAND Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/docs/extract.py doc_examples.cpp ${pages})
 add_suite(pipelines image/*.cpp uv/*.cpp isosurface/*.cpp)
 target_sources(test-pipelines PRIVATE doc_examples.cpp)
 target_compile_definitions(test-pipelines PRIVATE DIFFGRID_TEST_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
-set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/doc_examples.cpp PROPERTIES
-  SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS -O0)
 
 if(DIFFGRID_EXAMPLES)
   add_suite(support support/*.cpp)

@@ -18,7 +18,7 @@ namespace {
 
 namespace image = diffgrid::image;
 
-struct Flags {
+struct DecodeFlags {
   std::string input;
   std::string output;
   std::vector<int> size;
@@ -31,7 +31,7 @@ struct Flags {
 
 /// An array does not say what size it was fitted to. Unless a flag does, --size is taken to be that
 /// size, as long as it is no smaller than the grid.
-std::vector<int> fitted_size(const Flags& flags, const image::CompactImage& compact,
+std::vector<int> fitted_size(const DecodeFlags& flags, const image::CompactImage& compact,
                              bool is_array) {
   if (!flags.original_size.empty()) return flags.original_size;
   const image::Image& colors = compact.colors();
@@ -41,7 +41,7 @@ std::vector<int> fitted_size(const Flags& flags, const image::CompactImage& comp
   return {compact.width(), compact.height()};
 }
 
-void decode(const Flags& flags) {
+void decode(const DecodeFlags& flags) {
   if (flags.input.empty()) throw support::UsageError("name an input");
   support::check_output(flags.output, {".png", ".npy"});
   support::require_distinct({flags.input, flags.output});
@@ -75,7 +75,7 @@ void declare_decode(support::Command program) {
   support::Command command =
       program.subcommand("decode", "Restores a picture from a compacted image.",
                          "diffgrid-image decode photo.dgi -o photo.png --size 1920x1280");
-  const auto flags = std::make_shared<Flags>();
+  const auto flags = std::make_shared<DecodeFlags>();
   command.text("input", flags->input, "PATH", "A .dgi or .npy file from encode");
   command.text("-o,--output", flags->output, "FILE", "The picture: .png, or .npy for floats");
   command.size("--size", flags->size, 2, 2,

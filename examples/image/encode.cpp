@@ -24,14 +24,14 @@ namespace {
 
 namespace image = diffgrid::image;
 
-struct Flags : support::Job {
+struct EncodeFlags : support::Job {
   std::optional<double> scale;
   std::vector<int> grid;
   std::optional<double> quality;
   std::optional<double> blur;
 };
 
-image::Settings settings_for(const Flags& flags) {
+image::Settings settings_for(const EncodeFlags& flags) {
   if (flags.scale && !flags.grid.empty())
     throw support::UsageError("give --scale or --grid, not both");
   if (!flags.grid.empty() && (flags.grid[0] < 2 || flags.grid[1] < 2))
@@ -47,7 +47,7 @@ image::Settings settings_for(const Flags& flags) {
 }
 
 /// Rounds the grid, fits the colours to it again, and compresses both.
-std::string dgi_bytes(const Flags& flags, image::Stored stored, const image::Image& target) {
+std::string dgi_bytes(const EncodeFlags& flags, image::Stored stored, const image::Image& target) {
   image::Precision precision = image::precision_for_quality(flags.quality.value_or(50));
   // Positions matter by the pixel, and less so where a cell spans many.
   const double cell_area = static_cast<double>(target.pixel_count()) /
@@ -62,7 +62,7 @@ std::string dgi_bytes(const Flags& flags, image::Stored stored, const image::Ima
   return image::to_dgi(stored, precision);
 }
 
-void encode(const Flags& flags) {
+void encode(const EncodeFlags& flags) {
   image::Settings settings = settings_for(flags);
   const bool is_array = support::extension_of(flags.output) == ".npy";
   if (is_array && flags.quality)
@@ -117,7 +117,7 @@ void declare_encode(support::Command program) {
   support::Command command =
       program.subcommand("encode", "Fits a deformed grid of colours to a picture.",
                          "diffgrid-image encode photo.png -o photo.dgi --plot photo-plot.png");
-  const auto flags = std::make_shared<Flags>();
+  const auto flags = std::make_shared<EncodeFlags>();
   flags->declare(command, "A PNG or JPEG picture",
                  "The compacted image: .dgi, or .npy for the plain array");
   command.number("--scale", flags->scale, 1e-6, 1,

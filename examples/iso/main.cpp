@@ -92,7 +92,7 @@ struct PaperFlags {
   }
 };
 
-struct Flags : support::Job {
+struct IsoFlags : support::Job {
   std::optional<int> resolution;
   ScanFlags scanning;
   PaperFlags paper;
@@ -104,7 +104,7 @@ iso::Mesh read_mesh(const std::string& path) {
   return {file.vertex_matrix(), file.triangle_matrix()};
 }
 
-void scan(const Flags& flags) {
+void scan(const IsoFlags& flags) {
   if (flags.input.empty() || flags.output.empty())
     throw support::UsageError("name a mesh, and a folder with -o");
   iso_program::require_replaceable(flags.output);
@@ -114,7 +114,7 @@ void scan(const Flags& flags) {
     fmt::print("Wrote {} depth views to {}\n", views.size(), support::plain_text(flags.output));
 }
 
-void reconstruct(const Flags& flags) {
+void reconstruct(const IsoFlags& flags) {
   iso::Settings settings = iso::settings(flags.preset);
   settings.resolution = flags.resolution.value_or(settings.resolution);
   settings.seed = flags.seed;
@@ -170,7 +170,7 @@ void reconstruct(const Flags& flags) {
 }  // namespace
 
 int main(int argc, char** argv) {
-  Flags flags;
+  IsoFlags flags;
   const support::ProgramInfo info{
       "diffgrid-iso", "Reconstructs a closed surface from depth views, on a deforming grid.",
       "diffgrid-iso model.stl -o surface.ply --plot surface.png"};

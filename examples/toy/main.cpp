@@ -30,14 +30,14 @@ const support::Choices<Method> methods{{"adam", Method::adam},
                                        {"vector-adam", Method::vector_adam},
                                        {"uniform-adam", Method::uniform_adam}};
 
-struct Flags : support::Job {
+struct ToyFlags : support::Job {
   Loss loss = Loss::x;
   std::vector<int> size{64, 64};
   Method method = Method::adam;
   std::optional<double> rate;
 };
 
-diffgrid::Options options_for(const Flags& flags) {
+diffgrid::Options options_for(const ToyFlags& flags) {
   const bool spins = flags.loss == Loss::spin;
   diffgrid::Options options{.steps = 10'000, .method = flags.method, .progress_interval = 50};
   options.barrier.threshold = spins ? 0.2 : 0.02;
@@ -72,7 +72,7 @@ support::Canvas draw_layer(const DifferentialGrid<N>& grid, Index first, double 
 }
 
 template <int N>
-void run(const Flags& flags) {
+void run(const ToyFlags& flags) {
   std::array<int, N> resolution{};
   std::copy(flags.size.begin(), flags.size.end(), resolution.begin());
   DifferentialGrid<N> grid(resolution);
@@ -118,7 +118,7 @@ void run(const Flags& flags) {
 }  // namespace
 
 int main(int argc, char** argv) {
-  Flags flags;
+  ToyFlags flags;
   const support::ProgramInfo info{
       "diffgrid-toy", "Deforms a uniform grid under one of the paper's toy losses.",
       "diffgrid-toy --loss spin --size 64x64 -o grid.npy --plot grid.png"};

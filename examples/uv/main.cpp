@@ -30,13 +30,13 @@ const support::Choices<uv::Boundary> boundaries{
     {"free", uv::Boundary::free}, {"circle", uv::Boundary::circle}, {"fixed", uv::Boundary::fixed}};
 const support::Choices<bool> starts{{"tutte", false}, {"existing", true}};
 
-struct Flags : support::Job {
+struct UvFlags : support::Job {
   uv::Energy energy = uv::Energy::symmetric_dirichlet;
   std::optional<uv::Boundary> boundary;
   bool keeps_atlas = false;
 };
 
-uv::Settings settings_for(const Flags& flags) {
+uv::Settings settings_for(const UvFlags& flags) {
   uv::Settings settings = uv::settings(flags.preset);
   settings.energy = flags.energy;
   settings.boundary = flags.boundary.value_or(settings.boundary);
@@ -95,7 +95,7 @@ int store(const uv::Result& result, const uv::Mesh& mesh, MeshFile& file) {
   return rewound;
 }
 
-void run(const Flags& flags) {
+void run(const UvFlags& flags) {
   uv::Settings settings = settings_for(flags);
   flags.check({".obj"});
   MeshFile file = support::read_mesh(flags.input);
@@ -149,7 +149,7 @@ void run(const Flags& flags) {
 }  // namespace
 
 int main(int argc, char** argv) {
-  Flags flags;
+  UvFlags flags;
   const support::ProgramInfo info{
       "diffgrid-uv", "Gives a mesh texture coordinates with no flipped face and no overlap.",
       "diffgrid-uv model.ply -o model-uv.obj --plot model-uv.png"};

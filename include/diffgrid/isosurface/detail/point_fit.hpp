@@ -29,14 +29,7 @@ class PointFit {
       gather_at_points(volume, scene, cpu);
     locate_points();
     const std::vector<char> is_free = find_free_vertices(volume, scene, cpu);
-    is_sheet_ = 2 * std::count_if(places_.begin(), places_.end(),
-                                  [&](const SignRules::Place& place) {
-                                    return std::ranges::all_of(
-                                        volume.tetrahedra.corners(place.tetrahedron),
-                                        [&](int vertex) { return is_free[vertex] != 0; });
-                                  }) >
-                std::ssize(places_);
-    rules_.keeps_rims = is_sheet_;
+    find_thin_parts(is_free);
     carve(volume, scene, places_, is_free, rules_);
   }
 
@@ -105,6 +98,22 @@ class PointFit {
     rules_.least_support =
         1 + static_cast<int>(mean_points_ * (0.2 + 8 * scene_.noise / volume_.cell));
     stride_ = std::max<Index>(1, std::ssize(scene_.points) / samples(60'000));
+  }
+
+  /// A point whose tetrahedron has only free corners is on a part thinner than a cell.
+  void find_thin_parts(const std::vector<char>& is_free) {
+    std::vector<int> thin_points(is_free.size());
+    Index total = 0;
+    for (const SignRules::Place& place : places_) {
+      const Tetrahedron corners = volume_.tetrahedra.corners(place.tetrahedron);
+      if (!std::all_of(corners.begin(), corners.end(),
+                       [&](int vertex) { return is_free[vertex] != 0; }))
+        continue;
+      ++total;
+      if (2 * ++thin_points[place.nearest] <= rules_.points_near[place.nearest]) continue;
+      for (const int vertex : corners) rules_.is_by_thin_part[vertex] = true;
+    }
+    rules_.keeps_rims = is_sheet_ = 2 * total > std::ssize(places_);
   }
 
   /// Each step takes every stride-th point.

@@ -37,10 +37,11 @@ class SignRules {
     points_near[place.nearest] += change;
   }
 
-  std::vector<int> points_in;    ///< per tetrahedron
-  std::vector<int> points_near;  ///< per vertex
-  bool keeps_rims = false;       ///< a vertex of a sheet stays while points are near it
-  int least_support = 1;         ///< fewer points than this are taken for noise
+  std::vector<int> points_in;                                                 ///< per tetrahedron
+  std::vector<int> points_near;                                               ///< per vertex
+  std::vector<bool> is_by_thin_part = std::vector<bool>(points_near.size());  ///< no cut there
+  bool keeps_rims = false;  ///< a vertex of a sheet stays while points are near it
+  int least_support = 1;    ///< fewer points than this are taken for noise
 
   /// Whether a vertex may change its sign, given the signs of its neighbours now.
   bool may_flip(int vertex) const {
@@ -53,8 +54,8 @@ class SignRules {
       return false;
     const bool is_solid = std::any_of(star.opposite.begin(), star.opposite.end(),
                                       [&](unsigned others) { return (others & outside) == 0; });
-    return !keeps_rims || is_solid || points_near[vertex] < least_support ||
-           count_groups(inside, star) > 1;
+    if (is_solid || points_near[vertex] < least_support) return true;
+    return !keeps_rims && !(is_by_thin_part[vertex] && count_groups(inside, star) > 1);
   }
 
   /// Takes on the new values, except that a sign that may not change stops just short of zero.

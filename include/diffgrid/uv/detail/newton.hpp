@@ -16,11 +16,6 @@
 
 namespace diffgrid::uv::detail {
 
-inline double tune(const char* n, double d) {
-  auto p = getenv(n);
-  return p ? atof(p) : d;
-}
-
 /// A chart with a valid layout, and what may happen to it.
 struct Problem {
   Chart chart{};
@@ -142,7 +137,9 @@ class NewtonSolver {
 
   /// The objective, or infinity for a layout that is not injective or would not survive rounding.
   double checked_objective(const Points& uv) const {
-    if (!(thinnest(uv) > least_height_) ||
+    // An energy with no lower bound would run the layout out of the range of doubles.
+    const double growth = uv.cwiseAbs().maxCoeff() / start_size_;
+    if (!(growth > 1e-20 && growth < 1e20 && thinnest(uv) > least_height_) ||
         (outline_moves_ && count_crossings(uv, outline_.segments()) > 0))
       return std::numeric_limits<double>::infinity();
     return objective(uv);
@@ -189,6 +186,7 @@ class NewtonSolver {
   double boldness_ = 0;
   double contact_weight_ = 0;
   double least_height_ = 0;
+  double start_size_ = uv_.cwiseAbs().maxCoeff();
   bool outline_moves_ = false;
   bool outline_is_free_ = false;
 };
