@@ -17,16 +17,17 @@ endforeach()
 if(DIFFGRID_HAS_CUDA)
   add_executable(bench-cuda cuda.cu)
   target_link_libraries(bench-cuda PRIVATE diffgrid_own_cuda)
+  # With DIFFGRID_WERROR, a spill in the float grid step fails the build.
+  target_compile_options(bench-cuda PRIVATE -Xptxas=--warn-on-spills)
   add_test(NAME bench-cuda COMMAND bench-cuda 16)
   set_tests_properties(bench-cuda PROPERTIES LABELS cuda-device SKIP_RETURN_CODE 77)
 endif()
 
 find_package(Python3 QUIET COMPONENTS Interpreter)
 if(Python3_FOUND AND DIFFGRID_HAS_CUDA)
-  set(list_registers Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/registers.py
-    ${CUDAToolkit_BIN_DIR} $<TARGET_FILE:bench-cuda>)
-  add_custom_target(cuda-registers COMMAND ${list_registers} DEPENDS bench-cuda)
-  add_test(NAME cuda-registers COMMAND ${list_registers})
+  get_target_property(eigen_folder Eigen3::Eigen INTERFACE_INCLUDE_DIRECTORIES)
+  add_custom_target(cuda-registers COMMAND Python3::Interpreter
+    ${CMAKE_CURRENT_SOURCE_DIR}/registers.py ${CMAKE_CUDA_COMPILER} ${eigen_folder})
 endif()
 if(Python3_FOUND AND DIFFGRID_EXAMPLES)
   foreach(script compare paper)

@@ -63,7 +63,7 @@ def uv(bench: Bench) -> None:
 
 
 def baselines(path: Path, size: int) -> list[float]:
-    """PSNR of bilinear resizing, of JPEG at quality 50, and of the best JPEG within `size` bytes."""
+    """PSNR of bilinear resizing, of JPEG at quality 50, and of JPEG within `size` bytes."""
     import numpy as np
     from PIL import Image
 

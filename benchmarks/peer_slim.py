@@ -2,13 +2,14 @@
 
 import time
 from pathlib import Path
+from typing import TypeAlias
 
 import igl
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import spsolve
 
-Array = NDArray[np.float64]
+Array: TypeAlias = NDArray[np.float64]
 
 
 def symmetric_dirichlet(vertices: Array, faces: NDArray[np.int64], uv: Array) -> float:

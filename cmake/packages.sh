@@ -2,6 +2,7 @@
 
 build_packages=(g++ cmake make libeigen3-dev libcli11-dev libfmt-dev nlohmann-json3-dev libpng-dev
   libjpeg-dev)
+test_packages=(catch2 libgmp-dev libbenchmark-dev python3 git)
 
 install_packages() {
   if ! command -v dpkg-query >/dev/null; then
