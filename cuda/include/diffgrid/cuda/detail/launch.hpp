@@ -71,6 +71,8 @@ auto with_policy(Scratch& scratch, [[maybe_unused]] Stream stream, const Call& c
   }
 }
 
+#if defined(DIFFGRID_DEVICE_IS_HOST)
+
 template <class Kernel>
 void launch(Range range, const Kernel& kernel, Scratch& scratch, Stream stream) {
   with_policy(scratch, stream, [&](const auto& policy) {
@@ -78,6 +80,26 @@ void launch(Range range, const Kernel& kernel, Scratch& scratch, Stream stream) 
                        range.end - range.begin, kernel);
   });
 }
+
+#else
+
+inline constexpr int block_threads = 128;
+
+/// Under Thrust's own launch bounds, ptxas spills registers to fit more blocks on a multiprocessor.
+template <class Kernel>
+__global__ void __launch_bounds__(block_threads, 1) run_items(Range range, Kernel kernel) {
+  const Index at = range.begin + Index{blockIdx.x} * block_threads + threadIdx.x;
+  if (at < range.end) kernel(at);
+}
+
+template <class Kernel>
+void launch(Range range, const Kernel& kernel, Scratch& /*scratch*/, Stream stream) {
+  const auto blocks = static_cast<unsigned>((range.end - range.begin - 1) / block_threads + 1);
+  run_items<<<blocks, block_threads, 0, stream> > >(range, kernel);
+  check(cudaGetLastError(), "launch a kernel");
+}
+
+#endif
 
 template <class Fold>
 double fold_partials(Index count, Fold fold, Scratch& scratch, Stream stream) {
