@@ -95,7 +95,9 @@ __global__ void __launch_bounds__(block_threads, 1) run_items(Range range, Kerne
 template <class Kernel>
 void launch(Range range, const Kernel& kernel, Scratch& /*scratch*/, Stream stream) {
   const auto blocks = static_cast<unsigned>((range.end - range.begin - 1) / block_threads + 1);
-  run_items<<<blocks, block_threads, 0, stream> > >(range, kernel);
+  // clang-format off
+  run_items<<<blocks, block_threads, 0, stream>>>(range, kernel);
+  // clang-format on
   check(cudaGetLastError(), "launch a kernel");
 }
 
