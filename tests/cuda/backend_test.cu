@@ -48,7 +48,8 @@ TEMPLATE_TEST_CASE("The device agrees with the CPU", "", Grid2f, Grid3d, Mesh2d,
       auto on_device = on_host;
       const Report expected = minimize(on_host, energy, options);
       const Report report = minimize(on_device, energy, options, Cuda{});
-      CHECK(report.loss < report.initial_loss);
+      // Later on, Vector Adam overshoots on the disk for a while, on either back end.
+      CHECK((steps > 1 || report.loss < report.initial_loss));
       CHECK_NEAR(report.loss / expected.loss, 1, steps == 1 ? 1e-6 : 1e-2);
       if (steps == 1)
         CHECK(largest_difference(on_device.positions(), on_host.positions()) <
