@@ -12,14 +12,13 @@ target_link_libraries(diffgrid_test_helpers PUBLIC diffgrid_own ${GMP_LIBRARY}
   $<IF:$<VERSION_LESS:${Catch2_VERSION},3>,Catch2::Catch2,Catch2::Catch2WithMain>)
 set_source_files_properties(helpers/catch_main.cpp PROPERTIES COMPILE_OPTIONS -O0)
 
-set(DIFFGRID_TEST_OPTIMIZATION -O1 CACHE STRING "The tests take longer to optimise than to run")
-
-# The files of a suite are compiled as one, so that each kernel is instantiated once.
+# The files of a suite are compiled as one, so that each kernel is instantiated once. They take
+# longer to optimise fully than to run.
 function(add_suite name)
   file(GLOB sources CONFIGURE_DEPENDS ${ARGN})
   add_executable(test-${name} ${sources})
   target_link_libraries(test-${name} PRIVATE diffgrid_test_helpers)
-  target_compile_options(test-${name} PRIVATE ${DIFFGRID_TEST_OPTIMIZATION})
+  target_compile_options(test-${name} PRIVATE -O1)
   set_target_properties(test-${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   add_test(NAME ${name} COMMAND test-${name})
 endfunction()
