@@ -127,18 +127,19 @@ Canvas Canvas::halved() const {
 void write_plot(const std::string& path, const std::vector<Panel>& panels, int columns) {
   constexpr int gap = 12;
   constexpr int title_height = 22;
-  int width = 0;
-  int height = 0;
-  for (const Panel& panel : panels) {
-    const int title_width = letter_width * static_cast<int>(panel.title.size());
-    width = std::max(width, std::max(panel.canvas.width(), title_width) + gap);
-    height = std::max(height, panel.canvas.height() + title_height + gap);
-  }
   const auto count = static_cast<int>(panels.size());
-  Canvas sheet(columns * width + gap, (count + columns - 1) / columns * height + gap);
+  int width = 0;
+  std::vector<int> tops((count + columns - 1) / columns + 1, gap);  // of each row, then the bottom
+  for (int i = 0; i < count; ++i) {
+    const int title_width = letter_width * static_cast<int>(panels[i].title.size());
+    width = std::max(width, std::max(panels[i].canvas.width(), title_width) + gap);
+    int& bottom = tops[i / columns + 1];
+    bottom = std::max(bottom, tops[i / columns] + panels[i].canvas.height() + title_height + gap);
+  }
+  Canvas sheet(columns * width + gap, tops.back());
   for (int i = 0; i < count; ++i) {
     const int x = gap + i % columns * width;
-    const int y = gap + i / columns * height;
+    const int y = tops[i / columns];
     sheet.text(x, y, panels[i].title);
     sheet.paste(panels[i].canvas, x, y + title_height);
   }

@@ -5,6 +5,15 @@
 
 using namespace diffgrid;
 
+namespace {
+
+const auto own_symmetric_dirichlet = uv::face_energy([](const auto& jacobian, const uv::Face&) {
+  const auto area = jacobian(0, 0) * jacobian(1, 1) - jacobian(0, 1) * jacobian(1, 0);
+  return jacobian.squaredNorm() * (1 + 1 / (area * area));
+});
+
+}  // namespace
+
 TEST_CASE("The sparse Cholesky solver matches a dense one, on any number of threads") {
   const Triangles mesh = joined(make_torus(), make_bump(9));
   const auto vertices = static_cast<int>(mesh.vertices.rows());
@@ -85,6 +94,54 @@ TEST_CASE("The outline barrier has the gradient of its value") {
   }
 }
 
+TEST_CASE("One vertex's Newton step has the derivatives of the symmetric Dirichlet energy") {
+  const Triangles mesh{Eigen::MatrixXd{{0, 0, 0.4}, {1, 0, 0}, {-0.3, 1.2, 0.1}, {-0.5, -0.8, 0}},
+                       Eigen::MatrixXi{{0, 1, 2}, {0, 2, 3}, {0, 3, 1}}};
+  const uv::Mesh surface_mesh = uv_mesh(mesh);
+  const uv::detail::Surface surface(surface_mesh);
+  uv::detail::Chart chart{{{0, 1, 2}, {0, 2, 3}, {0, 3, 1}}, {0, 1, 2}, {0, 1, 2, 3}, {}};
+  chart.uv = uv::detail::Points{{0.1, 1, -0.5, -0.4}, {0.2, 0, 1, -1}};
+  Eigen::Matrix3Xd points(3, 4);
+  for (int vertex = 0; vertex < 4; ++vertex) points.col(vertex) = surface.edge(0, vertex);
+  const std::vector<uv::Face> faces = surface.faces(chart, uv::Energy::symmetric_dirichlet);
+  const uv::detail::BuiltInEnergy energy{uv::Energy::symmetric_dirichlet, 0};
+  const uv::detail::FaceModel model = uv::detail::model_of(energy);
+  uv::detail::FaceTerms terms(chart.triangles, faces, model, {});
+  terms.scale = 0.7;
+  const uv::detail::Link link{{1, 2}, {2, 3}, {3, 1}};
+  const auto at = [&](const uv::detail::Points& layout) {
+    return uv::detail::SurfaceStar(points, 0, link).derivatives(layout, terms.scale);
+  };
+  for (int axis = 0; axis < 2; ++axis) {
+    uv::detail::Points nudge = 0 * chart.uv;
+    nudge(axis, 0) = 1e-6;
+    const double slope = (terms.energy(chart.uv + nudge) - terms.energy(chart.uv - nudge)) / 2e-6;
+    CHECK_NEAR(at(chart.uv).gradient[axis] * terms.scale * terms.scale / 2, slope, 1e-5);
+    const Eigen::Vector2d change = at(chart.uv + nudge).gradient - at(chart.uv - nudge).gradient;
+    CHECK(at(chart.uv).hessian.col(axis).isApprox(change / 2e-6, 1e-5));
+  }
+}
+
+TEST_CASE("Coarse levels reach the energy of full-size steps, and leave pins alone") {
+  const uv::Mesh mesh = uv_mesh(make_bump(60));
+  const uv::Result result = uv::parameterize(mesh);
+  check_sound(result);
+  // A user's energy takes no coarse level.
+  CHECK_NEAR(result.report.loss, uv::parameterize(mesh, own_symmetric_dirichlet).report.loss,
+             0.003);
+
+  const uv::Atlas start = uv::parameterize(mesh, {.newton_steps = 0}).atlas;
+  const int pin = start.faces(3000, 0);
+  const uv::Result pinned = uv::improve(mesh, start, {.pinned = {pin}});
+  CHECK(pinned.atlas.uv.row(pinned.atlas.faces(3000, 0)) == start.uv.row(pin));
+  CHECK(count_not_positive(pinned.atlas.uv, pinned.atlas.faces) == 0);
+  CHECK_NEAR(pinned.report.loss, result.report.loss, 0.01);
+
+  uv::Settings cancelled;
+  cancelled.optimizer.progress = [](const Progress&) { return false; };
+  check_sound(uv::parameterize(mesh, cancelled));
+}
+
 TEST_CASE("A developable surface is unrolled without distortion") {
   const uv::Result result =
       uv::parameterize(uv_mesh(make_patch(12, 8, false, false, [](double s, double t) {
@@ -110,11 +167,7 @@ TEST_CASE("Both solvers lower every energy under every boundary") {
 
 TEST_CASE("A user's energy reaches what the built-in one does") {
   const uv::Mesh mesh = uv_mesh(make_bump());
-  const auto own = uv::face_energy([](const auto& jacobian, const uv::Face&) {
-    const auto area = jacobian(0, 0) * jacobian(1, 1) - jacobian(0, 1) * jacobian(1, 0);
-    return jacobian.squaredNorm() * (1 + 1 / (area * area));
-  });
-  const uv::Result result = uv::parameterize(mesh, own);
+  const uv::Result result = uv::parameterize(mesh, own_symmetric_dirichlet);
   check_sound(result);
   CHECK_NEAR(result.report.loss, uv::parameterize(mesh).report.loss, 0.005);
   check_sound(uv::parameterize(mesh, uv::face_energy([](const auto& jacobian, const uv::Face&) {

@@ -22,7 +22,7 @@ struct Settings {
   Energy energy = Energy::symmetric_dirichlet;
   Boundary boundary = Boundary::free;
   Solver solver = Solver::newton;
-  int newton_steps = 200;   ///< at most, per chart
+  int newton_steps = 200;   ///< at most, per chart and level of detail
   double tolerance = 4e-4;  ///< Newton stops when steps lower the energy by less than this share
   /// For Solver::colored, with `steps` counting sweeps over all colours. Its `progress` reports on
   /// either solver.

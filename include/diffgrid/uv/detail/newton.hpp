@@ -48,6 +48,9 @@ class NewtonSolver {
   double scale() const { return faces_.scale; }
   double mean_energy() const { return faces_.energy(uv_) / faces_.total_weight; }
 
+  /// For a layout near the minimum, where full steps are safe from the first.
+  void start_boldly() { boldness_ = 0.99; }
+
   /// Takes one step. Returns the share by which the objective fell, or nothing if the step was cut
   /// short and so says little about convergence.
   std::optional<double> step() {

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "diffgrid/colored_mesh.hpp"
+#include "diffgrid/uv/detail/coarsening.hpp"
 #include "diffgrid/uv/detail/packing.hpp"
 #include "diffgrid/uv/detail/problems.hpp"
 #include "diffgrid/uv/quality.hpp"
@@ -55,8 +56,11 @@ class Pipeline {
     require(result.quality.flipped == 0 || settings_.optimizer.guard == Guard::none,
             "rounding flipped ", result.quality.flipped,
             " faces as the charts were packed; remove the mesh's tiniest faces");
+
     result.report = report_;
     result.report.loss = model_.is_built_in ? result.quality.energy : mean_energy(problems);
+    if (!is_cancelled() && settings_.optimizer.progress)
+      settings_.optimizer.progress({1000, 1000, result.report.loss});
     return result;
   }
 
@@ -110,6 +114,7 @@ class Pipeline {
 
   void solve(Problem& problem) {
     const bool colored = settings_.solver == Solver::colored;
+    chart_steps_ = 0;
     // The sweeps cannot move a free outline, so they polish the inside of Newton's.
     if (!colored || settings_.boundary == Boundary::free) solve_by_newton(problem);
     if (colored && !is_cancelled()) solve_by_colors(problem);
@@ -119,17 +124,37 @@ class Pipeline {
     if (is_cancelled() || std::count(problem.freedom.begin(), problem.freedom.end(),
                                      Freedom::held) == std::ssize(problem.freedom))
       return;
+    const bool is_near = start_from_coarse_level(problem);
     const auto length = [&](int a, int b) { return surface_.length(problem.chart, a, b); };
     NewtonSolver solver(problem, model_, length, cpu_);
+    if (is_near) solver.start_boldly();
     int small_gains = 0;
-    for (int step = 1; step <= settings_.newton_steps && small_gains < 2; ++step) {
+    for (int step = 0; step < settings_.newton_steps && !is_cancelled(); ++step) {
       if (const auto gain = solver.step())
         small_gains = *gain < settings_.tolerance ? small_gains + 1 : 0;
       ++report_.steps;
       // How many steps it will take is not known, and is most often a few dozen.
-      if (!continues(small_gains == 2 ? 1 : step / (step + 15.0), solver.mean_energy())) break;
+      ++chart_steps_;
+      continues(chart_steps_ / (chart_steps_ + 15.0), solver.mean_energy());
+      // A chart that has been slow to unfold may also pause for longer before it goes on.
+      if (small_gains > (is_near ? 0 : 1) + step / 20) break;
     }
     if (!model_.is_built_in) problem.scale = solver.scale();
+  }
+
+  /// Returns whether the layout was replaced.
+  bool start_from_coarse_level(Problem& problem) {
+    if (!model_.is_symmetric_dirichlet || problem.faces.size() < 4000) return false;
+    Coarsening coarsening(problem, surface_);
+    if (2 * coarsening.coarse.faces.size() > problem.faces.size()) return false;
+    solve_by_newton(coarsening.coarse);
+    const double before = terms_of(problem, true).energy(problem.chart.uv);
+    Points layout = coarsening.refined(terms_of(coarsening.coarse, true).scale);
+    problem.chart.uv.swap(layout);
+    if (is_injective(problem.chart) && terms_of(problem, true).energy(problem.chart.uv) < before)
+      return true;
+    problem.chart.uv.swap(layout);
+    return false;
   }
 
   void solve_by_colors(Problem& problem) {
@@ -167,6 +192,7 @@ class Pipeline {
   Report report_;
   double done_ = 0;   ///< the share of all faces that is in finished charts
   double share_ = 0;  ///< and in the present one
+  int chart_steps_ = 0;
 };
 
 }  // namespace diffgrid::uv::detail

@@ -3,6 +3,7 @@
 // Placing one vertex among fixed neighbours.
 
 #include <Eigen/LU>
+#include <algorithm>
 #include <optional>
 #include <vector>
 
@@ -12,6 +13,12 @@ namespace diffgrid::uv::detail {
 
 /// The edges opposite a vertex, counter-clockwise.
 using Link = std::vector<Segment>;
+
+inline bool is_in_kernel(const Points& uv, int vertex, const Link& link) {
+  return std::all_of(link.begin(), link.end(), [&](const Segment& edge) {
+    return doubled_area(uv, {vertex, edge[0], edge[1]}) > 0;
+  });
+}
 
 /// A point that has every edge of the link on its left, if there is one: the mean of the corners
 /// of what is left of the link's bounding box after clipping.

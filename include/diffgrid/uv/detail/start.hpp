@@ -28,7 +28,7 @@ inline bool lay_on_disk(Chart& chart, const Surface& surface, const Cpu& cpu) {
     const auto length = [&](int a, int b) {
       return std::max(a, b) < chart.vertex_count() ? surface.length(chart, a, b) : largest<double>;
     };
-    ProgressiveEmbedding::embed(other, length, cpu);
+    embed_progressively(other, length, cpu);
     if (smallest_area_share(other) > smallest_area_share(disk)) disk = std::move(other);
   }
   chart.uv = disk.uv.leftCols(chart.vertex_count());
