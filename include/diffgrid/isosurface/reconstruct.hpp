@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "diffgrid/adam.hpp"
 #include "diffgrid/isosurface/detail/grid_steps.hpp"
 #include "diffgrid/isosurface/detail/point_fit.hpp"
 #include "diffgrid/isosurface/detail/rendering_fit.hpp"

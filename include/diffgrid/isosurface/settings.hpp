@@ -33,11 +33,11 @@ struct Settings {
   double value_rate = 0.02;  ///< in cells
   std::uint64_t seed = 0;
   /// Steps, representation, guard and progress. Its schedule also drives the values.
-  Options optimizer{.steps = 1100,
+  Options optimizer{.steps = 900,
                     .vertices = Vertices::direct_all,
-                    .schedule = {.decay = Decay::exponential, .hold = 0.25, .floor = 0.005},
-                    .adam = {.beta1 = 0.9},
-                    .barrier = {.strength = 0.02, .threshold = 0.02},
+                    .schedule = {.decay = Decay::exponential, .hold = 0.15, .floor = 0.003},
+                    .adam = {.beta1 = 0.7, .beta2 = 0.9},
+                    .barrier = {.strength = 0.01, .threshold = 0.02},
                     .refit_on_reset = false};
   PaperStages paper{};
 };
@@ -45,11 +45,13 @@ struct Settings {
 inline Settings settings(Preset preset) {
   Settings result;
   if (preset == Preset::fast) result.optimizer.steps = 250;
-  if (preset == Preset::best) result.optimizer.steps = 4000;
+  if (preset == Preset::best) result.optimizer.steps = 3000;
   if (preset == Preset::paper) {
     result.route = Route::rendering;
-    result.value_rate = 0.12;
-    result.optimizer.steps = 2000;
+    result.value_rate = 0.08;
+    result.optimizer.steps = 1500;
+    result.optimizer.rate = 0.06;
+    result.optimizer.schedule.hold = 0.45;
     result.optimizer.vertices = Vertices::convex;
   }
   return result;

@@ -1,6 +1,6 @@
 #pragma once
 
-// The start of Route::points: a grid gathered at the surface, with signs from the free space.
+// The start of Route::points: signs from the free space, and sizes from the points.
 
 #include <Eigen/Core>
 #include <algorithm>
@@ -12,28 +12,6 @@
 #include "diffgrid/isosurface/detail/volume.hpp"
 
 namespace diffgrid::isosurface::detail {
-
-/// Weighs each neighbour by how near it is to the points, and relaxes the grid to those weights.
-inline void gather_at_points(Volume& volume, const Scene& scene, const Cpu& cpu) {
-  const Lattice<3>& lattice = volume.tetrahedra.lattice();
-  Eigen::ArrayXf nearness = Eigen::ArrayXf::Zero(lattice.count());
-  for (const Eigen::Vector3f& point : scene.points)
-    nearness[volume.rest_cell(point + volume.spacing / 2)] = 1;
-  // Averaging with both neighbours adds half a cell² of variance; the border wraps, and is empty.
-  for (int pass = 0; pass < 3 * 8; ++pass) {
-    const Index stride = lattice.corner({}, 1 << pass % 3);
-    const Index inner = lattice.count() - 2 * stride;
-    nearness.segment(stride, inner) =
-        (nearness.head(inner) / 4 + nearness.segment(stride, inner) / 2 + nearness.tail(inner) / 4)
-            .eval();
-  }
-  auto weights = volume.grid.weights();
-
-  for (Index at = 0; at < weights.nonZeros(); ++at)
-    weights.valuePtr()[at] = 1 + 3.5F * nearness[weights.innerIndexPtr()[at]];
-  volume.grid.set_weights(weights);
-  volume.grid.relax(150 * volume.resolution / 64, cpu);
-}
 
 /// Per vertex, whether some camera sees past it.
 inline std::vector<char> find_free_vertices(const Volume& volume, const Scene& scene,

@@ -4,9 +4,10 @@
 #include <cmath>
 #include <vector>
 
-#include "diffgrid/adam.hpp"
+#include "diffgrid/isosurface/detail/balance.hpp"
 #include "diffgrid/isosurface/detail/carving.hpp"
 #include "diffgrid/isosurface/detail/forces.hpp"
+#include "diffgrid/isosurface/detail/gathering.hpp"
 #include "diffgrid/isosurface/settings.hpp"
 
 namespace diffgrid::isosurface::detail {
@@ -15,7 +16,7 @@ namespace diffgrid::isosurface::detail {
 /// and a little surface tension smooths what neither reaches.
 class PointFit {
  public:
-  static constexpr float margin = 1.5F;
+  static constexpr float margin = 2;
 
   PointFit(Volume& volume, const Scene& scene, const Settings& settings, const Cpu& cpu)
       : volume_(volume),
@@ -37,8 +38,8 @@ class PointFit {
 
   /// Returns the mean distance of this step's points from the surface.
   double add_gradient(int step, double progress, FieldGradient& gradient) {
-    width_ =
-        std::max(volume_.cell * static_cast<float>(0.05 * std::pow(0.04, progress)), scene_.noise);
+    width_ = std::max(volume_.cell * balance_.huber_width.at(progress), scene_.noise);
+    padding_ = volume_.cell * balance_.padding.at(progress);
     const double loss = pull_to_points(step, gradient);
     push_from_free_space(step, gradient);
     return loss;
@@ -96,7 +97,7 @@ class PointFit {
                               [](int count) { return count > 0; });
     mean_points_ = static_cast<double>(scene_.points.size()) / static_cast<double>(occupied_);
     rules_.least_support =
-        1 + static_cast<int>(mean_points_ * (0.2 + 8 * scene_.noise / volume_.cell));
+        1 + static_cast<int>(mean_points_ * (0.15 + 8 * scene_.noise / volume_.cell));
     stride_ = std::max<Index>(1, std::ssize(scene_.points) / samples(60'000));
   }
 
@@ -113,7 +114,8 @@ class PointFit {
       if (2 * ++thin_points[place.nearest] <= rules_.points_near[place.nearest]) continue;
       for (const int vertex : corners) rules_.is_by_thin_part[vertex] = true;
     }
-    rules_.keeps_rims = is_sheet_ = 2 * total > std::ssize(places_);
+    rules_.keeps_rims = 2 * total > std::ssize(places_);
+    balance_ = rules_.keeps_rims ? sheet_balance : solid_balance;
   }
 
   /// Each step takes every stride-th point.
@@ -137,7 +139,7 @@ class PointFit {
       if ((values.minCoeff() < 0) == (values.maxCoeff() < 0) &&
           rules_.points_in[tetrahedron] >= rules_.least_support)
         distance += (values[0] < 0 ? -0.1F : 0.05F) * volume_.cell;
-      force.strength = -resistance(distance);
+      force.strength = -resistance(distance + padding_);
       return std::isfinite(distance) ? std::min(std::abs(distance), volume_.cell) : volume_.cell;
     });
     for (Index k = 0; k < count; ++k) {
@@ -148,70 +150,71 @@ class PointFit {
     return sum / static_cast<double>(count);
   }
 
-  /// Samples a share of the sliced tetrahedra. Layers of cells of one parity share no vertex.
+  /// Each step takes every few cells. Layers of cells of one parity share no vertex.
   void push_from_free_space(int step, FieldGradient& gradient) {
-    const auto slices_in_all = static_cast<float>(occupied_);
-    const float sampled = std::min(1.0F, static_cast<float>(samples(22'000)) / slices_in_all);
-    const float least_area = 0.5F * static_cast<float>(total_area_) / slices_in_all;
-    // Scaled so that a unit of area weighs as much as the points on it do.
-    const float per_area =
-        total_area_ > 0
-            ? static_cast<float>(static_cast<double>(pulls_.size()) / total_area_) / sampled
-            : 0;
+    const auto stride = static_cast<int>(std::max<Index>(1, occupied_ / samples(22'000)));
+    least_area_ = static_cast<float>(total_area_ / static_cast<double>(2 * occupied_));
+    per_area_ = total_area_ > 0
+                    ? static_cast<float>(static_cast<double>(pulls_.size()) * stride / total_area_)
+                    : 0;
     const int layers = volume_.size[2] - 1;
     total_area_ = 0;
     for (int parity = 0; parity < 2; ++parity) {
-      total_area_ += cpu_.reduce(
-          0, (layers + 1 - parity) / 2,
-          [&](Index half_layer) DIFFGRID_FLATTEN {
-            const int layer = 2 * static_cast<int>(half_layer) + parity;
-            Random random = random_.fork(step).fork(layer);
-            // Few views at a time, so that their pixels are in the cache.
-            Witnesses witnesses{};
-            for (const Sight*& sight : witnesses)
-              sight = &scene_.sights[random.below(std::ssize(scene_.sights))];
-            double area = 0;
-            volume_.tetrahedra.for_each_sliced(
-                layer, volume_.values.data(),
-                [&](int tetrahedron, const Tetrahedron& corners, const Slice& slice) {
-                  if (random.uniform() >= sampled) return;
-                  const SliceTriangle triangle(volume_, corners, slice,
-                                               static_cast<int>(random.below(slice.count - 2)));
-                  const auto halves = static_cast<float>(slice.count - 2);
-                  area += halves * triangle.area / sampled;
-                  triangle.add_area_gradient(volume_, tension * volume_.cell * halves * per_area,
-                                             gradient);
-                  Eigen::Vector3f place;
-                  random.in_triangle(place[1], place[2]);
-                  place[0] = 1 - place[1] - place[2];
-                  const float push =
-                      push_at(judge_point(witnesses, triangle.points * place, triangle.normal,
-                                          0.15F * volume_.cell + 3 * scene_.noise, scene_.noise),
-                              tetrahedron);
-                  if (push == 0) return;
-                  // A needle far out of place has next to no area, and would otherwise stay.
-                  const NormalForce force{
-                      corners, triangle.shares * place,
-                      Barycentric(volume_.grid.positions(), corners)
-                          .slope(volume_.values_at(corners)),
-                      free_space_weight *
-                          std::max(halves * triangle.area, push > 1 ? least_area : 0) * per_area *
-                          push};
-                  force.add_to(gradient, least_slope());
-                });
-            return area;
-          },
-          Sum{}, 1);
+      const auto push_layer = [&](Index half_layer) DIFFGRID_FLATTEN {
+        const int layer = 2 * static_cast<int>(half_layer) + parity;
+        Random random = random_.fork(step).fork(layer);
+        // Few views at a time, so that their pixels are in the cache.
+        Witnesses witnesses{};
+        for (const Sight*& sight : witnesses)
+          sight = &scene_.sights[random.below(std::ssize(scene_.sights))];
+        double area = 0;
+        const auto visit = [&](int tetrahedron, const Tetrahedron& corners, const Slice& slice) {
+          area += push_slice(tetrahedron, corners, slice, witnesses, random, gradient);
+        };
+        volume_.tetrahedra.for_each_sliced(layer, volume_.values.data(), visit,
+                                           (step + layer) % stride, stride);
+        return area;
+      };
+      total_area_ += stride * cpu_.reduce(0, (layers + 1 - parity) / 2, push_layer, Sum{}, 1);
     }
   }
 
-  /// How hard a point of the surface is pushed inwards.
-  float push_at(const Verdict& verdict, int tetrahedron) const {
-    if (verdict.kind == Verdict::measured) return resistance(verdict.protrusion);
-    // A hard push clears the webs between the limbs of a solid, but would eat a sheet's rim.
-    if (verdict.kind == Verdict::in_free_space) return is_sheet_ ? 0.5F : 2;
-    // What no camera sees is a solid's inside, but on a sheet it is a pocket to be emptied.
-    return is_sheet_ && rules_.points_in[tetrahedron] == 0 ? 0.3F : 0;
+  /// Judges one random point of a slice. Returns an estimate of the slice's area.
+  float push_slice(int tetrahedron, const Tetrahedron& corners, const Slice& slice,
+                   const Witnesses& witnesses, Random& random, FieldGradient& gradient) const {
+    const int halves = slice.count - 2;
+    const SliceTriangle triangle(volume_, corners, slice, static_cast<int>(random.below(halves)));
+    const Eigen::Vector3f place = random_place(random);
+    const Verdict verdict =
+        judge_point(witnesses, triangle.points * place, triangle.normal,
+                    balance_.reach_behind * volume_.cell + 3 * scene_.noise, scene_.noise);
+    const bool is_lost = verdict.kind == Verdict::unseen && rules_.points_in[tetrahedron] == 0;
+    const float tension = is_lost ? balance_.unseen_tension : balance_.tension;
+    triangle.add_area_gradient(
+        volume_, tension * volume_.cell * static_cast<float>(halves) * per_area_, gradient);
+    const float area = static_cast<float>(halves) * triangle.area;
+    if (verdict.kind == Verdict::unseen && !is_lost) return area;
+
+    const float push = is_lost ? balance_.unseen_push
+                       : verdict.kind == Verdict::measured
+                           ? resistance(verdict.protrusion - padding_)
+                           : balance_.free_push;
+    // A needle far out of place has next to no area, and would otherwise stay.
+    const float counted_area = std::max(area, is_lost || std::abs(push) > 0.9F ? least_area_ : 0);
+    NormalForce{corners, triangle.shares * place,
+                Barycentric(volume_.grid.positions(), corners).slope(volume_.values_at(corners)),
+                balance_.view_weight * counted_area * per_area_ * push}
+        .add_to(gradient, least_slope());
+    return area;
+  }
+
+  /// Barycentric coordinates. A fifth are near a corner, where a triangle's error is greatest.
+  static Eigen::Vector3f random_place(Random& random) {
+    Eigen::Array3f place;
+    random.in_triangle(place[1], place[2]);
+    place[0] = 1 - place[1] - place[2];
+    if (random.uniform() < 0.2F) place = place.square().square();
+    return place / place.sum();
   }
 
   /// The slope of the loss on a distance: Huber's, and a spring that gives the few far places their
@@ -228,10 +231,6 @@ class PointFit {
 
   float least_slope() const { return 0.2F / volume_.cell; }
 
-  /// Both are against the points' pull on the same area; the tension is per cell of length.
-  static constexpr float free_space_weight = 0.6F;
-  static constexpr float tension = 0.008F;
-
   struct Pull {
     NormalForce force;
     SignRules::Place place;
@@ -247,9 +246,12 @@ class PointFit {
   Index occupied_ = 0;      ///< tetrahedra with a point at the start
   double mean_points_ = 0;  ///< in one of those
   Index stride_ = 1;
+  Balance balance_ = solid_balance;
   double total_area_ = 0;  ///< as the last step estimated it
+  float least_area_ = 0;   ///< half a mean slice's
+  float per_area_ = 0;     ///< makes a unit of area weigh as much as the points on it
   float width_ = 0;        ///< of the Huber loss
-  bool is_sheet_ = false;  ///< most points have free space on both sides
+  float padding_ = 0;
 };
 
 }  // namespace diffgrid::isosurface::detail

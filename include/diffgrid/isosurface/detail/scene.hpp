@@ -177,7 +177,7 @@ class Scene {
     }
   }
 
-  static constexpr float points_per_voxel = 8;
+  static constexpr float points_per_voxel = 20;
   Cpu cpu_;
 };
 

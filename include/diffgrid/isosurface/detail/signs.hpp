@@ -6,10 +6,12 @@
 // - Handles may go, but not come. The start is thick enough to have no pinhole and no broken wire,
 //   so its only faults are false bridges and false tunnels, which cutting and filling remove.
 // - An inside vertex stays while measured points rely on it alone, which keeps wires and tips;
-//   on a sheet also while points are near it, which keeps the rim.
+//   on a sheet also while points are near it, which keeps the rim, and while a scrap hangs on
+//   it, which keeps folds whose roots no camera sees.
 
 #include <algorithm>
 #include <bit>
+#include <unordered_set>
 #include <vector>
 
 #include "diffgrid/isosurface/detail/volume.hpp"
@@ -54,7 +56,8 @@ class SignRules {
       return false;
     const bool is_solid = std::any_of(star.opposite.begin(), star.opposite.end(),
                                       [&](unsigned others) { return (others & outside) == 0; });
-    if (is_solid || points_near[vertex] < least_support) return true;
+    if (is_solid || points_near[vertex] < least_support)
+      return !(keeps_rims && count_groups(inside, star) > 1 && holds_a_scrap(vertex, star));
     return !keeps_rims && !(is_by_thin_part[vertex] && count_groups(inside, star) > 1);
   }
 
@@ -86,6 +89,22 @@ class SignRules {
       }
     }
     return groups;
+  }
+
+  /// Whether a small part of the inside hangs on this vertex alone.
+  bool holds_a_scrap(int vertex, const Tetrahedra::Star& star) const {
+    constexpr std::size_t scrap_size = 500;
+    return std::any_of(star.neighbors.begin(), star.neighbors.end(), [&](int first) {
+      if (volume_.values[vertex + first] >= 0) return false;
+      std::vector<int> reached{vertex + first};
+      std::unordered_set<int> is_reached{vertex, vertex + first};
+      for (std::size_t next = 0; next < reached.size() && reached.size() < scrap_size; ++next)
+        for (const int offset : volume_.tetrahedra.star(reached[next]).neighbors)
+          if (const int other = reached[next] + offset;
+              volume_.values[other] < 0 && is_reached.insert(other).second)
+            reached.push_back(other);
+      return reached.size() < scrap_size;
+    });
   }
 
   /// The points in a vertex's tetrahedra whose other corners are all in a set.

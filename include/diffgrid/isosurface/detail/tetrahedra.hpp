@@ -116,11 +116,12 @@ class Tetrahedra {
   }
 
   /// Calls visit(tetrahedron, corners, slice) for those of one layer of cells that the level set
-  /// cuts.
+  /// cuts, in every stride-th cell from `first` on.
   template <class Visit>
-  void for_each_sliced(int layer, const float* values, const Visit& visit) const {
+  void for_each_sliced(int layer, const float* values, const Visit& visit, int first = 0,
+                       int stride = 1) const {
     const int per_layer = corner_offsets_[4];
-    for (int cell = layer * per_layer; cell < (layer + 1) * per_layer; ++cell) {
+    for (int cell = layer * per_layer + first; cell < (layer + 1) * per_layer; cell += stride) {
       if ((flags_[cell] & 2) == 0) continue;
       int inside = 0;
       for (const int offset : corner_offsets_) inside += int{values[cell + offset] < 0};

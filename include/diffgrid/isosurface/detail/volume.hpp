@@ -100,11 +100,14 @@ struct Volume {
     }
   }
 
+  /// A point's coordinates in the undeformed lattice.
+  Eigen::Array3f rest_place(const Eigen::Vector3f& point) const {
+    return point.cwiseQuotient(spacing).array() + (size - 1).cast<float>() / 2;
+  }
+
   /// The cell of the undeformed grid that holds a point.
   int rest_cell(const Eigen::Vector3f& point) const {
-    const Eigen::Array3f place =
-        point.cwiseQuotient(spacing).array() + (size - 1).cast<float>() / 2;
-    const Eigen::Array3i at = place.max(0).min((size - 2).cast<float>()).cast<int>();
+    const Eigen::Array3i at = rest_place(point).max(0).min((size - 2).cast<float>()).cast<int>();
     return static_cast<int>(tetrahedra.lattice().index({at[0], at[1], at[2]}));
   }
 };
