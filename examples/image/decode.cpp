@@ -47,7 +47,7 @@ void decode(const DecodeFlags& flags) {
   support::require_distinct({flags.input, flags.output});
   bool is_array = false;
   const image::Stored stored = support::parse_file(flags.input, [&](std::string_view bytes) {
-    is_array = bytes.starts_with("\x93NUMPY");
+    is_array = holds_array(bytes);
     return parse_stored(bytes);
   });
   const std::vector<int> fitted = fitted_size(flags, stored.image, is_array);

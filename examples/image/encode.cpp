@@ -29,6 +29,7 @@ struct EncodeFlags : support::Job {
   std::vector<int> grid;
   std::optional<double> quality;
   std::optional<double> blur;
+  bool no_gather = false;
 };
 
 image::Settings settings_for(const EncodeFlags& flags) {
@@ -40,6 +41,7 @@ image::Settings settings_for(const EncodeFlags& flags) {
   settings.scale = flags.scale.value_or(settings.scale);
   if (!flags.grid.empty()) settings.grid = {flags.grid[0], flags.grid[1]};
   settings.blur = flags.blur.value_or(settings.blur);
+  if (flags.no_gather) settings.gather = false;
   settings.seed = flags.seed;
   if (flags.steps) settings.pixel_budget = 0;
   flags.apply_to(settings.optimizer);
@@ -127,6 +129,7 @@ void declare_encode(support::Command program) {
                  "Trades a .dgi file's size for quality (default 50)");
   command.number("--blur", flags->blur, 0, 100,
                  "Blur of the target at the start, in cells (default 0; paper: 1)");
+  command.flag("--no-gather", flags->no_gather, "Start from a uniform grid, as the paper does");
   command.on_run([flags] { encode(*flags); });
 }
 

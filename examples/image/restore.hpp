@@ -9,9 +9,11 @@
 
 namespace image_program {
 
-/// Tells .dgi from .npy by content.
+/// Tells .npy from .dgi by content.
+inline bool holds_array(std::string_view bytes) { return bytes.starts_with("\x93NUMPY"); }
+
 inline diffgrid::image::Stored parse_stored(std::string_view bytes) {
-  if (!bytes.starts_with("\x93NUMPY")) return diffgrid::image::from_dgi(bytes);
+  if (!holds_array(bytes)) return diffgrid::image::from_dgi(bytes);
   diffgrid::image::CompactImage image = parse_array(bytes);
   const bool has_alpha = image.channels() == 2 || image.channels() == 4;
   return {std::move(image), 8, has_alpha};

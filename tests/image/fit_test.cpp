@@ -95,6 +95,21 @@ TEST_CASE("A deforming grid beats a static one, for any channels and range of va
   }
 }
 
+TEST_CASE("The start draws vertices from the flat part of a picture to its detail") {
+  Image picture(96, 64, 1, 0.5F);
+  for (int y = 0; y < 64; ++y)
+    for (int x = 64; x < 96; ++x) *picture.pixel(x, y) = 0.5F + 0.4F * std::sin(0.05F * static_cast<float>(x * y));
+  image::Settings settings = image::settings(Preset::fast);
+  const double gathered = psnr(decode(compact(picture, settings).image), picture);
+  settings.gather = false;
+  CHECK(gathered > 3 + psnr(decode(compact(picture, settings).image), picture));
+
+  settings = {.optimizer = {.steps = 0}};
+  const DifferentialGrid<2> start = compact(picture, settings).image.grid();
+  CHECK(exactly_inverted(start) == 0);
+  CHECK((start.positions().col(0).array() > 1.0F / 3).count() > start.vertex_count() * 2 / 3);
+}
+
 TEST_CASE("The paper's preset improves on resizing, with the same bits on any number of threads") {
   const Image picture = make_picture(48, 36, 3);
   const image::Settings settings = image::settings(Preset::paper);

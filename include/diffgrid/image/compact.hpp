@@ -6,6 +6,7 @@
 
 #include "diffgrid/image/compact_image.hpp"
 #include "diffgrid/image/detail/color_fit.hpp"
+#include "diffgrid/image/detail/gathering.hpp"
 #include "diffgrid/image/detail/sampled_loss.hpp"
 #include "diffgrid/image/filters.hpp"
 #include "diffgrid/image/settings.hpp"
@@ -27,9 +28,12 @@ Result compact(const Image& picture, const Settings& settings = {}, const Backen
   require_within_limits(size[0], size[1], picture.channels());
   DifferentialGrid<2> grid(size);
   const Options options = detail::optimizer_options(settings, picture.pixel_count());
+  Image colors = resize(picture, size[0], size[1], Filter::bicubic, backend.host());
+  if (settings.gather && options.vertices != Vertices::fixed &&
+      options.vertices != Vertices::half_cell)
+    detail::gather_at_detail(grid, colors, picture, backend.host());
   Optimizer optimizer(grid, options, backend);
-  detail::ColorFit<Backend> fit(
-      picture, resize(picture, size[0], size[1], Filter::bicubic, backend.host()), backend);
+  detail::ColorFit<Backend> fit(picture, std::exchange(colors, {}), backend);
 
   const double cell_area =
       static_cast<double>(picture.pixel_count()) / static_cast<double>(grid.vertex_count());

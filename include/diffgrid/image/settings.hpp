@@ -18,29 +18,31 @@ struct Settings {
   double scale = 0.5;         ///< grid vertices per pixel, along each axis
   std::array<int, 2> grid{};  ///< columns and rows of vertices; if set, replaces `scale`
   Loss loss = Loss::pixels;
-  double blur = 0;           ///< of the target at the start, in cells; gone after 40% of the steps
+  bool gather = true;  ///< starts from a grid that is denser at the detail, if vertices move freely
+  double blur = 0;     ///< of the target at the start, in cells; gone after 40% of the steps
   double color_rate = 0.04;  ///< as a share of the picture's range of values
   std::uint64_t seed = 0;
   /// If positive, a large picture gets fewer steps: about this many pixels are visited in all.
-  double pixel_budget = 4e9;
+  double pixel_budget = 2e9;
   /// Steps, representation, guard and progress. Its schedule also drives the colours.
-  Options optimizer{.steps = 600,
+  Options optimizer{.steps = 500,
                     .schedule = {.hold = 0.35},
-                    .adam = {.beta1 = 0.55, .beta2 = 0.7},
-                    .barrier = {.strength = 0.04, .threshold = 0.15},
+                    .adam = {.beta1 = 0.35, .beta2 = 0.7},
+                    .barrier = {.strength = 0.035, .threshold = 0.13},
                     .place_twice = true};
 };
 
 inline Settings settings(Preset preset) {
   Settings result;
   if (preset == Preset::fast) {
-    result.optimizer.steps = 130;
-    result.pixel_budget = 1e9;
+    result.optimizer.steps = 100;
+    result.pixel_budget = 5e8;
   } else if (preset == Preset::best) {
-    result.optimizer.steps = 3000;
-    result.pixel_budget = 2e10;
+    result.optimizer.steps = 2000;
+    result.pixel_budget = 1e10;
   } else if (preset == Preset::paper) {
     result.loss = Loss::samples;
+    result.gather = false;
     result.blur = 1;
     result.color_rate = 0.01;
     // The paper's threshold is 1e-10 / √vertices of an area of 4, which is next to nothing.
