@@ -1,18 +1,36 @@
 """Times diffgrid beside its peers and beside itself, and prints Markdown tables."""
 
+import importlib
 import json
+import multiprocessing
 import subprocess
 from collections.abc import Iterator
+from typing import Any
 
 from harness import Bench, Figures, table
 
 Rows = Iterator[list[object]]
 
 
+def call(module: str, function: str, *arguments: object) -> Any:
+    return getattr(importlib.import_module(module), function)(*arguments)
+
+
+def peer(*call_arguments: object) -> Any:
+    """Runs in a process of its own, so that a peer's threads and memory end with it."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(call, call_arguments)
+
+
 def kernels(bench: Bench, pattern: str, program: str = "bench-kernels") -> dict[str, Figures]:
-    """The quickest of three runs of each benchmark, by name, with milliseconds per step added."""
-    flags = [f"--benchmark_filter={'tiny' if bench.tiny else pattern}", "--benchmark_format=json"]
-    flags += [f"--benchmark_min_time={0.001 if bench.tiny else 0.2}", "--benchmark_repetitions=3"]
+    """The quickest of several interleaved runs of each benchmark, with ms per step added."""
+    flags = [
+        f"--benchmark_filter={'tiny' if bench.tiny else pattern}",
+        f"--benchmark_min_time={0.001 if bench.tiny else 0.05}",
+        f"--benchmark_repetitions={2 if bench.tiny else 8}",
+        "--benchmark_enable_random_interleaving=true",
+        "--benchmark_format=json",
+    ]
     runs = json.loads(subprocess.check_output([bench.bin / program, *flags]))["benchmarks"]
     runs = sorted((run for run in runs if run["run_type"] == "iteration"), key=lambda r: r["steps"])
     return {run["name"].rsplit("/", 1)[0]: {**run, "ms": 1000 / run["steps"]} for run in runs}
@@ -24,37 +42,35 @@ def steps(bench: Bench) -> None:
 
     def rows() -> Rows:
         for name in sorted(portable):
+            size, threads = name.removeprefix("step/").split("_")
             ours = native[name]["ms"]
-            row = [name, native[name].get("bytes_per_vertex"), ours, portable[name]["ms"]]
-            if not bench.tiny:
-                import peer_torch
-
-                size, threads = name.removeprefix("step/").split("_")
+            gain = native.get(f"step/{size}_1", native[name])["ms"] / ours
+            row = [size, threads, ours, gain, portable[name]["ms"]]
+            for compiled in () if bench.tiny else (False, True):
                 shape = tuple(map(int, size.split("x")))
-                for compiled in (False, True):
-                    theirs = 1000 * peer_torch.step_seconds(shape, int(threads), compiled)
-                    row += [theirs, theirs / ours]
+                theirs = 1000 * peer("peer_torch", "step_seconds", shape, int(threads), compiled)
+                row += [theirs, theirs / ours]
             yield row
 
-    header = ["grid_threads", "bytes a vertex", "ms", "without -march=native"]
-    table("One step", [*header, "eager PyTorch", "ratio", "torch.compile", "ratio"], rows())
+    header = ["grid", "threads", "ms", "gain from threads", "without `-march=native`"]
+    table("One step", [*header, "eager PyTorch", "ratio", "`torch.compile`", "ratio"], rows())
 
 
 def image(bench: Bench) -> None:
     picture = bench.data("kodak/kodim19.png", "picture.png")[0]
-    goal, theirs = 10.0, float("nan")
-    if not bench.tiny:
-        import peer_torch
+    goal, theirs = (10.0, 1.0) if bench.tiny else peer("peer_torch", "fit_image", picture, 100)
 
-        goal, theirs = peer_torch.fit_image(picture, 100)
-    count = 20
-    flags = ["encode", picture, "-o", "a.npy", "--threads", 2, "--steps"]
-    while (ours := bench.run("image", *flags, count))["psnr"] < goal:
-        count += 10
-    seconds = ours["seconds"]["optimize"]
-    header = ["picture", "PyTorch, dB", "s", "diffgrid, dB", "s", "ratio"]
-    row = [picture.stem, goal, theirs, ours["psnr"], seconds, theirs / seconds]
-    table("Image fit to equal PSNR, two threads", header, [row])
+    def rows() -> Rows:
+        for start, extra in [("gathered", []), ("uniform, as the peer's", ["--no-gather"])]:
+            count = 10
+            flags = ["encode", picture, "-o", "a.npy", *extra, "--threads", 2, "--steps"]
+            while (ours := bench.run("image", *flags, count))["psnr"] < goal:
+                count += 5
+            seconds = ours["seconds"]["optimize"]
+            yield [start, ours["psnr"], seconds, goal, theirs, theirs / seconds]
+
+    header = ["start", "dB", "s", "PyTorch, dB", "s", "ratio"]
+    table(f"Fitting {picture.stem} to equal PSNR, on two threads", header, rows())
 
 
 def uv(bench: Bench) -> None:
@@ -64,9 +80,9 @@ def uv(bench: Bench) -> None:
             ours = bench.run("uv", mesh, "-o", "a.obj")
             row = [mesh.stem, ours["loss"], ours["seconds"]["total"]]
             if not bench.tiny:
-                import peer_slim
-
-                seconds, iterations, energy = peer_slim.seconds_to_reach(mesh, ours["loss"])
+                seconds, iterations, energy = peer(
+                    "peer_slim", "seconds_to_reach", mesh, ours["loss"]
+                )
                 row += [energy, iterations, seconds, seconds / ours["seconds"]["total"]]
             yield row
 
@@ -75,9 +91,10 @@ def uv(bench: Bench) -> None:
 
 
 def scaling(bench: Bench) -> None:
-    found = kernels(bench, "384x256_1|1214|2500|decode/768")
+    found = kernels(bench, "384x256_1|64x64x64_1|1214|2500|decode/768")
     rows = (
-        [name, run["ms"], run.get("bytes_per_vertex", "")] for name, run in sorted(found.items())
+        [f"`{name}`", run["ms"], run.get("bytes_per_vertex", "")]
+        for name, run in sorted(found.items())
     )
     table("Larger grids, a plain copy, and decoding", ["work", "ms", "bytes a vertex"], rows)
 

@@ -5,7 +5,9 @@ import json
 import os
 import subprocess
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 Figures = dict[str, Any]
@@ -40,15 +42,21 @@ class Bench:
         return found or [self.sample(stand_in)]
 
     def run(self, program: str, *arguments: object) -> Figures:
-        """A program's report, with its peak memory in MB added."""
-        report = self.out / "report.json"
-        words = [f"{self.bin}/diffgrid-{program}", *map(str, arguments), "-q", f"--report={report}"]
+        """A program's report, with its peak memory in MB added. What it writes is thrown away."""
+        words = [f"{self.bin}/diffgrid-{program}", *map(str, arguments), "-q", "--report=a.json"]
         if self.tiny and "--steps" not in words:
             words += ["--steps", "4"]
-        _, status, usage = os.wait4(subprocess.Popen(words, cwd=self.out).pid, 0)
-        if status != 0:
-            raise SystemExit(f"failed: {' '.join(words)}")
-        return {**json.loads(report.read_text()), "megabytes": usage.ru_maxrss / 1000}
+        with TemporaryDirectory(dir=self.out) as folder:
+            _, status, usage = os.wait4(subprocess.Popen(words, cwd=folder).pid, 0)
+            if status != 0:
+                raise SystemExit(f"failed: {' '.join(words)}")
+            report = json.loads(Path(folder, "a.json").read_text())
+        return {**report, "megabytes": usage.ru_maxrss / 1000}
+
+    def run_each(self, program: str, jobs: Iterable[Sequence[object]]) -> list[Figures]:
+        """Runs jobs side by side, each on one thread."""
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            return list(pool.map(lambda job: self.run(program, *job, "--threads", 1), jobs))
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

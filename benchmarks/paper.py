@@ -10,33 +10,32 @@ from harness import Bench, Figures, table
 Rows = Iterator[list[object]]
 
 
-def plotted(bench: Bench, program: str, inputs: list[object], flags: str) -> Figures:
-    """Runs the paper's preset; the plot is named after the program and the flags."""
-    name = "-".join([program, *(word.lstrip("-") for word in flags.split())])
-    return bench.run(program, *inputs, "--preset", "paper", *flags.split(), "--plot", f"{name}.png")
+def plotted(bench: Bench, program: str, inputs: list[object], variants: list[str]) -> list[Figures]:
+    """Runs the paper's preset with each set of flags; plots are named after them."""
+
+    def job(flags: str) -> list[object]:
+        name = "-".join([program, *(word.lstrip("-") for word in flags.split())])
+        return [*inputs, "--preset", "paper", *flags.split(), "--plot", bench.out / f"{name}.png"]
+
+    return bench.run_each(program, map(job, variants))
 
 
 def toys(bench: Bench) -> None:
-    def rows() -> Rows:
-        for flags, published in [
-            ("--vertices per-dimension", "0.882"),
-            ("--vertices convex", "1.930"),
-            ("--guard none", ""),
-            ("--guard line-search", ""),
-            ("--vertices direct", ""),
-            ("--vertices direct --optimizer vector-adam", ""),
-            ("--vertices direct --optimizer uniform-adam", ""),
-        ]:
-            run = plotted(bench, "toy", ["--loss", "spin", "-o", "a.npy"], flags)
-            yield [
-                f"`{flags}`",
-                run["loss"],
-                published,
-                run["inverted"],
-                run["seconds"]["optimize"],
-            ]
-
-    table("The spin toy", ["flags", "loss", "paper", "inverted", "s"], rows())
+    published = {
+        "--vertices per-dimension": "0.882",
+        "--vertices convex": "1.930",
+        "--guard none": "",
+        "--guard line-search": "",
+        "--vertices direct": "",
+        "--vertices direct --optimizer vector-adam": "",
+        "--vertices direct --optimizer uniform-adam": "",
+    }
+    runs = plotted(bench, "toy", ["--loss", "spin", "-o", "a.npy"], list(published))
+    rows = (
+        [f"`{flags}`", run["loss"], figure, run["inverted"], run["seconds"]["optimize"]]
+        for (flags, figure), run in zip(published.items(), runs, strict=True)
+    )
+    table("The spin toy", ["flags", "loss", "paper", "inverted", "s"], rows)
 
 
 def uv(bench: Bench) -> None:
@@ -50,10 +49,8 @@ def uv(bench: Bench) -> None:
             "equiareal": (0.00174, 0.0253),
             "symmetric-dirichlet": (1.69e-4, 1.58e-4),
         }.items():
-            convex, direct = (
-                plotted(bench, "uv", inputs, f"--energy {energy} --vertices {vertices}")["loss"]
-                for vertices in ("convex", "direct")
-            )
+            variants = [f"--energy {energy} --vertices {kind}" for kind in ("convex", "direct")]
+            convex, direct = (run["loss"] for run in plotted(bench, "uv", inputs, variants))
             newton = bench.run("uv", *inputs, "--energy", energy, "--boundary", "circle")
             figures = [newton["loss"], newton["seconds"]["total"]]
             yield [energy, convex, published[0], direct, published[1], *figures]
@@ -91,16 +88,18 @@ def images(bench: Bench) -> None:
             ("-o a.dgi", ""),
             ("-o a.npy", ""),
             ("-o a.npy --preset fast", ""),
+            ("-o a.npy --preset fast --no-gather", ""),
             ("-o a.npy --preset best", ""),
-            ("-o a.npy --preset paper --plot image-paper.png", "32.36"),
-            ("-o a.npy --preset paper --blur 0 --plot image-no-blur.png", ""),
+            ("-o a.npy --preset paper", "32.36"),
+            ("-o a.npy --preset paper --blur 0", ""),
             ("-o a.npy --preset fast --vertices static --scale 0.6455", ""),
         ]:
-            runs = [bench.run("image", "encode", path, *flags.split()) for path in pictures]
+            jobs: list[list[object]] = [["encode", path, *flags.split()] for path in pictures]
+            jobs[0] += ["--plot", bench.out / f"image{flags[4:].replace(' ', '')}.png"]
+            runs = bench.run_each("image", jobs)
             means = [mean(run[key] for run in runs) for key in ("psnr", "ms_ssim", "bytes")]
             seconds = mean(run["seconds"]["total"] for run in runs)
-            name = f"`{flags.split(' --plot')[0]}`"
-            yield [name, means[0], published, means[1], round(means[2] / 1000), seconds]
+            yield [f"`{flags}`", means[0], published, means[1], round(means[2] / 1000), seconds]
             if flags == "-o a.dgi" and not bench.tiny:
                 others = map(baselines, pictures, (run["bytes"] for run in runs))
                 bilinear, half, equal = map(mean, zip(*others, strict=True))
@@ -113,7 +112,7 @@ def images(bench: Bench) -> None:
 
 def isosurfaces(bench: Bench) -> None:
     inputs: list[object] = [bench.data("iso/block.obj", "knot.obj")[0], "-o", "a.ply"]
-    inputs += ["--views", 4, "--view-size", 32] if bench.tiny else []
+    inputs += ["--views", 4, "--view-size", 32] if bench.tiny else ["--steps", 600]
     resolutions = [12] if bench.tiny else [16, 32, 64, 96]
     grids = [
         f"--resolution {resolution} --vertices {vertices}"
@@ -122,13 +121,13 @@ def isosurfaces(bench: Bench) -> None:
     ]
     usual = f"--resolution {min(resolutions[-1], 64)}"
 
-    def rows() -> Rows:
-        for flags in [*grids, f"{usual} --guard line-search", f"{usual} --blur-until 0"]:
-            run = plotted(bench, "iso", inputs, flags)
-            yield [f"`{flags}`", run["chamfer"], run["hausdorff"], run["seconds"]["optimize"]]
-
+    variants = [*grids, f"{usual} --guard line-search", f"{usual} --blur-until 0"]
+    rows = (
+        [f"`{flags}`", run["chamfer"], run["hausdorff"], run["seconds"]["optimize"]]
+        for flags, run in zip(variants, plotted(bench, "iso", inputs, variants), strict=True)
+    )
     title = "Isosurfaces (the paper's Block at 64: Chamfer 2.67e-5, Hausdorff 1.35e-3)"
-    table(title, ["flags", "Chamfer", "Hausdorff", "s"], rows())
+    table(title, ["flags", "Chamfer", "Hausdorff", "s"], rows)
 
 
 if __name__ == "__main__":

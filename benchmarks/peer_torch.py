@@ -96,7 +96,7 @@ def step_seconds(shape: tuple[int, ...], threads: int, compiled: bool) -> float:
         start = time.perf_counter()
         grid.step(step % 2, lambda x: x.square().sum() + grid.barrier(x, 0.05))
         times.append(time.perf_counter() - start)
-    return float(np.median(times[4:]))
+    return min(times[4:])
 
 
 class PixelLoss:

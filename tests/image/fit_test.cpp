@@ -98,7 +98,8 @@ TEST_CASE("A deforming grid beats a static one, for any channels and range of va
 TEST_CASE("The start draws vertices from the flat part of a picture to its detail") {
   Image picture(96, 64, 1, 0.5F);
   for (int y = 0; y < 64; ++y)
-    for (int x = 64; x < 96; ++x) *picture.pixel(x, y) = 0.5F + 0.4F * std::sin(0.05F * static_cast<float>(x * y));
+    for (int x = 64; x < 96; ++x)
+      *picture.pixel(x, y) = 0.5F + 0.4F * std::sin(0.05F * static_cast<float>(x * y));
   image::Settings settings = image::settings(Preset::fast);
   const double gathered = psnr(decode(compact(picture, settings).image), picture);
   settings.gather = false;

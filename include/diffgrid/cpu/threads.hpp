@@ -1,6 +1,8 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
+#include <atomic>
 #include <exception>
 
 #include "diffgrid/error.hpp"
@@ -20,25 +22,40 @@ struct ChunkTask {
   void (*call)(const void* body, int index);
 };
 
-inline void run_chunks(int count, int threads, ChunkTask task) {
-  if (threads < 0) throw Error(concat("threads must be 0 (all) or more, not ", threads));
 #if defined(_OPENMP)
-  if (threads == 0) threads = omp_get_max_threads();
-  if (threads > 1 && count > 1) {
-    // An exception that left a parallel region would end the program.
-    std::exception_ptr failure;
-#pragma omp parallel for schedule(static) num_threads(std::min(threads, count))
-    for (int index = 0; index < count; ++index) {
+/// Each thread starts on a share of its own, which is in its cache from the last loop, and then
+/// helps with the others': chunks differ in cost, and cores in speed.
+inline void run_chunks_in_parallel(int count, int threads, ChunkTask task) {
+  struct alignas(64) Share {
+    std::atomic<int> taken = 0;
+  };
+  std::array<Share, 32> shares;
+  const int share_count = std::min<int>(threads, shares.size());
+  // An exception that left a parallel region would end the program.
+  std::exception_ptr failure;
+#pragma omp parallel num_threads(threads)
+  for (int turn = 0; turn < share_count; ++turn) {
+    const int share = (omp_get_thread_num() + turn) % share_count;
+    const int first = count * share / share_count;
+    const int size = count * (share + 1) / share_count - first;
+    for (int next = 0; (next = shares[share].taken++) < size;) {
       try {
-        task.call(task.body, index);
+        task.call(task.body, first + next);
       } catch (...) {
 #pragma omp critical(diffgrid_failure)
         failure = std::current_exception();
       }
     }
-    if (failure) std::rethrow_exception(failure);
-    return;
   }
+  if (failure) std::rethrow_exception(failure);
+}
+#endif
+
+inline void run_chunks(int count, int threads, ChunkTask task) {
+  if (threads < 0) throw Error(concat("threads must be 0 (all) or more, not ", threads));
+#if defined(_OPENMP)
+  threads = std::min(threads == 0 ? omp_get_max_threads() : threads, count);
+  if (threads > 1) return run_chunks_in_parallel(count, threads, task);
 #endif
   for (int index = 0; index < count; ++index) task.call(task.body, index);
 }
