@@ -1,25 +1,40 @@
 """Times diffgrid beside its peers and beside itself, and prints Markdown tables."""
 
-import importlib
 import json
 import multiprocessing
 import subprocess
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TypeVar
 
 from harness import Bench, Figures, table
 
 Rows = Iterator[list[object]]
+T = TypeVar("T")
 
 
-def call(module: str, function: str, *arguments: object) -> Any:
-    return getattr(importlib.import_module(module), function)(*arguments)
-
-
-def peer(*call_arguments: object) -> Any:
+def apart(function: Callable[..., T], *arguments: object) -> T:
     """Runs in a process of its own, so that a peer's threads and memory end with it."""
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply(call, call_arguments)
+        return pool.apply(function, arguments)
+
+
+def torch_step(shape: tuple[int, ...], threads: int, compiled: bool) -> float:
+    from peer_torch import step_seconds
+
+    return step_seconds(shape, threads, compiled)
+
+
+def torch_image(picture: Path) -> tuple[float, float]:
+    from peer_torch import fit_image
+
+    return fit_image(picture, 100)
+
+
+def slim(mesh: Path, energy: float) -> tuple[float, int, float]:
+    from peer_slim import seconds_to_reach
+
+    return seconds_to_reach(mesh, energy)
 
 
 def kernels(bench: Bench, pattern: str, program: str = "bench-kernels") -> dict[str, Figures]:
@@ -48,7 +63,7 @@ def steps(bench: Bench) -> None:
             row = [size, threads, ours, gain, portable[name]["ms"]]
             for compiled in () if bench.tiny else (False, True):
                 shape = tuple(map(int, size.split("x")))
-                theirs = 1000 * peer("peer_torch", "step_seconds", shape, int(threads), compiled)
+                theirs = 1000 * apart(torch_step, shape, int(threads), compiled)
                 row += [theirs, theirs / ours]
             yield row
 
@@ -58,7 +73,7 @@ def steps(bench: Bench) -> None:
 
 def image(bench: Bench) -> None:
     picture = bench.data("kodak/kodim19.png", "picture.png")[0]
-    goal, theirs = (10.0, 1.0) if bench.tiny else peer("peer_torch", "fit_image", picture, 100)
+    goal, theirs = (10.0, 1.0) if bench.tiny else apart(torch_image, picture)
 
     def rows() -> Rows:
         for start, extra in [("gathered", []), ("uniform, as the peer's", ["--no-gather"])]:
@@ -80,9 +95,7 @@ def uv(bench: Bench) -> None:
             ours = bench.run("uv", mesh, "-o", "a.obj")
             row = [mesh.stem, ours["loss"], ours["seconds"]["total"]]
             if not bench.tiny:
-                seconds, iterations, energy = peer(
-                    "peer_slim", "seconds_to_reach", mesh, ours["loss"]
-                )
+                seconds, iterations, energy = apart(slim, mesh, ours["loss"])
                 row += [energy, iterations, seconds, seconds / ours["seconds"]["total"]]
             yield row
 

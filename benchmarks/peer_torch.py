@@ -80,7 +80,7 @@ class Grid:
 
     def step(self, color: int, loss: Callable[[Tensor], Tensor]) -> None:
         self.adams[color].zero_grad()
-        loss(self.move(color)).backward()
+        torch.autograd.backward(loss(self.move(color)))
         self.adams[color].step()
 
 

@@ -3,8 +3,6 @@
 // The .dgi file format, as bytes in memory. docs/formats.md has the layout.
 
 #include <algorithm>
-#include <array>
-#include <bit>
 #include <cmath>
 #include <cstdint>
 #include <string>
@@ -12,6 +10,7 @@
 #include <vector>
 
 #include "diffgrid/image/compact_image.hpp"
+#include "diffgrid/image/detail/dgi_framing.hpp"
 #include "diffgrid/image/detail/plane_coder.hpp"
 #include "diffgrid/image/detail/position_rounding.hpp"
 
@@ -39,42 +38,6 @@ struct Stored {
 
 namespace detail {
 
-inline constexpr std::string_view dgi_magic =
-    "\x89"
-    "DGI";
-inline constexpr std::uint32_t dgi_version = 1;
-
-/// The little-endian 32-bit words after the magic.
-struct DgiHeader {
-  std::uint32_t version, width, height, channels, bits, has_alpha, columns, rows, position_steps,
-      color_steps;
-  float low, high;
-  std::uint32_t payload_bytes;
-};
-using DgiWords = std::array<std::uint32_t, sizeof(DgiHeader) / 4>;
-
-inline std::uint32_t crc32(std::string_view bytes) {
-  std::uint32_t crc = 0xFFFFFFFF;
-  for (const char byte : bytes) {
-    crc ^= static_cast<unsigned char>(byte);
-    for (int bit = 0; bit < 8; ++bit) crc = crc >> 1U ^ (0xEDB88320U * (crc & 1U));
-  }
-  return ~crc;
-}
-
-inline void append_word(std::string& bytes, std::uint32_t word) {
-  for (int shift = 0; shift < 32; shift += 8) bytes += static_cast<char>(word >> shift);
-}
-
-inline std::uint32_t word_at(std::string_view bytes, std::size_t at) {
-  std::uint32_t word = 0;
-  for (int i = 3; i >= 0; --i) word = word << 8U | static_cast<unsigned char>(bytes[at + i]);
-  return word;
-}
-
-/// A displacement is stored with this added, which keeps it in the coder's range.
-inline constexpr int no_displacement = largest_level / 2;
-
 template <class Coder>
 void code_planes(Coder& coder, const DgiHeader& header, std::vector<std::vector<int>>& planes) {
   // Positions and colours say little about each other, so each starts afresh.
@@ -98,35 +61,6 @@ inline PositionRounder round_positions(const DifferentialGrid<2>& grid, int& ste
             "the grid has cells that are inverted or too thin for a .dgi file; store the plain "
             "array instead");
   }
-}
-
-inline DgiHeader checked_header(std::string_view bytes) {
-  constexpr std::size_t framing = dgi_magic.size() + sizeof(DgiHeader) + 4;
-  require(bytes.starts_with(dgi_magic.substr(0, bytes.size())),
-          "this is not a .dgi file; give one that diffgrid wrote");
-  require(bytes.size() < 8 || word_at(bytes, 4) <= dgi_version,
-          "the file's format version is newer than ", dgi_version,
-          ", or it is damaged; use a newer diffgrid");
-  require(bytes.size() >= framing, "the file is cut short; copy it again");
-  DgiWords words{};
-  for (std::size_t i = 0; i < words.size(); ++i) words[i] = word_at(bytes, 4 + 4 * i);
-  const auto header = std::bit_cast<DgiHeader>(words);
-  require(bytes.size() - framing >= header.payload_bytes, "the file is cut short; copy it again");
-  require(bytes.size() - framing == header.payload_bytes &&
-              word_at(bytes, bytes.size() - 4) == crc32(bytes.substr(0, bytes.size() - 4)),
-          "the checksum does not match, so the file was altered or damaged; copy it again");
-  require_within_limits(header.width, header.height, header.channels);
-  require_within_limits(header.columns, header.rows, header.channels);
-  // No value takes less than 1/400 of a bit.
-  const bool is_sound =
-      header.version >= 1 && header.columns >= 2 && header.rows >= 2 &&
-      header.position_steps >= 1 &&
-      header.position_steps <= no_displacement / std::max(header.columns, header.rows) &&
-      header.color_steps >= 1 && std::isfinite(header.high - header.low) &&
-      (header.bits == 8 || header.bits == 16) && header.has_alpha <= 1 &&
-      Index{header.columns} * header.rows * (header.channels + 2) / 3200 <= header.payload_bytes;
-  require(is_sound, "the file's header is inconsistent; encode the picture again");
-  return header;
 }
 
 }  // namespace detail
@@ -178,16 +112,7 @@ inline std::string to_dgi(const Stored& stored, Precision precision = precision_
                            0};
   detail::BitWriter writer;
   detail::code_planes(writer, header, planes);
-  const std::string payload = writer.finish();
-  detail::require(payload.size() <= 0xFFFFFFFF,
-                  "the image is too large for a .dgi file; use a smaller grid");
-  header.payload_bytes = static_cast<uint32_t>(payload.size());
-  std::string bytes(detail::dgi_magic);
-  for (const uint32_t value : std::bit_cast<detail::DgiWords>(header))
-    detail::append_word(bytes, value);
-  bytes += payload;
-  detail::append_word(bytes, detail::crc32(bytes));
-  return bytes;
+  return detail::framed(header, writer.finish());
 }
 
 /// Throws, with the reason, for a file that is cut short, altered or of a newer version.

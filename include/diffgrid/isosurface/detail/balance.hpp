@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 
 namespace diffgrid::isosurface::detail {
@@ -44,5 +45,25 @@ inline constexpr Balance sheet_balance{.huber_width = {0.08, 0.002},
                                        .free_push = 0.5F,
                                        .unseen_push = 0.8F,
                                        .unseen_tension = 0.008F};
+
+/// The loss on a distance from the surface, as it is at one step.
+struct DistanceLoss {
+  Balance balance = solid_balance;
+  float padding = 0;
+  float huber_width = 0;
+  float spring_length = 0;
+
+  void advance_to(double progress, float cell, float noise) {
+    padding = cell * balance.padding.at(progress);
+    huber_width = std::max(cell * balance.huber_width.at(progress), noise);
+    spring_length = 0.2F * cell + 10 * noise;
+  }
+
+  /// Its slope: Huber's, and a spring that gives the few far places their due.
+  float resistance(float distance) const {
+    return std::clamp(distance / huber_width, -1.0F, 1.0F) +
+           std::clamp(distance / spring_length, -5.0F, 5.0F);
+  }
+};
 
 }  // namespace diffgrid::isosurface::detail

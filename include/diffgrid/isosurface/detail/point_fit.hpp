@@ -4,10 +4,9 @@
 #include <cmath>
 #include <vector>
 
-#include "diffgrid/isosurface/detail/balance.hpp"
 #include "diffgrid/isosurface/detail/carving.hpp"
-#include "diffgrid/isosurface/detail/forces.hpp"
 #include "diffgrid/isosurface/detail/gathering.hpp"
+#include "diffgrid/isosurface/detail/view_push.hpp"
 #include "diffgrid/isosurface/settings.hpp"
 
 namespace diffgrid::isosurface::detail {
@@ -23,7 +22,7 @@ class PointFit {
         scene_(scene),
         cpu_(cpu),
         rules_(volume),
-        random_(Random(settings.seed).fork(1)),
+        push_(volume, scene, rules_.points_in, loss_, Random(settings.seed).fork(1), cpu),
         places_(scene.points.size()) {
     const Vertices vertices = settings.optimizer.vertices;
     if (vertices != Vertices::fixed && vertices != Vertices::half_cell)
@@ -38,10 +37,9 @@ class PointFit {
 
   /// Returns the mean distance of this step's points from the surface.
   double add_gradient(int step, double progress, FieldGradient& gradient) {
-    width_ = std::max(volume_.cell * balance_.huber_width.at(progress), scene_.noise);
-    padding_ = volume_.cell * balance_.padding.at(progress);
+    loss_.advance_to(progress, volume_.cell, scene_.noise);
     const double loss = pull_to_points(step, gradient);
-    push_from_free_space(step, gradient);
+    push_.add_gradient(step, occupied_, std::ssize(pulls_), gradient);
     return loss;
   }
 
@@ -98,7 +96,7 @@ class PointFit {
     mean_points_ = static_cast<double>(scene_.points.size()) / static_cast<double>(occupied_);
     rules_.least_support =
         1 + static_cast<int>(mean_points_ * (0.15 + 8 * scene_.noise / volume_.cell));
-    stride_ = std::max<Index>(1, std::ssize(scene_.points) / samples(60'000));
+    stride_ = std::max<Index>(1, std::ssize(scene_.points) / volume_.samples(60'000));
   }
 
   /// A point whose tetrahedron has only free corners is on a part thinner than a cell.
@@ -115,7 +113,7 @@ class PointFit {
       for (const int vertex : corners) rules_.is_by_thin_part[vertex] = true;
     }
     rules_.keeps_rims = 2 * total > std::ssize(places_);
-    balance_ = rules_.keeps_rims ? sheet_balance : solid_balance;
+    loss_.balance = rules_.keeps_rims ? sheet_balance : solid_balance;
   }
 
   /// Each step takes every stride-th point.
@@ -134,102 +132,22 @@ class PointFit {
       pull.place = place_of(tetrahedron, force.shares);
       const Eigen::Vector4f values = volume_.values_at(force.corners);
       force.slope = frame.slope(values);
-      float distance = force.shares.dot(values) / std::max(force.slope.norm(), least_slope());
+      float distance =
+          force.shares.dot(values) / std::max(force.slope.norm(), volume_.least_slope());
       // Values that are all of one sign may be near zero with no surface anywhere near.
       if ((values.minCoeff() < 0) == (values.maxCoeff() < 0) &&
           rules_.points_in[tetrahedron] >= rules_.least_support)
         distance += (values[0] < 0 ? -0.1F : 0.05F) * volume_.cell;
-      force.strength = -resistance(distance + padding_);
+      force.strength = -loss_.resistance(distance + loss_.padding);
       return std::isfinite(distance) ? std::min(std::abs(distance), volume_.cell) : volume_.cell;
     });
     for (Index k = 0; k < count; ++k) {
       rules_.count(std::exchange(places_[first + k * stride_], pulls_[k].place), -1);
       rules_.count(pulls_[k].place, 1);
-      pulls_[k].force.add_to(gradient, least_slope());
+      pulls_[k].force.add_to(gradient, volume_.least_slope());
     }
     return sum / static_cast<double>(count);
   }
-
-  /// Each step takes every few cells. Layers of cells of one parity share no vertex.
-  void push_from_free_space(int step, FieldGradient& gradient) {
-    const auto stride = static_cast<int>(std::max<Index>(1, occupied_ / samples(22'000)));
-    least_area_ = static_cast<float>(total_area_ / static_cast<double>(2 * occupied_));
-    per_area_ = total_area_ > 0
-                    ? static_cast<float>(static_cast<double>(pulls_.size()) * stride / total_area_)
-                    : 0;
-    const int layers = volume_.size[2] - 1;
-    total_area_ = 0;
-    for (int parity = 0; parity < 2; ++parity) {
-      const auto push_layer = [&](Index half_layer) DIFFGRID_FLATTEN {
-        const int layer = 2 * static_cast<int>(half_layer) + parity;
-        Random random = random_.fork(step).fork(layer);
-        // Few views at a time, so that their pixels are in the cache.
-        Witnesses witnesses{};
-        for (const Sight*& sight : witnesses)
-          sight = &scene_.sights[random.below(std::ssize(scene_.sights))];
-        double area = 0;
-        const auto visit = [&](int tetrahedron, const Tetrahedron& corners, const Slice& slice) {
-          area += push_slice(tetrahedron, corners, slice, witnesses, random, gradient);
-        };
-        volume_.tetrahedra.for_each_sliced(layer, volume_.values.data(), visit,
-                                           (step + layer) % stride, stride);
-        return area;
-      };
-      total_area_ += stride * cpu_.reduce(0, (layers + 1 - parity) / 2, push_layer, Sum{}, 1);
-    }
-  }
-
-  /// Judges one random point of a slice. Returns an estimate of the slice's area.
-  float push_slice(int tetrahedron, const Tetrahedron& corners, const Slice& slice,
-                   const Witnesses& witnesses, Random& random, FieldGradient& gradient) const {
-    const int halves = slice.count - 2;
-    const SliceTriangle triangle(volume_, corners, slice, static_cast<int>(random.below(halves)));
-    const Eigen::Vector3f place = random_place(random);
-    const Verdict verdict =
-        judge_point(witnesses, triangle.points * place, triangle.normal,
-                    balance_.reach_behind * volume_.cell + 3 * scene_.noise, scene_.noise);
-    const bool is_lost = verdict.kind == Verdict::unseen && rules_.points_in[tetrahedron] == 0;
-    const float tension = is_lost ? balance_.unseen_tension : balance_.tension;
-    triangle.add_area_gradient(
-        volume_, tension * volume_.cell * static_cast<float>(halves) * per_area_, gradient);
-    const float area = static_cast<float>(halves) * triangle.area;
-    if (verdict.kind == Verdict::unseen && !is_lost) return area;
-
-    const float push = is_lost ? balance_.unseen_push
-                       : verdict.kind == Verdict::measured
-                           ? resistance(verdict.protrusion - padding_)
-                           : balance_.free_push;
-    // A needle far out of place has next to no area, and would otherwise stay.
-    const float counted_area = std::max(area, is_lost || std::abs(push) > 0.9F ? least_area_ : 0);
-    NormalForce{corners, triangle.shares * place,
-                Barycentric(volume_.grid.positions(), corners).slope(volume_.values_at(corners)),
-                balance_.view_weight * counted_area * per_area_ * push}
-        .add_to(gradient, least_slope());
-    return area;
-  }
-
-  /// Barycentric coordinates. A fifth are near a corner, where a triangle's error is greatest.
-  static Eigen::Vector3f random_place(Random& random) {
-    Eigen::Array3f place;
-    random.in_triangle(place[1], place[2]);
-    place[0] = 1 - place[1] - place[2];
-    if (random.uniform() < 0.2F) place = place.square().square();
-    return place / place.sum();
-  }
-
-  /// The slope of the loss on a distance: Huber's, and a spring that gives the few far places their
-  /// due.
-  float resistance(float distance) const {
-    return std::clamp(distance / width_, -1.0F, 1.0F) +
-           std::clamp(distance / (0.2F * volume_.cell + 10 * scene_.noise), -5.0F, 5.0F);
-  }
-
-  /// A number of samples for a grid of 64³, scaled to the surface in this one.
-  Index samples(double count) const {
-    return static_cast<Index>(count * std::max(std::pow(volume_.resolution / 64.0, 2), 0.3));
-  }
-
-  float least_slope() const { return 0.2F / volume_.cell; }
 
   struct Pull {
     NormalForce force;
@@ -240,18 +158,13 @@ class PointFit {
   const Scene& scene_;
   Cpu cpu_;
   SignRules rules_;
-  Random random_;
+  DistanceLoss loss_;
+  ViewPush push_;
   std::vector<SignRules::Place> places_;  ///< per point, where it was last found
   std::vector<Pull> pulls_;
   Index occupied_ = 0;      ///< tetrahedra with a point at the start
   double mean_points_ = 0;  ///< in one of those
   Index stride_ = 1;
-  Balance balance_ = solid_balance;
-  double total_area_ = 0;  ///< as the last step estimated it
-  float least_area_ = 0;   ///< half a mean slice's
-  float per_area_ = 0;     ///< makes a unit of area weigh as much as the points on it
-  float width_ = 0;        ///< of the Huber loss
-  float padding_ = 0;
 };
 
 }  // namespace diffgrid::isosurface::detail

@@ -80,6 +80,14 @@ struct Volume {
   }
   LevelSet surface() const { return extract(tetrahedra, grid.positions(), values); }
 
+  /// Flatter values count as this steep, or they would put the surface anywhere.
+  float least_slope() const { return 0.2F / cell; }
+
+  /// A number of samples for a grid of 64³, scaled to the surface in this one.
+  Index samples(double count) const {
+    return static_cast<Index>(count * std::max(std::pow(resolution / 64.0, 2), 0.3));
+  }
+
   /// Limits the values, and keeps the boundary outside so that the surface is closed.
   void bound_values(float limit) {
     for (int vertex = 0; vertex < tetrahedra.vertex_count(); ++vertex)

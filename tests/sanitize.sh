@@ -1,0 +1,28 @@
+#!/usr/bin/env bash
+# Runs test suites with clang and without -march=native, under sanitizers.
+# Usage: tests/sanitize.sh memory|threads [core|pipelines|support]...    By default, all three.
+#   memory    ASan and UBSan, without OpenMP
+#   threads   TSan, with OpenMP
+set -euo pipefail
+cd "$(dirname "$0")/.."
+case ${1:-} in
+  memory) options=(-DDIFFGRID_OPENMP=OFF) checks=address,undefined packages=() ;;
+  threads) options=() checks=thread packages=(libomp-dev) ;;
+  *) echo "Usage: tests/sanitize.sh memory|threads [SUITE...]" >&2 && exit 2 ;;
+esac
+folder=build-$1
+shift
+(($# > 0)) || set -- core pipelines support
+source cmake/packages.sh
+install_packages "${build_packages[@]}" "${test_packages[@]}" clang libclang-rt-dev "${packages[@]}"
+
+# The OpenMP runtime is not instrumented; its Archer library tells TSan how it synchronises.
+export TSAN_OPTIONS='ignore_noninstrumented_modules=1 halt_on_error=1' OMP_WAIT_POLICY=passive
+OMP_TOOL_LIBRARIES=$(clang++ -print-resource-dir)/../../libarcher.so
+export OMP_TOOL_LIBRARIES
+for suite in "$@"; do
+  build "$folder" "test-$suite" -DCMAKE_BUILD_TYPE=None -DCMAKE_CXX_COMPILER=clang++ \
+    -DDIFFGRID_{NATIVE,CUDA,BENCHMARKS}=OFF "${options[@]}" \
+    -DCMAKE_CXX_FLAGS="-fsanitize=$checks -fno-sanitize-recover=all"
+  "$folder/bin/test-$suite"
+done
