@@ -2,11 +2,13 @@
 
 #include <array>
 #include <cstdint>
+#include <cstring>
 #include <string>
 
 #include "diffgrid/image/dgi.hpp"
 #include "support/mesh_file.hpp"
 #include "support/npy.hpp"
+#include "support/picture.hpp"
 
 namespace {
 
@@ -15,11 +17,9 @@ std::string with_valid_framing(std::string bytes) {
   namespace detail = diffgrid::image::detail;
   constexpr std::size_t header_size = 4 + sizeof(detail::DgiHeader);
   if (bytes.size() < header_size) return bytes;
-  std::string framed = bytes.substr(0, header_size - 4);
-  detail::append_word(framed, static_cast<std::uint32_t>(bytes.size() - header_size));
-  framed += bytes.substr(header_size);
-  detail::append_word(framed, detail::crc32(framed));
-  return framed;
+  detail::DgiHeader header{};
+  std::memcpy(&header, &bytes[4], sizeof(header));
+  return detail::framed(header, bytes.substr(header_size));
 }
 
 }  // namespace
@@ -27,10 +27,11 @@ std::string with_valid_framing(std::string bytes) {
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   if (size == 0) return 0;
   const std::string bytes(data + 1, data + size);
-  const int format = data[0] % 6;
+  const int format = data[0] % 8;
   try {
     if (format == 4) support::parse_npy(bytes);
     if (format == 5) diffgrid::image::from_dgi(with_valid_framing(bytes));
+    if (format == 6) support::parse_jpeg(bytes);  // for its EXIF directory
     if (format >= 4) return 0;
     const support::MeshFile mesh =
         support::parse_mesh(bytes, std::array{".obj", ".off", ".ply", ".stl"}[format]);

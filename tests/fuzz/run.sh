@@ -16,10 +16,12 @@ seed binary-ply "2ply\nformat binary_big_endian 1.0\n${ply}aaaaa\3\0\0\0\0"
 seed stl '3solid\nouter loop\nvertex 0 0 0\nvertex 1 0 0\nvertex 0 1 0\nendloop\nendsolid\n'
 seed npy "4\x93NUMPY\1\0\x32\0{'descr':'<f4','fortran_order':True,'shape':(1,2)}aaaabbbb"
 { printf 5; cat tests/image/version-1.dgi; } >build-fuzz/corpus/dgi
+{ printf 6; cat tests/programs/turned.jpg; } >build-fuzz/corpus/jpeg
 
-sources=(tests/fuzz/parsers.cpp examples/support/{files,text,mesh_file,obj,off,ply,stl,npy}.cpp)
+sources=(tests/fuzz/parsers.cpp examples/support/{files,text,mesh_file,obj,off,ply,stl,npy,jpeg,png}.cpp)
 printf '#include "../%s"\n' "${sources[@]}" >build-fuzz/all.cpp
 clang++ -std=c++20 -O1 -g1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
-  -Iinclude -Iexamples -isystem /usr/include/eigen3 build-fuzz/all.cpp -lfmt -o build-fuzz/parsers
+  -Iinclude -Iexamples -isystem /usr/include/eigen3 build-fuzz/all.cpp -lfmt -ljpeg -lpng -o build-fuzz/parsers
 cd build-fuzz
-./parsers corpus -max_total_time="${1:-60}" -max_len=2048 -timeout=20 -verbosity=0 -print_final_stats=1
+./parsers corpus -max_total_time="${1:-60}" -max_len=2048 -timeout=20 -verbosity=0 -print_final_stats=1 2>&1 |
+  grep -v '# Uses: '

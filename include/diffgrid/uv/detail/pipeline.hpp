@@ -144,7 +144,9 @@ class Pipeline {
 
   /// Returns whether the layout was replaced.
   bool start_from_coarse_level(Problem& problem) {
-    if (!model_.is_symmetric_dirichlet || problem.faces.size() < 4000) return false;
+    if (!model_.is_symmetric_dirichlet || problem.faces.size() < 4000 ||
+        settings_.newton_steps == 0)
+      return false;
     Coarsening coarsening(problem, surface_);
     if (2 * coarsening.coarse.faces.size() > problem.faces.size()) return false;
     solve_by_newton(coarsening.coarse);
