@@ -56,7 +56,7 @@ def steps(bench: Bench) -> None:
     portable = kernels(bench, "step/(384|64)", "bench-kernels-portable")
 
     def rows() -> Rows:
-        for name in sorted(portable):
+        for name in sorted(name for name in portable if name.startswith("step/")):
             size, threads = name.removeprefix("step/").split("_")
             ours = native[name]["ms"]
             gain = native.get(f"step/{size}_1", native[name])["ms"] / ours
