@@ -112,10 +112,11 @@ def images(bench: Bench) -> None:
 
 def isosurfaces(bench: Bench) -> None:
     inputs: list[object] = [bench.data("iso/block.obj", "knot.obj")[0], "-o", "a.ply"]
-    inputs += ["--views", 4, "--view-size", 32] if bench.tiny else ["--steps", 600]
+    inputs += ["--views", 4, "--view-size", 32] if bench.tiny else []
     resolutions = [12] if bench.tiny else [16, 32, 64, 96]
     grids = [
         f"--resolution {resolution} --vertices {vertices}"
+        + " --steps 600" * (resolution in (16, 32))
         for resolution in resolutions
         for vertices in ("static", "half-cell", "convex")
     ]

@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <filesystem>
 #include <optional>
 #include <string>
@@ -117,6 +118,9 @@ void scan(const IsoFlags& flags) {
 void reconstruct(const IsoFlags& flags) {
   iso::Settings settings = iso::settings(flags.preset);
   settings.resolution = flags.resolution.value_or(settings.resolution);
+  // Carving the cube takes a number of steps for each layer of cells.
+  if (settings.route == iso::Route::rendering)
+    settings.optimizer.steps = std::max(settings.optimizer.steps, settings.resolution * 75 / 4);
   settings.seed = flags.seed;
   flags.apply_to(settings.optimizer);
   flags.paper.apply_to(settings);

@@ -49,7 +49,9 @@ diffgrid::Options options_for(const ToyFlags& flags) {
     options.adam = {.beta1 = 0.9, .beta2 = 0.999};
     options.refit_on_reset = false;
   }
-  if (flags.preset == Preset::paper || (spins && flags.preset != Preset::fast)) options.rate = 0.01;
+  if (spins && flags.preset != Preset::fast) options.rate = 0.01;
+  // The paper gives no rate. With this one the spin ends where the paper's does.
+  if (flags.preset == Preset::paper) options.rate = spins ? 0.001 : 0.01;
   flags.apply_to(options);
   if (options.vertices == Vertices::direct || options.vertices == Vertices::direct_all)
     options.rate.reset();
