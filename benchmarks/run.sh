@@ -12,9 +12,8 @@ if [[ ${1:-} == compare || ${1:-} == paper ]]; then
 fi
 source "$root/cmake/packages.sh"
 install_packages "${build_packages[@]}" libbenchmark-dev python3-venv python3-dev
-for target in programs bench-kernels bench-kernels-portable; do
-  build "$root/build" $target >&2
-done
+configure "$root/build" -DDIFFGRID_BENCHMARKS=ON >&2
+build "$root/build" programs bench-kernels bench-kernels-portable >&2
 
 peers=$root/build/peers
 [[ -x $peers/bin/pip ]] || python3 -m venv "$peers"

@@ -22,10 +22,18 @@ install_packages() {
     --no-install-recommends "${missing[@]}" >/dev/null
 }
 
-# build FOLDER TARGET [CMAKE_OPTION...]
+# configure FOLDER [CMAKE_OPTION...]
+configure() {
+  local folder=$1 generator=()
+  shift
+  if [[ ! -e $folder/CMakeCache.txt && -z ${CMAKE_GENERATOR:-} ]] && command -v ninja >/dev/null; then
+    generator=(-G Ninja)
+  fi
+  cmake -S "$(dirname "${BASH_SOURCE[0]}")/.." -B "$folder" "${generator[@]}" "$@" |
+    sed -n 's/^-- diffgrid: /diffgrid: /p'
+}
+
+# build FOLDER TARGET...
 build() {
-  local folder=$1 target=$2
-  shift 2
-  cmake -S "$(dirname "${BASH_SOURCE[0]}")/.." -B "$folder" "$@" >/dev/null
-  cmake --build "$folder" --target "$target" --parallel "$(getconf _NPROCESSORS_ONLN)"
+  cmake --build "$1" --parallel "$(getconf _NPROCESSORS_ONLN)" --target "${@:2}"
 }

@@ -19,19 +19,30 @@ function(add_suite name)
   add_executable(test-${name} ${sources})
   target_link_libraries(test-${name} PRIVATE diffgrid_test_helpers)
   target_compile_options(test-${name} PRIVATE -O1)
-  set_target_properties(test-${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  compile_as_one_file(test-${name})
   add_test(NAME ${name} COMMAND test-${name})
 endfunction()
 
-add_suite(core core/*.cpp kernels/*.cpp helpers/allocations.cpp)
-set_source_files_properties(helpers/allocations.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+# The CUDA back end's tests join the suites as plain C++, with the host standing in for the device.
+# They need no toolkit, and share their kernels with the CPU's tests.
+function(add_cuda_on_host suite source)
+  compile_cuda_as_one_file(file ${suite}_on_host.cpp ${CMAKE_CURRENT_SOURCE_DIR}/cuda/${source})
+  target_sources(test-${suite} PRIVATE ${file})
+  target_include_directories(test-${suite} PRIVATE ${PROJECT_SOURCE_DIR}/cuda/include)
+  target_compile_definitions(test-${suite} PRIVATE DIFFGRID_DEVICE_IS_HOST)
+  set_tests_properties(${suite} PROPERTIES LABELS cuda-host)
+endfunction()
 
+add_suite(core core/*.cpp kernels/*.cpp helpers/allocations.cpp)
+add_cuda_on_host(core backend_test.cu)
+set_source_files_properties(helpers/allocations.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # The examples in the docs join the pipelines' suite.
 file(GLOB pages CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/docs/*.md)
 add_custom_command(OUTPUT doc_examples.cpp DEPENDS docs/extract.py ${pages}
   COMMAND Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/docs/extract.py doc_examples.cpp ${pages})
 add_suite(pipelines image/*.cpp uv/*.cpp isosurface/*.cpp)
+add_cuda_on_host(pipelines image_test.cu)
 target_sources(test-pipelines PRIVATE doc_examples.cpp)
 target_compile_definitions(test-pipelines PRIVATE DIFFGRID_TEST_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
 

@@ -5,6 +5,6 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 source cmake/packages.sh
 install_packages "${build_packages[@]}" "${test_packages[@]}"
-build build all "$@"
-# Tests run side by side, so idle OpenMP threads must not spin.
-OMP_WAIT_POLICY=passive ctest --test-dir build --no-tests=error --output-on-failure --parallel "$(getconf _NPROCESSORS_ONLN)"
+configure build -DDIFFGRID_{CUDA,TESTS,BENCHMARKS}=ON "$@"
+build build all
+ctest --test-dir build --no-tests=error --output-on-failure --parallel "$(getconf _NPROCESSORS_ONLN)"

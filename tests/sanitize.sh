@@ -16,13 +16,11 @@ shift
 source cmake/packages.sh
 install_packages "${build_packages[@]}" "${test_packages[@]}" clang libclang-rt-dev "${packages[@]}"
 
-# The OpenMP runtime is not instrumented; its Archer library tells TSan how it synchronises.
-export TSAN_OPTIONS='ignore_noninstrumented_modules=1 halt_on_error=1' OMP_WAIT_POLICY=passive
-OMP_TOOL_LIBRARIES=$(clang++ -print-resource-dir)/../../libarcher.so
-export OMP_TOOL_LIBRARIES
+export TSAN_OPTIONS=halt_on_error=1
+configure "$folder" -DCMAKE_BUILD_TYPE=None -DCMAKE_CXX_COMPILER=clang++ \
+  -DDIFFGRID_{NATIVE,CUDA,BENCHMARKS}=OFF "${options[@]}" \
+  -DCMAKE_CXX_FLAGS="-fsanitize=$checks -fno-sanitize-recover=all"
 for suite in "$@"; do
-  build "$folder" "test-$suite" -DCMAKE_BUILD_TYPE=None -DCMAKE_CXX_COMPILER=clang++ \
-    -DDIFFGRID_{NATIVE,CUDA,BENCHMARKS}=OFF "${options[@]}" \
-    -DCMAKE_CXX_FLAGS="-fsanitize=$checks -fno-sanitize-recover=all"
+  build "$folder" "test-$suite"
   "$folder/bin/test-$suite"
 done

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "support/npy.hpp"
+#include "support/text.hpp"
 
 namespace image_program {
 
@@ -32,7 +33,7 @@ CompactImage parse_array(std::string_view bytes) {
     throw diffgrid::Error(
         fmt::format("the shape is ({}), not (rows, columns, channels + 2) with at least 2 rows and "
                     "columns; use a file from diffgrid-image encode",
-                    fmt::join(shape, ", ")));
+                    support::join(shape, ", ")));
   diffgrid::image::require_within_limits(shape[1], shape[0], shape[2] - 2);
   const auto columns = static_cast<int>(shape[1]);
   const auto rows = static_cast<int>(shape[0]);

@@ -1,6 +1,6 @@
 #include "diffgrid/image/decode.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <memory>
 #include <optional>

@@ -1,14 +1,15 @@
 #include "iso/view_folder.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <Eigen/LU>
 #include <algorithm>
 #include <filesystem>
-#include <nlohmann/json.hpp>
 
 #include "support/files.hpp"
+#include "support/json.hpp"
 #include "support/npy.hpp"
 #include "support/picture.hpp"
 #include "support/text.hpp"
@@ -21,7 +22,8 @@ using diffgrid::Error;
 using diffgrid::isosurface::Camera;
 using diffgrid::isosurface::DepthImage;
 using diffgrid::isosurface::View;
-using Json = nlohmann::ordered_json;
+using support::Json;
+using Numbers = std::vector<double>;
 
 constexpr const char* index_name = "cameras.json";
 
@@ -30,23 +32,18 @@ class Entry {
  public:
   Entry(const Json& own, const Json& shared) : own_(own), shared_(shared) {}
 
-  bool has(const char* key) const { return own_.contains(key) || shared_.contains(key); }
+  bool has(const char* key) const { return own_.find(key) != nullptr || shared_.find(key) != nullptr; }
 
   const Json& at(const char* key) const {
     if (!has(key)) throw Error(fmt::format("\"{}\" is missing; add it", key));
-    return own_.contains(key) ? own_[key] : shared_[key];
+    return own_.find(key) != nullptr ? *own_.find(key) : *shared_.find(key);
   }
 
   /// A number, a list of them or a list of rows, flattened. Any count is taken for a count of 0.
-  std::vector<double> numbers(const char* key, std::size_t count) const {
-    std::vector<double> values;
-    for (const Json& row : at(key)) {
-      for (const Json& value : row) {
-        if (!value.is_number())
-          throw Error(fmt::format("\"{}\" holds something that is not a number; mend it", key));
-        values.push_back(value.get<double>());
-      }
-    }
+  Numbers numbers(const char* key, std::size_t count) const {
+    Numbers values;
+    if (!at(key).append_numbers(values))
+      throw Error(fmt::format("\"{}\" holds something that is not a number; mend it", key));
     if (count > 0 && values.size() != count)
       throw Error(
           fmt::format("\"{}\" needs {} number(s), not {}; mend it", key, count, values.size()));
@@ -58,20 +55,26 @@ class Entry {
   const Json& shared_;
 };
 
+/// Whether entries of a matrix are 0 and 1, but for the rounding of an inversion in floats.
+bool are_rounded(const Numbers& zeros, double one) {
+  constexpr double slack = 1e-4;
+  return std::abs(one - 1) < slack &&
+         std::all_of(zeros.begin(), zeros.end(), [&](double x) { return std::abs(x) < slack; });
+}
+
 Camera camera_of(const Entry& entry) {
   const std::vector<double> k = entry.numbers("intrinsics", 9);
-  if (k[1] != 0 || k[3] != 0 || k[6] != 0 || k[7] != 0 || k[8] != 1)
+  if (!are_rounded({k[1], k[3], k[6], k[7]}, k[8]))
     throw Error("\"intrinsics\" must be [[fx, 0, cx], [0, fy, cy], [0, 0, 1]]; write it by rows");
-  if (entry.has("distortion") &&
-      std::ranges::any_of(entry.numbers("distortion", 0), [](double value) { return value != 0; }))
-    throw Error("lens distortion is not supported; undistort the depth images first");
+  for (const double term : entry.has("distortion") ? entry.numbers("distortion", 0) : Numbers{})
+    if (term != 0) throw Error("lens distortion is not supported; undistort the depth images first");
   const bool is_pose = entry.has("camera_to_world");
   if (is_pose && entry.has("world_to_camera"))
     throw Error("both \"world_to_camera\" and \"camera_to_world\" are given; keep one");
   const std::vector<double> values =
       entry.numbers(is_pose ? "camera_to_world" : "world_to_camera", 16);
   const Eigen::Matrix4d matrix = Eigen::Matrix4d::Map(values.data()).transpose();
-  if (matrix.row(3) != Eigen::RowVector4d::UnitW())
+  if (!are_rounded({values[12], values[13], values[14]}, values[15]))
     throw Error("a pose's last row must be [0, 0, 0, 1]; write it by rows");
   Camera camera{
       0, 0, k[0], k[4], k[2], k[5], matrix.topLeftCorner<3, 3>(), matrix.topRightCorner<3, 1>()};
@@ -98,8 +101,8 @@ DepthImage parse_depth(std::string_view bytes) {
 }
 
 View view_of(const Entry& entry, const fs::path& folder) {
-  if (!entry.at("depth").is_string()) throw Error("\"depth\" must be the name of a file; mend it");
-  std::string name = entry.at("depth").get<std::string>();
+  if (entry.at("depth").kind != Json::Kind::text) throw Error("\"depth\" must be the name of a file; mend it");
+  std::string name = entry.at("depth").text;
   std::replace(name.begin(), name.end(), '\\', '/');
   View view{camera_of(entry), support::parse_file(folder / name, parse_depth),
             entry.numbers("depth_scale", 1)[0]};
@@ -115,41 +118,32 @@ View view_of(const Entry& entry, const fs::path& folder) {
 }
 
 Json parse_index(std::string_view bytes) {
-  std::string storage;
-  const auto shallow = [](int depth, Json::parse_event_t, const Json&) {
-    if (depth > 32) throw Error("the JSON is nested too deeply; see docs/formats.md");
-    return true;
-  };
-  try {
-    Json index = Json::parse(support::decode_text(bytes, storage), shallow, true, true);
-    if (index.contains("version") && index["version"] != 1)
+  Json index = support::parse_json(bytes);
+  Numbers version;
+  if (const Json* given = index.find("version"))
+    if (!given->append_numbers(version) || version != Numbers{1})
       throw Error("the version is not 1; use a newer diffgrid");
-    if (!index.contains("views") || !index["views"].is_array())
-      throw Error("there is no list of \"views\"; see docs/formats.md");
-    return index;
-  } catch (const Json::exception& error) {
-    const std::string_view text = error.what();
-    throw Error(fmt::format("{}; mend the JSON", text.substr(text.find(' ') + 1, 200)));
-  }
+  if (const Json* views = index.find("views"); views == nullptr || views->kind != Json::Kind::list)
+    throw Error("there is no list of \"views\"; see docs/formats.md");
+  return index;
 }
 
 /// The folder's own path, with links followed and no final slash.
 fs::path real_path(const std::string& folder) {
   const fs::path path = fs::weakly_canonical(fs::absolute(folder));
-  return path.has_filename() ? path : path.parent_path();
+  return support::followed(path.has_filename() ? path : path.parent_path());
 }
 
-Json entry_for(const Camera& camera, const std::string& name) {
-  Json pose = Json::array();
+std::string entry_for(const Camera& camera, const std::string& name) {
+  std::string pose;
   for (int row = 0; row < 3; ++row)
-    pose.push_back({camera.rotation(row, 0), camera.rotation(row, 1), camera.rotation(row, 2),
-                    camera.translation[row]});
-  pose.push_back({0, 0, 0, 1});
-  return {{"depth", name},
-          {"width", camera.width},
-          {"height", camera.height},
-          {"intrinsics", {{camera.fx, 0, camera.cx}, {0, camera.fy, camera.cy}, {0, 0, 1}}},
-          {"world_to_camera", pose}};
+    pose += fmt::format("[{},{},{},{}],", camera.rotation(row, 0), camera.rotation(row, 1),
+                        camera.rotation(row, 2), camera.translation[row]);
+  return fmt::format(R"({{"depth":"{}","width":{},"height":{},)"
+                     R"("intrinsics":[[{},0,{}],[0,{},{}],[0,0,1]],)"
+                     R"("world_to_camera":[{}[0,0,0,1]]}})",
+                     name, camera.width, camera.height, camera.fx, camera.cx, camera.fy, camera.cy,
+                     pose);
 }
 
 void fill_folder(const fs::path& folder, const std::vector<View>& views, DepthFormat format) {
@@ -172,7 +166,7 @@ void fill_folder(const fs::path& folder, const std::vector<View>& views, DepthFo
                           support::npy_bytes({depth.rows(), depth.cols()},
                                              {depth.data(), depth.data() + depth.size()}));
     }
-    index += fmt::format("{}\n    {}", i > 0 ? "," : "", entry_for(views[i].camera, name).dump());
+    index += fmt::format("{}\n    {}", i > 0 ? "," : "", entry_for(views[i].camera, name));
   }
   support::write_file(folder / index_name, index + "\n  ]\n}\n");
 }
@@ -187,7 +181,7 @@ std::vector<View> read_views(const std::string& folder) {
   const Json index = support::parse_file(path, parse_index);
   std::vector<View> views;
   diffgrid::Index pixels = 0;
-  for (const Json& entry : index["views"]) {
+  for (const Json& entry : index.find("views")->items) {
     try {
       views.push_back(view_of(Entry(entry, index), folder));
     } catch (const Error& error) {
@@ -220,21 +214,22 @@ void require_replaceable(const std::string& folder) {
 
 void write_views(const std::string& folder, const std::vector<View>& views, DepthFormat format) {
   const fs::path path = real_path(folder);
-  const fs::path draft = path.parent_path() / fmt::format(".diffgrid-{}.scan", getpid());
-  const fs::path earlier =
-      path.parent_path() / fmt::format("{}.earlier-{}", path.filename().string(), getpid());
+  // The new scan and the one that it replaces both lie in a folder that is this program's alone.
+  const fs::path own = support::create_exclusively(
+      path.parent_path() / ".diffgrid-scan", [](const char* name) { return mkdir(name, 0777) == 0; });
+  if (own.empty()) throw Error(fmt::format("cannot write beside {}; choose another place", folder));
   std::error_code ignored;
   try {
-    fs::create_directory(draft);
-    fill_folder(draft, views, format);
-    if (fs::exists(path)) fs::rename(path, earlier);
-    fs::rename(draft, path);
+    fs::create_directory(own / "new");
+    fill_folder(own / "new", views, format);
+    if (fs::exists(path)) fs::rename(path, own / "earlier");
+    fs::rename(own / "new", path);
   } catch (...) {
-    fs::rename(earlier, path, ignored);
-    fs::remove_all(draft, ignored);
+    fs::rename(own / "earlier", path, ignored);
+    if (!fs::exists(own / "earlier", ignored)) fs::remove_all(own, ignored);
     throw;
   }
-  fs::remove_all(earlier, ignored);
+  fs::remove_all(own, ignored);
 }
 
 }  // namespace iso_program

@@ -5,11 +5,14 @@
 #include <CLI/CLI.hpp>
 #include <algorithm>
 #include <charconv>
+#include <cmath>
 #include <csignal>
 #include <cstdio>
 
 #include "diffgrid/version.hpp"
 #include "support/files.hpp"
+#include "support/progress.hpp"
+#include "support/text.hpp"
 
 namespace support {
 namespace {
@@ -17,9 +20,14 @@ namespace {
 template <class Number>
 Number parse_number(const std::string& name, std::string_view word, Number least, Number most) {
   Number value{};
-  const char* last = word.data() + word.size();
-  const auto [end, failed] = std::from_chars(word.data(), last, value);
-  if (failed != std::errc{} || end != last || !(value >= least && value <= most))
+  bool is_number = true;
+  if constexpr (std::is_integral_v<Number>) {
+    const auto [end, failed] = std::from_chars(word.data(), word.data() + word.size(), value);
+    is_number = failed == std::errc{} && end == word.data() + word.size();
+  } else {
+    value = parse_finite(word).value_or(NAN);
+  }
+  if (!is_number || !(value >= least && value <= most))
     throw UsageError(fmt::format("{} takes a {}number from {} to {}, not {}", name,
                                  std::is_integral_v<Number> ? "whole " : "", least, most,
                                  excerpt(word)));
@@ -100,7 +108,7 @@ void Command::size(const std::string& name, std::vector<int>& value, int least, 
 void Command::choice_by_index(const std::string& name, const std::vector<std::string>& names,
                               const std::string& help,
                               const std::function<void(std::size_t)>& choose) {
-  const std::string listed = fmt::format("{}", fmt::join(names, "|"));
+  const std::string listed = join(names, "|");
   add_value(*app_, name, listed, help, [=](const std::string& word) {
     const auto found = std::find(names.begin(), names.end(), word);
     if (found == names.end())
@@ -116,6 +124,7 @@ int run_program(int argc, char** argv, const ProgramInfo& info,
   const auto fail = [&](int status, const char* cause) {
     fmt::print(stderr, "{}: {}\n", info.name, plain_text(cause));
     if (status == 2) fmt::print(stderr, "Run {} --help for the flags and an example.\n", info.name);
+    end_if_interrupted();
     return status;
   };
   CLI::App app(info.purpose, info.name);
@@ -123,6 +132,7 @@ int run_program(int argc, char** argv, const ProgramInfo& info,
     describe(app, info.example);
     declare(Command(app));
     app.parse(argc, argv);
+    end_if_interrupted();
     return 0;
   } catch (const CLI::Success& request) {
     return app.exit(request);

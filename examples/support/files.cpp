@@ -1,14 +1,18 @@
 #include "support/files.hpp"
 
 #include <fcntl.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <array>
 #include <cerrno>
+#include <charconv>
+#include <chrono>
+#include <cstdio>
 #include <filesystem>
+#include <list>
 #include <system_error>
 
 namespace support {
@@ -46,53 +50,80 @@ bool write_all(int descriptor, std::string_view bytes) {
   return true;
 }
 
-/// Devices and pipes are written in place: renaming over one would destroy it.
+/// The number of the open descriptor that a path such as /dev/fd/1 names, or -1.
+int descriptor_named(const fs::path& path) {
+  std::error_code ignored;
+  const std::string name = path.filename();
+  int number = -1;
+  if (fs::equivalent(path.parent_path(), "/dev/fd", ignored))
+    std::from_chars(name.data(), name.data() + name.size(), number);
+  return number;
+}
+
+/// Descriptors, devices and pipes are written in place: renaming over one would destroy it.
 bool is_stream(const std::string& path) {
   std::error_code ignored;
-  return fs::is_other(fs::status(path, ignored));
+  return descriptor_named(followed(path)) >= 0 || fs::is_other(fs::status(path, ignored));
+}
+
+void write_stream(const std::string& path, std::string_view bytes) {
+  // Opening a descriptor's name anew would lose its place in the file, and its append mode.
+  const int inherited = descriptor_named(followed(path));
+  std::fflush(nullptr);
+  const Descriptor stream(inherited >= 0 ? dup(inherited)
+                                         : open(path.c_str(), O_WRONLY | O_CLOEXEC));
+  if (stream.number() < 0 || !write_all(stream.number(), bytes))
+    throw failure("write", path, "choose another place");
 }
 
 /// A file beside its target that takes the target's place only when it is complete.
 class Draft {
  public:
   explicit Draft(const std::string& path)
-      : path_(path),
-        target_(followed(path)),
-        name_(target_.parent_path() / fmt::format(".diffgrid-{}.partial", getpid())),
-        file_(create(name_)) {
+      : path_(path), target_(followed(path)), file_(create_beside()) {
     if (file_.number() < 0)
       throw failure("write", path, "choose a folder that exists and is writable");
   }
   Draft(const Draft&) = delete;
   Draft& operator=(const Draft&) = delete;
-  ~Draft() { unlink(name_.c_str()); }
+  ~Draft() {
+    if (!name_.empty()) unlink(name_.c_str());
+  }
 
-  void publish(std::string_view bytes) {
+  void fill(std::string_view bytes) {
     struct stat earlier {};
     if (stat(target_.c_str(), &earlier) == 0) fchmod(file_.number(), earlier.st_mode & 0777U);
-    if (!write_all(file_.number(), bytes) || fsync(file_.number()) != 0 ||
-        rename(name_.c_str(), target_.c_str()) != 0)
+    if (!write_all(file_.number(), bytes) || fsync(file_.number()) != 0)
       throw failure("write", path_,
                     "free some space or choose another place (no file was changed)");
   }
 
- private:
-  static fs::path followed(const std::string& path) {
-    std::error_code failed;
-    fs::path real = fs::weakly_canonical(path, failed);
-    return failed ? fs::path(path) : real;
+  void publish() {
+    if (rename(name_.c_str(), target_.c_str()) != 0)
+      throw failure("write", path_, "choose another place");
+    name_.clear();
   }
 
-  static int create(const fs::path& name) {
-    unlink(name.c_str());
-    return open(name.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+ private:
+  int create_beside() {
+    int number = -1;
+    name_ = create_exclusively(target_.parent_path() / ".diffgrid-partial", [&](const char* name) {
+      return (number = open(name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666)) >= 0;
+    });
+    return number;
   }
 
   std::string path_;
   fs::path target_;
-  fs::path name_;
+  std::string name_;
   Descriptor file_;
 };
+
+void require_not_a_folder(const std::string& path) {
+  std::error_code ignored;
+  if (fs::is_directory(path, ignored))
+    throw Error(fmt::format("cannot write {}: it is a folder; name a file", plain_text(path)));
+}
 
 /// The length of the printable UTF-8 character that starts `text`, or 0.
 std::size_t printable_length(std::string_view text) {
@@ -164,19 +195,48 @@ std::string read_file(const std::string& path) {
 }
 
 void require_writable(const std::string& path) {
-  std::error_code ignored;
-  if (fs::is_directory(path, ignored))
-    throw Error(fmt::format("cannot write {}: it is a folder; name a file", plain_text(path)));
+  require_not_a_folder(path);
   if (access(path.c_str(), W_OK) != 0 && errno != ENOENT)
     throw failure("write", path, "choose another name");
   if (!is_stream(path)) const Draft trial(path);
 }
 
-void write_file(const std::string& path, std::string_view bytes) {
-  if (!is_stream(path)) return Draft(path).publish(bytes);
-  const Descriptor stream(open(path.c_str(), O_WRONLY | O_CLOEXEC));
-  if (stream.number() < 0 || !write_all(stream.number(), bytes))
-    throw failure("write", path, "choose another place");
+std::string followed(const std::string& path) {
+  constexpr int most_links = 40;  // as the system allows
+  std::error_code failed;
+  fs::path at = fs::absolute(path, failed);
+  for (int link = 0; link < most_links && descriptor_named(at) < 0; ++link) {
+    const fs::path next = fs::read_symlink(at, failed);
+    if (failed) break;
+    at = at.parent_path() / next;
+  }
+  const fs::path folder = fs::weakly_canonical(at.parent_path(), failed);
+  return failed ? at : folder / at.filename();
+}
+
+std::string create_exclusively(const std::string& stem,
+                               const std::function<bool(const char*)>& create) {
+  // Containers that share a folder also share process ids, so only the creation can decide.
+  auto number = std::chrono::steady_clock::now().time_since_epoch().count() + getpid();
+  for (int attempt = 0; attempt < 1000; ++attempt) {
+    std::string name = fmt::format("{}-{:x}", stem, number++);
+    if (create(name.c_str())) return name;
+    if (errno != EEXIST) break;
+  }
+  return {};
+}
+
+void write_file(const std::string& path, std::string_view bytes) { write_files({{path, bytes}}); }
+
+void write_files(const std::vector<FileToWrite>& files) {
+  std::list<Draft> drafts;
+  for (const auto& [path, bytes] : files) {
+    require_not_a_folder(path);
+    if (!is_stream(path)) drafts.emplace_back(path).fill(bytes);
+  }
+  for (const auto& [path, bytes] : files)
+    if (is_stream(path)) write_stream(path, bytes);
+  for (Draft& draft : drafts) draft.publish();
 }
 
 }  // namespace support

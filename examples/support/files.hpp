@@ -1,7 +1,9 @@
 #pragma once
 
+#include <functional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "diffgrid/error.hpp"
 
@@ -37,5 +39,21 @@ void require_writable(const std::string& path);
 
 /// Writes the whole file or leaves an earlier one intact.
 void write_file(const std::string& path, std::string_view bytes);
+
+struct FileToWrite {
+  std::string path;
+  std::string_view bytes;
+};
+
+/// Writes all the files in full before any takes its place.
+void write_files(const std::vector<FileToWrite>& files);
+
+/// The absolute path that writing to `path` reaches, through links that may dangle.
+std::string followed(const std::string& path);
+
+/// Tries names that start with `stem` until create(name) succeeds, or fails with another errno than
+/// EEXIST. Returns the name, or nothing.
+std::string create_exclusively(const std::string& stem,
+                               const std::function<bool(const char*)>& create);
 
 }  // namespace support

@@ -7,6 +7,7 @@
 
 #include "diffgrid/version.hpp"
 #include "support/files.hpp"
+#include "support/text.hpp"
 
 namespace support {
 namespace {
@@ -32,7 +33,7 @@ const Choices<Backend> backends{{"cpu", Backend::cpu}, {"cuda", Backend::cuda}};
 std::string name_of(Vertices vertices) { return name_of(vertices, representations); }
 
 void check_output(const std::string& output, const std::vector<std::string>& extensions) {
-  const std::string listed = fmt::format("{}", fmt::join(extensions, " or "));
+  const std::string listed = join(extensions, " or ");
   if (output.empty()) throw UsageError(fmt::format("name a {} file to write with -o", listed));
   if (std::find(extensions.begin(), extensions.end(), extension_of(output)) == extensions.end())
     throw UsageError(fmt::format("the name {} must end in {}", output, listed));
@@ -40,15 +41,15 @@ void check_output(const std::string& output, const std::vector<std::string>& ext
 }
 
 void require_distinct(const std::vector<std::string>& paths) {
-  namespace fs = std::filesystem;
-  std::vector<fs::path> seen;
+  std::vector<std::string> seen;
   for (const std::string& path : paths) {
-    std::error_code failed;
-    const fs::path real = fs::weakly_canonical(fs::absolute(path, failed), failed);
-    if (path.empty() || failed || fs::is_other(real, failed)) continue;
-    if (std::find(seen.begin(), seen.end(), real) != seen.end())
-      throw Error(
-          fmt::format("{} is named twice and would be overwritten; choose another name", path));
+    std::error_code ignored;
+    if (path.empty() || std::filesystem::is_other(path, ignored)) continue;
+    const std::string real = followed(path);
+    for (const std::string& earlier : seen)
+      if (earlier == real || std::filesystem::equivalent(earlier, real, ignored))
+        throw Error(
+            fmt::format("{} is named twice and would be overwritten; choose another name", path));
     seen.push_back(real);
   }
 }
@@ -85,24 +86,26 @@ void Job::apply_to(diffgrid::Options& options) const {
   options.guard = guard;
 }
 
-void Job::finish(const std::string& summary, Json figures, Json settings, Json timings,
+void Job::finish(const std::string& summary, Figures figures, Figures settings, Figures timings,
                  diffgrid::StopReason stop) const {
-  settings.update({{"preset", name_of(preset, presets)},
-                   {"guard", name_of(guard, guards)},
-                   {"backend", name_of(backend, backends)},
-                   {"threads", threads.value_or(0)},
-                   {"seed", seed}});
-  timings["total"] = watch.seconds();
-  Json all{{"version", diffgrid::version},
-           {"input", plain_text(input)},
-           {"output", plain_text(output)},
-           {"stop", to_string(stop)}};
-  all.update(figures);
-  all["settings"] = std::move(settings);
-  all["seconds"] = std::move(timings);
-  if (!report.empty()) write_file(report, all.dump(2) + "\n");
+  settings.insert(settings.end(), {{"preset", name_of(preset, presets)},
+                                   {"guard", name_of(guard, guards)},
+                                   {"backend", name_of(backend, backends)},
+                                   {"threads", threads.value_or(0)},
+                                   {"seed", seed}});
+  timings.emplace_back("total", watch.seconds());
+  figures.insert(figures.begin(), {{"version", std::string(diffgrid::version)},
+                                   {"input", input},
+                                   {"output", output},
+                                   {"stop", to_string(stop)}});
+  if (!report.empty())
+    write_file(report, json_of(figures, {{"settings", &settings}, {"seconds", &timings}}));
   if (stop == diffgrid::StopReason::cancelled)
     fmt::print(stderr, "Interrupted: saved the result reached so far to {}\n", plain_text(output));
+  if (stop == diffgrid::StopReason::out_of_steps)
+    std::fputs("Warning: the steps ran out far from converged; raise --steps\n", stderr);
+  if (stop == diffgrid::StopReason::worsened)
+    std::fputs("Warning: the steps only raised the loss; raise --steps or lower the rate\n", stderr);
   if (!quiet)
     fmt::print("{}\nWrote {} in {:.2f} s\n", summary, plain_text(output), watch.seconds());
 }

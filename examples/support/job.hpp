@@ -3,18 +3,17 @@
 // What every optimising command shares: its flags, its checks and its report.
 
 #include <cstdint>
-#include <nlohmann/json.hpp>
 #include <optional>
 #include <string>
 #include <vector>
 
+#include "diffgrid/cpu/backend.hpp"
 #include "diffgrid/options.hpp"
 #include "support/command_line.hpp"
+#include "support/figures.hpp"
 #include "support/progress.hpp"
 
 namespace support {
-
-using Json = nlohmann::ordered_json;
 
 enum class Backend { cpu, cuda };
 
@@ -51,7 +50,7 @@ struct Job {
   diffgrid::Cpu cpu() const { return {threads.value_or(0)}; }
 
   /// Writes the report, with the shared settings and the total time added, and prints the summary.
-  void finish(const std::string& summary, Json figures, Json settings, Json timings,
+  void finish(const std::string& summary, Figures figures, Figures settings, Figures timings,
               diffgrid::StopReason stop) const;
 
  private:

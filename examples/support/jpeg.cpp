@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <array>
 #include <csetjmp>
@@ -12,7 +12,6 @@
 
 #include <jerror.h>
 
-#include "support/bytes.hpp"
 #include "support/files.hpp"
 #include "support/picture.hpp"
 
@@ -62,47 +61,29 @@ class JpegSession {
   std::array<char, JMSG_LENGTH_MAX> message_{};
 };
 
-/// The EXIF orientation, 1 to 8; 1 if there is none.
 int orientation_of(const jpeg_decompress_struct& jpeg) {
   for (jpeg_saved_marker_ptr marker = jpeg.marker_list; marker != nullptr; marker = marker->next) {
-    std::string_view tiff(reinterpret_cast<const char*>(marker->data), marker->data_length);
-    if (!tiff.starts_with("Exif") || tiff.size() < 14) continue;
-    tiff.remove_prefix(6);
-    const std::endian order = tiff[0] == 'I' ? std::endian::little : std::endian::big;
-    const auto word = [&](std::size_t at) {
-      return at + 2 <= tiff.size() ? from_bytes<std::uint16_t>(&tiff[at], order) : 0;
-    };
-    const std::size_t directory = from_bytes<std::uint32_t>(&tiff[4], order);
-    for (std::size_t entry = 0; std::cmp_less(entry, word(directory)); ++entry) {
-      const std::size_t at = directory + 2 + 12 * entry;
-      if (word(at) == 0x0112 && word(at + 8) >= 1 && word(at + 8) <= 8) return word(at + 8);
-    }
+    const std::string_view data(reinterpret_cast<const char*>(marker->data), marker->data_length);
+    if (data.starts_with("Exif")) return exif_orientation(data);
   }
   return 1;
 }
 
-Image upright_image(const std::vector<JSAMPLE>& samples, const jpeg_decompress_struct& jpeg) {
-  const int orientation = orientation_of(jpeg);
+Image image_of(const std::vector<JSAMPLE>& samples, const jpeg_decompress_struct& jpeg) {
   const auto width = static_cast<int>(jpeg.output_width);
   const auto height = static_cast<int>(jpeg.output_height);
-  const bool transposed = orientation >= 5;
-  const bool from_right = orientation == 2 || orientation == 3 || orientation >= 7;
-  const bool from_bottom =
-      orientation == 3 || orientation == 4 || orientation == 6 || orientation == 7;
   const bool is_cmyk = jpeg.output_components == 4;
   // Adobe's files store how much light each ink lets through; others store the ink.
   const bool stores_ink = is_cmyk && jpeg.saw_Adobe_marker == 0;
   const auto light = [&](JSAMPLE sample) {
     return static_cast<float>(stores_ink ? 255 - sample : sample) / 255;
   };
-  Image image(transposed ? height : width, transposed ? width : height,
+  Image image(width, height,
               is_cmyk ? 3 : jpeg.output_components);
   const JSAMPLE* sample = samples.data();
   for (int row = 0; row < height; ++row) {
     for (int column = 0; column < width; ++column, sample += jpeg.output_components) {
-      const int x = from_right ? width - 1 - column : column;
-      const int y = from_bottom ? height - 1 - row : row;
-      float* pixel = transposed ? image.pixel(y, x) : image.pixel(x, y);
+      float* pixel = image.pixel(column, row);
       for (int channel = 0; channel < image.channels(); ++channel)
         pixel[channel] = light(sample[channel]) * (is_cmyk ? light(sample[3]) : 1);
     }
@@ -133,7 +114,7 @@ Picture parse_jpeg(std::string_view bytes) {
     JSAMPROW row = &samples[samples.size() - row_size];
     file.guarded([&] { jpeg_read_scanlines(&jpeg, &row, 1); });
   }
-  return {upright_image(samples, jpeg), 8};
+  return {image_of(samples, jpeg), 8, orientation_of(jpeg)};
 }
 
 }  // namespace support

@@ -1,6 +1,6 @@
 #include "support/mesh_file.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "diffgrid/detail/mesh_checks.hpp"
 #include "support/files.hpp"
@@ -20,25 +20,26 @@ std::size_t MeshFile::end_polygon() {
 Eigen::MatrixXd MeshFile::vertex_matrix() const {
   Eigen::MatrixXd matrix(vertices.size(), 3);
   for (Eigen::Index i = 0; i < matrix.rows(); ++i)
-    matrix.row(i) = Eigen::RowVector3d::Map(vertices[i].data());
+    for (int axis = 0; axis < 3; ++axis) matrix(i, axis) = vertices[i][axis];
   return matrix;
 }
 
 Eigen::MatrixXi MeshFile::triangle_matrix(int Corner::*member) const {
   Eigen::MatrixXi matrix(corners.size() - 2 * polygon_count(), 3);
   Eigen::Index row = 0;
-  for_each_triangle([&](std::size_t, const auto& at) {
-    matrix.row(row++) << corners[at[0]].*member, corners[at[1]].*member, corners[at[2]].*member;
-  });
+  for (const Triangle& triangle : triangles()) {
+    for (int k = 0; k < 3; ++k) matrix(row, k) = corners[triangle.corners[k]].*member;
+    ++row;
+  }
   return matrix;
 }
 
 MeshFile mesh_from(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& triangles) {
   MeshFile mesh;
-  for (const auto vertex : vertices.rowwise())
-    mesh.vertices.push_back({vertex[0], vertex[1], vertex[2]});
-  for (const auto triangle : triangles.rowwise()) {
-    for (const int vertex : triangle) mesh.corners.push_back({vertex});
+  for (Eigen::Index i = 0; i < vertices.rows(); ++i)
+    mesh.vertices.push_back({vertices(i, 0), vertices(i, 1), vertices(i, 2)});
+  for (Eigen::Index face = 0; face < triangles.rows(); ++face) {
+    for (int k = 0; k < 3; ++k) mesh.corners.push_back({triangles(face, k)});
     mesh.end_polygon();
   }
   return mesh;

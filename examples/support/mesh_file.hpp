@@ -36,14 +36,12 @@ struct MeshFile {
 
   Eigen::MatrixXd vertex_matrix() const;
 
-  /// Calls visit(polygon, three indices into `corners`) for a fan from each polygon's first corner.
-  template <class Visit>
-  void for_each_triangle(const Visit& visit) const {
-    for (std::size_t polygon = 0; polygon < polygon_count(); ++polygon)
-      for (std::size_t last = polygon_starts[polygon] + 2; last < polygon_starts[polygon + 1];
-           ++last)
-        visit(polygon, std::array{polygon_starts[polygon], last - 1, last});
-  }
+  struct Triangle {
+    std::size_t polygon = 0;
+    std::array<std::size_t, 3> corners{};  ///< indices into MeshFile::corners
+  };
+  /// Polygon by polygon: the fan from its first corner, or its ears where that would fold over.
+  std::vector<Triangle> triangles() const;
 
   /// Those triangles, as one member of their corners.
   Eigen::MatrixXi triangle_matrix(int Corner::*member = &Corner::vertex) const;

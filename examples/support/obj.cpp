@@ -1,8 +1,9 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <iterator>
 #include <limits>
+#include <optional>
+#include <span>
 
 #include "support/files.hpp"
 #include "support/mesh_file.hpp"
@@ -38,7 +39,7 @@ class ObjParser {
     } else if (is("f")) {
       face();
     } else if (is("vt")) {
-      mesh_.uvs.push_back({number(), reader_.has_word() ? number() : 0});
+      texture_point();
     } else if (is("vn")) {
       normal();
     } else if (is("l") || is("p")) {
@@ -72,13 +73,22 @@ class ObjParser {
     mesh_.colors.push_back({extras[0], extras[1], extras[2]});
   }
 
-  /// Exporters write NaN for the normal of a face with no area, which is no reason to refuse it.
+  /// Exporters write NaN for the normals and UVs of a face with no area, which is no reason to
+  /// refuse it.
+  std::optional<double> number_or_nan() {
+    const std::string_view word = reader_.word("a coordinate");
+    if (word.find_first_of("nN#") != std::string_view::npos) return std::nullopt;
+    return reader_.number(word);
+  }
+
   void normal() {
-    std::array<double, 3>& direction = mesh_.normals.emplace_back();
-    for (double& component : direction) {
-      const std::string_view word = reader_.word("a coordinate");
-      component = word.find_first_of("nN") == std::string_view::npos ? reader_.number(word) : 0;
-    }
+    for (double& component : mesh_.normals.emplace_back()) component = number_or_nan().value_or(0);
+  }
+
+  void texture_point() {
+    const std::optional<double> u = number_or_nan();
+    const std::optional<double> v = reader_.has_word() ? number_or_nan() : 0;
+    mesh_.uvs.push_back({u.value_or(0), v.value_or(0)});
   }
 
   int index(std::string_view word, std::size_t count) {
@@ -122,15 +132,20 @@ class ObjParser {
   Reference furthest_;
 };
 
+std::string& append_numbers(std::string& text, std::span<const double> numbers) {
+  fmt::memory_buffer digits;
+  for (const double number : numbers) fmt::format_to(fmt::appender(digits), " {}", number);
+  return text.append(digits.data(), digits.size());
+}
+
 void append_polygon(std::string& text, const MeshFile& mesh, std::size_t polygon) {
-  const auto out = std::back_inserter(text);
   text += 'f';
   for (std::size_t at = mesh.polygon_starts[polygon]; at < mesh.polygon_starts[polygon + 1]; ++at) {
     const MeshFile::Corner& corner = mesh.corners[at];
     (text += ' ') += fmt::format_int(corner.vertex + 1).c_str();
     if (corner.uv >= 0) (text += '/') += fmt::format_int(corner.uv + 1).c_str();
     if (corner.normal >= 0)
-      fmt::format_to(out, "{}{}", corner.uv >= 0 ? "/" : "//", corner.normal + 1);
+      (text += corner.uv >= 0 ? "/" : "//") += fmt::format_int(corner.normal + 1).c_str();
   }
   text += '\n';
 }
@@ -144,15 +159,13 @@ MeshFile parse_obj(std::string_view bytes) {
 
 std::string obj_bytes(const MeshFile& mesh) {
   std::string text;
-  const auto out = std::back_inserter(text);
   for (std::size_t i = 0; i < mesh.vertices.size(); ++i) {
-    fmt::format_to(out, "v {} {} {}", mesh.vertices[i][0], mesh.vertices[i][1],
-                   mesh.vertices[i][2]);
-    if (!mesh.colors.empty()) fmt::format_to(out, " {}", fmt::join(mesh.colors[i], " "));
+    append_numbers(text += 'v', mesh.vertices[i]);
+    if (!mesh.colors.empty()) append_numbers(text, mesh.colors[i]);
     text += '\n';
   }
-  for (const auto& uv : mesh.uvs) fmt::format_to(out, "vt {} {}\n", uv[0], uv[1]);
-  for (const auto& normal : mesh.normals) fmt::format_to(out, "vn {}\n", fmt::join(normal, " "));
+  for (const auto& uv : mesh.uvs) append_numbers(text += "vt", uv) += '\n';
+  for (const auto& normal : mesh.normals) append_numbers(text += "vn", normal) += '\n';
   auto statement = mesh.statements.begin();
   for (std::size_t polygon = 0; polygon <= mesh.polygon_count(); ++polygon) {
     for (; statement != mesh.statements.end() && statement->polygon == polygon; ++statement)

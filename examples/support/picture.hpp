@@ -13,13 +13,20 @@ using diffgrid::image::Image;
 struct Picture {
   Image image;
   int bits = 8;  ///< per channel in the file: 8 or 16
+  int orientation = 1;  ///< as EXIF numbers it, 1 to 8; 1 is upright
 };
 
-/// Tells PNG from JPEG by content. Palettes become RGB or RGBA, CMYK becomes RGB, and a JPEG is
-/// turned upright as its EXIF data says.
-Picture parse_picture(std::string_view bytes);
+/// Tells PNG from JPEG by content. Palettes become RGB or RGBA, and CMYK becomes RGB. The rows are
+/// as stored, which is how a texture or a depth image is meant.
+Picture parse_stored_picture(std::string_view bytes);
 Picture parse_png(std::string_view bytes);
 Picture parse_jpeg(std::string_view bytes);
+
+/// The same, turned as its EXIF data says.
+Picture parse_picture(std::string_view bytes);
+
+int exif_orientation(std::string_view tiff);
+Picture upright(Picture picture);
 
 std::string png_bytes(const Image& image, int bits = 8);
 

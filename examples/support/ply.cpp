@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>
@@ -32,8 +32,8 @@ constexpr std::array types{
     type_of<std::int32_t>("int", "int32"),   type_of<std::uint32_t>("uint", "uint32"),
     type_of<float>("float", "float32"),      type_of<double>("double", "float64")};
 
-/// What a property means. The first eight index the values of a vertex.
-enum Role { x, y, z, u, v, red, green, blue, corners, corner_uvs, ignored };
+/// What a property means. Those before `corners` index the values of a vertex.
+enum Role { x, y, z, u, v, red, green, blue, nx, ny, nz, corners, strip, corner_uvs, ignored };
 
 struct Property {
   Role role = ignored;
@@ -53,10 +53,12 @@ struct Element {
 };
 
 Role role_of(const std::string& element, std::string_view name, bool is_list) {
-  if (element == "face" && is_list && (name == "vertex_indices" || name == "vertex_index"))
-    return corners;
+  if (is_list && (name == "vertex_indices" || name == "vertex_index")) {
+    if (element == "face") return corners;
+    if (element == "tristrips") return strip;
+  }
   if (element == "face" && is_list && name == "texcoord") return corner_uvs;
-  constexpr std::array<std::pair<std::string_view, Role>, 12> known{{{"x", x},
+  constexpr std::array<std::pair<std::string_view, Role>, 15> known{{{"x", x},
                                                                      {"y", y},
                                                                      {"z", z},
                                                                      {"u", u},
@@ -67,7 +69,7 @@ Role role_of(const std::string& element, std::string_view name, bool is_list) {
                                                                      {"texture_v", v},
                                                                      {"red", red},
                                                                      {"green", green},
-                                                                     {"blue", blue}}};
+                                                                     {"blue", blue}, {"nx", nx}, {"ny", ny}, {"nz", nz}}};
   for (const auto& [candidate, role] : known)
     if (element == "vertex" && !is_list && equal_ignoring_case(name, candidate)) return role;
   return ignored;
@@ -90,6 +92,8 @@ class PlyParser {
       reader_.fail("there is more data than the header's counts");
     if (!has_corner_uvs_ && mesh_.uvs.size() == mesh_.vertices.size())
       for (MeshFile::Corner& corner : mesh_.corners) corner.uv = corner.vertex;
+    if (!mesh_.normals.empty())
+      for (MeshFile::Corner& corner : mesh_.corners) corner.normal = corner.vertex;
     return std::move(mesh_);
   }
 
@@ -174,12 +178,36 @@ class PlyParser {
     for (int i = 0; i < static_cast<int>(count); ++i) {
       const double item = value(*property.type, property.role != ignored);
       if (property.role == corner_uvs) face_uvs_.push_back(item);
-      if (property.role != corners) continue;
+      if (property.role == strip && (item == -1 || i == 0)) strip_.clear();
+      if (property.role != corners && (property.role != strip || item == -1)) continue;
       if (item < 0 || item >= static_cast<double>(std::min<std::int64_t>(vertex_count_, 1 << 30)) ||
           item != std::floor(item))
         fail(fmt::format("vertex {} is out of range, as the file has {}", item, vertex_count_));
-      mesh_.corners.push_back({static_cast<int>(item)});
+      if (property.role == corners) mesh_.corners.push_back({static_cast<int>(item)});
+      if (property.role == strip) extend_strip(static_cast<int>(item));
     }
+  }
+
+  /// Every other triangle of a strip runs the other way. Those with a vertex twice only turn it.
+  void extend_strip(int vertex) {
+    strip_.push_back(vertex);
+    const std::size_t size = strip_.size();
+    if (size < 3) return;
+    const int first = strip_[size - (size % 2 == 1 ? 3 : 2)];
+    const int second = strip_[size - (size % 2 == 1 ? 2 : 3)];
+    if (first == second || first == vertex || second == vertex) return;
+    mesh_.corners.insert(mesh_.corners.end(), {{first}, {second}, {vertex}});
+    mesh_.end_polygon();
+  }
+
+  /// A normal that is not finite is no reason to refuse the mesh.
+  double normal_component(const Type& type) {
+    if (!order_) {
+      const std::string_view word = reader_.word_on_any_line("a value");
+      return word.find_first_of("nN#") == std::string_view::npos ? reader_.number(word) : 0;
+    }
+    const double component = value(type, false);
+    return std::isfinite(component) ? component : 0;
   }
 
   void read_row(const Element& element) {
@@ -190,6 +218,10 @@ class PlyParser {
         read_list(property);
         continue;
       }
+      if (property.role >= nx && property.role <= nz) {
+        values[property.role] = normal_component(*property.type);
+        continue;
+      }
       const bool is_level = property.role >= red && property.type->size == 1;
       values[property.role] =
           value(*property.type, property.role != ignored) / (is_level ? 255 : 1);
@@ -197,6 +229,7 @@ class PlyParser {
     if (element.has(x)) mesh_.vertices.push_back({values[x], values[y], values[z]});
     if (element.has(u)) mesh_.uvs.push_back({values[u], values[v]});
     if (element.has(red)) mesh_.colors.push_back({values[red], values[green], values[blue]});
+    if (element.has(nx)) mesh_.normals.push_back({values[nx], values[ny], values[nz]});
     if (element.has(corners)) end_face();
   }
 
@@ -219,6 +252,7 @@ class PlyParser {
   std::int64_t vertex_count_ = 0;
   std::int64_t row_ = 0;
   std::vector<double> face_uvs_;
+  std::vector<int> strip_;
   bool has_corner_uvs_ = false;
   MeshFile mesh_;
 };

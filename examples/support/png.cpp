@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <png.h>
 
 #include <algorithm>
@@ -94,10 +94,16 @@ Picture parse_png(std::string_view bytes) {
   std::vector<png_bytep> rows = row_pointers(samples, height);
   file.guarded([&] {
     png_read_image(file.png, rows.data());
-    png_read_end(file.png, nullptr);
+    png_read_end(file.png, file.info);
   });
   Picture picture{Image(width, height, png_get_channels(file.png, file.info)),
                   png_get_bit_depth(file.png, file.info)};
+#if defined(PNG_eXIf_SUPPORTED)
+  png_uint_32 exif_size = 0;
+  png_bytep exif = nullptr;
+  if (png_get_eXIf_1(file.png, file.info, &exif_size, &exif) != 0)
+    picture.orientation = exif_orientation({reinterpret_cast<const char*>(exif), exif_size});
+#endif
   const png_byte* sample = samples.data();
   for (float& value : picture.image) {
     unsigned level = *sample++;
@@ -140,7 +146,9 @@ void round_to_bits(Image& image, int bits) {
   for (float& value : image) value = static_cast<float>(level_of(value, bits)) / top_level(bits);
 }
 
-Picture parse_picture(std::string_view bytes) {
+Picture parse_picture(std::string_view bytes) { return upright(parse_stored_picture(bytes)); }
+
+Picture parse_stored_picture(std::string_view bytes) {
   if (bytes.starts_with("\x89PNG")) return parse_png(bytes);
   if (bytes.starts_with("\xFF\xD8")) return parse_jpeg(bytes);
   throw Error("this is neither a PNG nor a JPEG; convert it to one of them");

@@ -1,6 +1,6 @@
 #include "support/progress.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -16,6 +16,9 @@ std::atomic<bool> interrupted = false;
 }  // namespace
 
 ProgressBar::ProgressBar(bool quiet) : quiet_(quiet), on_terminal_(isatty(STDERR_FILENO) != 0) {
+  // A shell starts a background job with the signal ignored, and it stays so.
+  struct sigaction earlier {};
+  if (sigaction(SIGINT, nullptr, &earlier) == 0 && earlier.sa_handler == SIG_IGN) return;
   // Tools such as timeout send one signal twice, so only a later one counts as the second.
   std::signal(SIGINT, [](int) {
     static std::atomic<long> first_second = 0;
@@ -26,6 +29,13 @@ ProgressBar::ProgressBar(bool quiet) : quiet_(quiet), on_terminal_(isatty(STDERR
     std::signal(SIGINT, SIG_DFL);
     std::raise(SIGINT);
   });
+}
+
+void end_if_interrupted() {
+  if (!interrupted) return;
+  std::fflush(nullptr);
+  std::signal(SIGINT, SIG_DFL);
+  std::raise(SIGINT);
 }
 
 ProgressBar::~ProgressBar() {

@@ -39,4 +39,7 @@ class ProgressBar {
   Stopwatch watch_;
 };
 
+/// After Ctrl-C, ends the program by that signal: only so does a shell stop its loop too.
+void end_if_interrupted();
+
 }  // namespace support

@@ -1,10 +1,11 @@
 #include "support/text.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <charconv>
 #include <cmath>
+#include <cstdlib>
 #include <utility>
 
 #include "support/bytes.hpp"
@@ -78,6 +79,22 @@ bool equal_ignoring_case(std::string_view a, std::string_view b) {
                     [&](char x, char y) { return lower(x) == lower(y); });
 }
 
+std::optional<double> parse_finite(std::string_view word) {
+  double value = 0;
+#if defined(__cpp_lib_to_chars)
+  const auto [stop, failed] = std::from_chars(word.data(), word.data() + word.size(), value);
+  if (failed == std::errc{} && stop == word.data() + word.size() && std::isfinite(value))
+    return value;
+#endif
+  // This is slower, but every C++ library has it. The programs never leave the C locale.
+  if (word.empty() || word[0] == '+' || word.find_first_not_of("0123456789.eE+-") != word.npos)
+    return std::nullopt;
+  const std::string terminated(word);
+  char* end = nullptr;
+  value = std::strtod(terminated.c_str(), &end);
+  return *end == 0 && std::isfinite(value) ? std::optional(value) : std::nullopt;
+}
+
 std::string_view TextReader::take_line() {
   const std::size_t end =
       std::find_if(rest_.begin(), rest_.end(), [](char c) { return c == '\n' || c == '\r'; }) -
@@ -117,7 +134,12 @@ std::string_view TextReader::word(const char* what) {
   if (!has_word())
     fail(fmt::format("{} is missing{}", what, rest_.empty() ? ", so the file is cut short" : ""));
   std::size_t end = 1;
-  while (end < line_.size() && line_[end] != '#' && blank_length(line_.substr(end)) == 0) ++end;
+  // Old Windows programs write NaN and infinity as 1.#IND, 1.#QNAN and 1.#INF.
+  const auto starts_comment = [&](std::size_t at) {
+    return line_[at] == '#' && !(line_.substr(0, at).ends_with("1.") && at + 1 < line_.size() &&
+                                 "IQS"sv.find(line_[at + 1]) != std::string_view::npos);
+  };
+  while (end < line_.size() && !starts_comment(end) && blank_length(line_.substr(end)) == 0) ++end;
   const std::string_view found = line_.substr(0, end);
   line_.remove_prefix(end);
   return found;
@@ -145,14 +167,9 @@ double TextReader::number(std::string_view word) {
   }
   if (saw_point_ && saw_comma_)
     fail(fmt::format("numbers use both points and commas, so {} is ambiguous", excerpt(word)));
-  double value = 0;
-  const auto [end, failed] = std::from_chars(digits.data(), digits.data() + digits.size(), value);
-  const bool underflows =
-      failed == std::errc::result_out_of_range && digits.find('-', 1) != std::string_view::npos;
-  if ((failed != std::errc{} && !underflows) || end != digits.data() + digits.size() ||
-      !std::isfinite(value))
-    fail(fmt::format("{} is not a finite number", excerpt(word)));
-  return value;
+  const std::optional<double> value = parse_finite(digits);
+  if (!value) fail(fmt::format("{} is not a finite number", excerpt(word)));
+  return *value;
 }
 
 std::int64_t TextReader::integer(std::string_view word) const {

@@ -3,8 +3,10 @@
 // The one place where text files are decoded and taken apart.
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
+#include <type_traits>
 
 namespace support {
 
@@ -12,6 +14,24 @@ namespace support {
 std::string_view decode_text(std::string_view bytes, std::string& storage);
 
 bool equal_ignoring_case(std::string_view a, std::string_view b);
+
+/// A whole word as a finite decimal number. One that is too small for a double is 0.
+std::optional<double> parse_finite(std::string_view word);
+
+/// Of strings or whole numbers.
+template <class Items>
+std::string join(const Items& items, std::string_view separator) {
+  std::string text;
+  for (const auto& item : items) {
+    if (&item != &*items.begin()) text += separator;
+    if constexpr (std::is_integral_v<std::decay_t<decltype(item)>>) {
+      text += std::to_string(item);
+    } else {
+      text += item;
+    }
+  }
+  return text;
+}
 
 /// Reads words line by line. Lines end in LF, CRLF or CR and go on after a final backslash; '#'
 /// starts a comment. Every failure names the line.

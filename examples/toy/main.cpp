@@ -9,6 +9,7 @@
 #include "support/files.hpp"
 #include "support/job.hpp"
 #include "support/npy.hpp"
+#include "support/text.hpp"
 #include "toy/losses.hpp"
 
 extern template diffgrid::Report toy::solve(diffgrid::DifferentialGrid<2>&, toy::Loss,
@@ -101,7 +102,7 @@ void run(const ToyFlags& flags) {
   const std::size_t inverted = grid.inverted_simplices().size();
   const std::string loss = support::name_of(flags.loss, losses);
   flags.finish(fmt::format("{} loss on {}: {:.4g} -> {:.4g} in {} steps, {} resets, {} inverted",
-                           loss, fmt::join(resolution, "x"), report.initial_loss, report.loss,
+                           loss, support::join(resolution, "x"), report.initial_loss, report.loss,
                            report.steps, report.resets, inverted),
                {{"initial_loss", report.initial_loss},
                 {"loss", report.loss},

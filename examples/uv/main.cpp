@@ -1,4 +1,4 @@
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <optional>
@@ -7,7 +7,7 @@
 #include "diffgrid/uv/parameterize.hpp"
 #include "support/backends.hpp"
 #include "support/files.hpp"
-#include "support/mesh_file.hpp"
+#include "support/uv_file.hpp"
 #include "uv/plot.hpp"
 
 namespace diffgrid::uv::detail {
@@ -53,63 +53,26 @@ uv::Settings settings_for(const UvFlags& flags) {
   return settings;
 }
 
-uv::Mesh mesh_of(const MeshFile& file) {
-  uv::Mesh mesh{file.vertex_matrix(), file.triangle_matrix()};
-  mesh.polygons.resize(mesh.faces.rows());
-  Eigen::Index face = 0;
-  file.for_each_triangle(
-      [&](std::size_t polygon, const auto&) { mesh.polygons[face++] = static_cast<int>(polygon); });
-  return mesh;
-}
-
-uv::Atlas atlas_of(const MeshFile& file, const std::string& path) {
-  uv::Atlas atlas{Eigen::MatrixXd(file.uvs.size(), 2), file.triangle_matrix(&MeshFile::Corner::uv)};
-  for (Eigen::Index i = 0; i < atlas.uv.rows(); ++i)
-    atlas.uv.row(i) << file.uvs[i][0], file.uvs[i][1];
-  Eigen::Index first = 0;
-  if (atlas.faces.rowwise().minCoeff().minCoeff(&first) < 0)
-    throw diffgrid::Error(fmt::format(
-        "{}: {} triangles have no texture coordinates, first triangle {}; use --start tutte", path,
-        (atlas.faces.array() < 0).rowwise().any().count(), first));
-  return atlas;
-}
-
-/// Returns how many polygons were turned over to match their neighbours.
-int store(const uv::Result& result, const uv::Mesh& mesh, MeshFile& file) {
-  file.uvs.clear();
-  for (const auto point : result.atlas.uv.rowwise()) file.uvs.push_back({point[0], point[1]});
-  Eigen::Index face = 0;
-  file.for_each_triangle([&](std::size_t, const auto& corners) {
-    for (int k = 0; k < 3; ++k) file.corners[corners[k]].uv = result.atlas.faces(face, k);
-    ++face;
-  });
-  int rewound = 0;
-  int last = -1;
-  for (const int reversed : result.reversed_faces) {
-    if (std::exchange(last, mesh.polygons[reversed]) == mesh.polygons[reversed]) continue;
-    // The first corner stays first, so the fan is the same.
-    std::reverse(&file.corners[file.polygon_starts[last]] + 1,
-                 file.corners.data() + file.polygon_starts[last + 1]);
-    ++rewound;
-  }
-  return rewound;
-}
-
 void run(const UvFlags& flags) {
   uv::Settings settings = settings_for(flags);
   flags.check({".obj"});
   MeshFile file = support::read_mesh(flags.input);
-  const uv::Mesh mesh = mesh_of(file);
-  const uv::Atlas start = flags.keeps_atlas ? atlas_of(file, flags.input) : uv::Atlas{};
+  const uv::Mesh mesh = support::uv_mesh_of(file);
+  const uv::Atlas start = flags.keeps_atlas ? support::atlas_of(file) : uv::Atlas{};
   const support::Stopwatch watch;
   const uv::Result result = support::optimize(flags, settings.optimizer, [&](const auto& backend) {
     return flags.keeps_atlas ? uv::improve(mesh, start, settings, backend)
                              : uv::parameterize(mesh, settings, backend);
   });
   const double seconds = watch.seconds();
-  const int rewound = store(result, mesh, file);
+  const int rewound = support::store_atlas(result.atlas, result.reversed_faces, file);
+  // The figures are those of the polygons as they are written, with numbers that read back exactly.
+  const uv::Quality quality =
+      uv::measure(support::uv_mesh_of(file), support::atlas_of(file), flags.energy);
+  if (quality.flipped > 0 && flags.guard != diffgrid::Guard::none)
+    throw diffgrid::Error(fmt::format(
+        "{} faces would be flipped in the file; triangulate the mesh first", quality.flipped));
   support::write_file(flags.output, support::obj_bytes(file));
-  const uv::Quality& quality = result.quality;
   if (!flags.plot.empty())
     uv_program::write_plot(flags.plot, mesh, result.atlas, quality.face_energies, flags.energy);
 
@@ -117,7 +80,7 @@ void run(const UvFlags& flags) {
   std::string summary =
       fmt::format("{} triangles in {} chart(s): {} {:.5g} -> {:.5g}, {} flipped, {} overlaps",
                   mesh.faces.rows(), quality.charts, energy, result.report.initial_loss,
-                  result.report.loss, quality.flipped, quality.overlaps);
+                  quality.energy, quality.flipped, quality.overlaps);
   if (result.cut_pieces > 0)
     summary +=
         fmt::format("\nCut open {} piece(s) that were closed or had handles", result.cut_pieces);
@@ -128,7 +91,7 @@ void run(const UvFlags& flags) {
     summary += "\nThe fixed outlines overlapped already; --boundary free separates them";
   flags.finish(summary,
                {{"initial_loss", result.report.initial_loss},
-                {"loss", result.report.loss},
+                {"loss", quality.energy},
                 {"faces", mesh.faces.rows()},
                 {"charts", quality.charts},
                 {"flipped", quality.flipped},

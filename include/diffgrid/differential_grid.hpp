@@ -45,7 +45,7 @@ class DifferentialGrid : public detail::Embedding<DifferentialGrid<N, Scalar>, N
       : DifferentialGrid(resolution, Point::Constant(-1), Point::Constant(1), boundary) {}
 
   /// A uniform grid on the box from `lower` to `upper`.
-  DifferentialGrid(const Coordinates& resolution, const Point& lower, const Point& upper,
+  DIFFGRID_NOINLINE DifferentialGrid(const Coordinates& resolution, const Point& lower, const Point& upper,
                    GridBoundary boundary = GridBoundary::slide)
       : lattice_{resolution}, boundary_(boundary) {
     double padded_count = 1;
@@ -78,7 +78,10 @@ class DifferentialGrid : public detail::Embedding<DifferentialGrid<N, Scalar>, N
   /// The uniform lattice.
   Positions rest_positions() const {
     Positions rest(lattice_.count(), N);
-    for (Index vertex = 0; vertex < rest.rows(); ++vertex) rest.row(vertex) = rest_position(vertex);
+    for (Index vertex = 0; vertex < rest.rows(); ++vertex) {
+      const Point point = rest_position(vertex);
+      for (int axis = 0; axis < N; ++axis) rest(vertex, axis) = point[axis];
+    }
     return rest;
   }
 
@@ -105,7 +108,7 @@ class DifferentialGrid : public detail::Embedding<DifferentialGrid<N, Scalar>, N
  private:
   friend Base;
 
-  void divide_axis(int axis, Scalar lower, Scalar upper) {
+  DIFFGRID_NOINLINE void divide_axis(int axis, Scalar lower, Scalar upper) {
     detail::require(lower < upper && std::isfinite(upper - lower), "the box must be finite with ",
                     "lower < upper, but axis ", axis, " runs from ", lower, " to ", upper);
     const int cells = lattice_.size[axis] - 1;

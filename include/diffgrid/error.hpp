@@ -2,12 +2,15 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <initializer_list>
 #include <locale>
 #include <sstream>
 #include <stdexcept>
 #include <string>
 #include <utility>
 #include <vector>
+
+#include "diffgrid/kernels/config.hpp"
 
 namespace diffgrid {
 
@@ -32,21 +35,40 @@ class ElementError : public Error {
 
 namespace detail {
 
-template <class... Parts>
-std::string concat(const Parts&... parts) {
+/// A borrowed value that can be written to a stream, so that one function builds every message.
+struct MessagePart {
+  const void* value;
+  void (*write)(std::ostream&, const void*);
+};
+
+template <class Value>
+void write_part(std::ostream& text, const void* value) {
+  text << *static_cast<const Value*>(value);
+}
+
+DIFFGRID_NOINLINE inline std::string joined(std::initializer_list<MessagePart> parts) {
   std::ostringstream text;
   text.imbue(std::locale::classic());
-  (text << ... << parts);
+  for (const MessagePart& part : parts) part.write(text, part.value);
   return text.str();
 }
 
+[[noreturn]] DIFFGRID_NOINLINE inline void fail(std::initializer_list<MessagePart> parts) {
+  throw Error(joined(parts));
+}
+
 template <class... Parts>
-void require(bool holds, const Parts&... message) {
-  if (!holds) throw Error(concat(message...));
+std::string concat(Parts... parts) {
+  return joined({{&parts, write_part<Parts>}...});
+}
+
+template <class... Parts>
+void require(bool holds, Parts... message) {
+  if (!holds) fail({{&message, write_part<Parts>}...});
 }
 
 /// Throws "<problem>: 12 in all, first 3, 7, ...; <advice>" unless the list is empty.
-inline void require_none(std::vector<std::ptrdiff_t> offenders, const char* problem,
+DIFFGRID_NOINLINE inline void require_none(std::vector<std::ptrdiff_t> offenders, const char* problem,
                          const char* advice) {
   if (offenders.empty()) return;
   std::string message = concat(problem, ": ", offenders.size(), " in all, first ", offenders[0]);

@@ -123,7 +123,7 @@ class Optimizer {
 
   bool is_current() const { return engine_ && revision_ == domain_->revision_.count; }
 
-  void restart() {
+  DIFFGRID_NOINLINE void restart() {
     if (options_.guard != Guard::none) domain_->require_untangled();
     engine_.reset();
     engine_ =

@@ -88,7 +88,7 @@ inline bool continues(const Options& options, const Progress& progress) {
   return !progress_is_due(options, progress.step, progress.steps) || options.progress(progress);
 }
 
-inline void validate(const Options& options) {
+DIFFGRID_NOINLINE inline void validate(const Options& options) {
   require(options.steps >= 0, "steps must be 0 or more, not ", options.steps);
   validate_rate(rate_of(options));
   validate(options.schedule);

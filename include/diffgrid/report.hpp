@@ -6,11 +6,19 @@
 
 namespace diffgrid {
 
-enum class StopReason { finished, converged, cancelled };
+enum class StopReason {
+  finished,      ///< the planned steps were taken
+  converged,     ///< the energy has settled
+  cancelled,     ///< by the progress callback
+  out_of_steps,  ///< the limit on steps came while the energy was still falling
+  stalled,       ///< no step lowers the energy, although its gradient says that one should
+  worsened,      ///< the planned steps left the energy above where it started
+};
 
 inline const char* to_string(StopReason reason) {
-  if (reason == StopReason::cancelled) return "cancelled";
-  return reason == StopReason::converged ? "converged" : "finished";
+  constexpr const char* names[]{"finished",     "converged", "cancelled",
+                                "out-of-steps", "stalled",   "worsened"};
+  return names[static_cast<int>(reason)];
 }
 
 struct Progress {

@@ -1,4 +1,4 @@
-// Built twice: by nvcc for a GPU, and by the host compiler for Thrust's host device system.
+// Built twice: by nvcc for a GPU, and by the host compiler with the host standing in for the device.
 
 #include "diffgrid/cuda/backend.hpp"
 

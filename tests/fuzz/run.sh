@@ -18,7 +18,7 @@ seed npy "4\x93NUMPY\1\0\x32\0{'descr':'<f4','fortran_order':True,'shape':(1,2)}
 { printf 5; cat tests/image/version-1.dgi; } >build-fuzz/corpus/dgi
 { printf 6; cat tests/programs/turned.jpg; } >build-fuzz/corpus/jpeg
 
-sources=(tests/fuzz/parsers.cpp examples/support/{files,text,mesh_file,obj,off,ply,stl,npy,jpeg,png}.cpp)
+sources=(tests/fuzz/parsers.cpp examples/support/{files,text,mesh_file,obj,off,ply,stl,npy,jpeg,png,exif,triangulation}.cpp)
 printf '#include "../%s"\n' "${sources[@]}" >build-fuzz/all.cpp
 clang++ -std=c++20 -O1 -g1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
   -Iinclude -Iexamples -isystem /usr/include/eigen3 build-fuzz/all.cpp -lfmt -ljpeg -lpng -o build-fuzz/parsers

@@ -32,7 +32,7 @@ inline void check_closed_and_outward(const iso::Mesh& mesh) {
 /// Edges that pass through a face which has neither of their ends, in rational arithmetic.
 inline int exact_piercings(const iso::Mesh& mesh) {
   const auto sign = [&](std::array<int, 4> rows) {
-    return exact_sign(mesh.vertices(rows, Eigen::all));
+    return exact_sign(mesh.vertices(rows, Eigen::indexing::all));
   };
   std::vector<Eigen::AlignedBox3d> boxes(mesh.faces.rows());
   for (int corner = 0; corner < mesh.faces.size(); ++corner)

@@ -2,8 +2,6 @@
 
 #include <Eigen/Core>
 #include <algorithm>
-#include <array>
-#include <span>
 #include <vector>
 
 #include "diffgrid/cpu/batch.hpp"
@@ -43,6 +41,11 @@ struct Cpu {
   void download(const Array<T>& array, T* destination) const {
     std::copy(array.begin(), array.end(), destination);
   }
+  /// Between the back end's memory and the host's, in either direction.
+  template <class T>
+  void copy(const T* from, Index count, T* to) const {
+    std::copy_n(from, count, to);
+  }
   /// The address of an array for use inside a kernel.
   template <class Vector>
   static auto* pointer(Vector& array) {
@@ -52,60 +55,70 @@ struct Cpu {
   /// Calls kernel(i) for every i in [begin, end). A thread takes at least `grain` of them.
   template <class Kernel>
   void for_each(Index begin, Index end, const Kernel& kernel, Index grain = default_grain) const {
-    detail::for_each_chunk({begin, end}, grain, threads, [&](int, detail::Range chunk) {
-      for (Index i = chunk.begin; i < chunk.end; ++i) kernel(i);
-    });
+    detail::run_chunks({begin, end}, grain, threads, &kernel, run_items<Kernel>);
   }
 
   /// Folds the doubles kernel(i) in an order that depends on the range and the grain alone.
   template <class Kernel, class Fold = detail::Sum>
-  double reduce(Index begin, Index end, const Kernel& kernel, Fold fold = {},
+  double reduce(Index begin, Index end, const Kernel& kernel, Fold /*fold*/ = {},
                 Index grain = default_grain) const {
-    return fold_chunks({begin, end}, grain, fold, [&](detail::Range chunk) {
-      double result = Fold::identity;
-      for (Index i = chunk.begin; i < chunk.end; ++i) result = fold(result, double{kernel(i)});
-      return result;
-    });
+    return detail::run_chunks({begin, end}, grain, threads, &kernel, fold_items<Kernel, Fold>,
+                              Fold::identity, fold_pair<Fold>);
   }
 
   /// Calls kernel(i, lanes) for every batch of a range made of whole blocks.
   template <class T, class Kernel>
   void for_each_batch(detail::Range range, const Kernel& kernel) const {
-    using L = detail::CpuLanes<T>;
-    detail::for_each_chunk(
-        range, default_grain, threads, [&](int, detail::Range chunk) DIFFGRID_FLATTEN {
-          // Vector stores may alias anything whose address is known outside.
-          const Kernel local = kernel;
-          for (Index i = chunk.begin; i < chunk.end; i += detail::Lanes<L>::width) local(i, L(0));
-        });
+    detail::run_chunks(range, default_grain, threads, &kernel, run_batches<Lanes<T>, Kernel>);
   }
 
   template <class T, class Kernel, class Fold>
-  double reduce_batches(detail::Range range, const Kernel& kernel, Fold fold) const {
-    using L = detail::CpuLanes<T>;
-    constexpr int width = detail::Lanes<L>::width;
-    return fold_chunks(range, default_grain, fold, [&](detail::Range chunk) DIFFGRID_FLATTEN {
-      const Kernel local = kernel;
-      L folded(static_cast<T>(Fold::identity));
-      for (Index i = chunk.begin; i < chunk.end; i += width) folded = fold(folded, local(i, L(0)));
-      const auto lanes = detail::unpacked(folded);
-      double result = Fold::identity;
-      for (const double lane : lanes.items) result = fold(result, lane);
-      return result;
-    });
+  double reduce_batches(detail::Range range, const Kernel& kernel, Fold /*fold*/) const {
+    return detail::run_chunks(range, default_grain, threads, &kernel,
+                              fold_batches<Lanes<T>, Kernel, Fold>, Fold::identity,
+                              fold_pair<Fold>);
   }
 
  private:
   static constexpr Index default_grain = 1024;
 
-  template <class Fold, class Body>
-  double fold_chunks(detail::Range range, Index grain, Fold fold, const Body& body) const {
-    std::array<double, detail::most_chunks> partial;
-    const int count = detail::for_each_chunk(
-        range, grain, threads,
-        [&](int index, detail::Range chunk) { partial[index] = body(chunk); });
+  template <class Fold>
+  static double fold_pair(double a, double b) {
+    return Fold{}(a, b);
+  }
+
+  template <class Kernel>
+  static double run_items(const void* context, detail::Range chunk) {
+    const Kernel& kernel = *static_cast<const Kernel*>(context);
+    for (Index i = chunk.begin; i < chunk.end; ++i) kernel(i);
+    return 0;
+  }
+
+  template <class Kernel, class Fold>
+  static double fold_items(const void* context, detail::Range chunk) {
+    const Kernel& kernel = *static_cast<const Kernel*>(context);
     double result = Fold::identity;
-    for (int i = 0; i < count; ++i) result = fold(result, partial[i]);
+    for (Index i = chunk.begin; i < chunk.end; ++i) result = Fold{}(result, double{kernel(i)});
+    return result;
+  }
+
+  template <class L, class Kernel>
+  DIFFGRID_FLATTEN static double run_batches(const void* context, detail::Range chunk) {
+    // A copy, since vector stores may alias anything whose address is known outside.
+    const Kernel kernel = *static_cast<const Kernel*>(context);
+    for (Index i = chunk.begin; i < chunk.end; i += detail::Lanes<L>::width) kernel(i, L(0));
+    return 0;
+  }
+
+  template <class L, class Kernel, class Fold>
+  DIFFGRID_FLATTEN static double fold_batches(const void* context, detail::Range chunk) {
+    const Kernel kernel = *static_cast<const Kernel*>(context);
+    L folded(static_cast<typename detail::Lanes<L>::Scalar>(Fold::identity));
+    for (Index i = chunk.begin; i < chunk.end; i += detail::Lanes<L>::width)
+      folded = Fold{}(folded, kernel(i, L(0)));
+    const auto lanes = detail::unpacked(folded);
+    double result = Fold::identity;
+    for (const double lane : lanes.items) result = Fold{}(result, lane);
     return result;
   }
 };

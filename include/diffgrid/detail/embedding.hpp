@@ -68,14 +68,22 @@ class Embedding {
   /// Convex weights, each row summing to 1: those last set, or else, once anything but relax()
   /// has moved the vertices, the most even ones that hold every free vertex where it is.
   Weights weights() const {
-    if (weights_.rows() > 0) return weights_;
     Positions positions = positions_;
     const auto engine = make_engine(positions, Options{}, Cpu{});
     std::vector<Eigen::Triplet<Scalar>> entries;
+    std::vector<Scalar> shares = shares_;
+    if (shares.empty()) {
+      shares.assign(engine.state().parameters,
+                    engine.state().parameters + engine.layout().weight_count);
+      for (Scalar& share : shares) share = softplus(share);
+      normalize(engine.layout(), shares);
+    }
     for_each_edge(engine.layout(), [&](int vertex, int neighbor, Index at) {
-      entries.emplace_back(vertex, neighbor, softplus(engine.state().parameters[at]));
+      entries.emplace_back(vertex, neighbor, shares[at]);
     });
-    return normalized(entries);
+    Weights result(vertex_count(), vertex_count());
+    result.setFromTriplets(entries.begin(), entries.end());
+    return result;
   }
 
   /// Sets a positive weight for every neighbour of every vertex; rows are scaled to sum to 1.
@@ -85,16 +93,25 @@ class Embedding {
             "weights must be ", vertex_count(), " x ", vertex_count(), ", not ", weights.rows(),
             " x ", weights.cols());
     Arena arena(Cpu{});
-    std::vector<Eigen::Triplet<Scalar>> entries;
-    for_each_edge(derived().layout(arena), [&](int vertex, int neighbor, Index) {
-      const Scalar weight = weights.coeff(vertex, neighbor);
-      require(weight > 0 && std::isfinite(weight), "the weight of vertex ", vertex,
-              " on its neighbour ", neighbor, " must be positive and finite, not ", weight);
-      entries.emplace_back(vertex, neighbor, weight);
+    const auto layout = derived().layout(arena);
+    std::vector<Scalar> shares(layout.weight_count);
+    std::vector<Scalar> degrees(vertex_count());
+    Index edges = 0;
+    for_each_edge(layout, [&](int vertex, int neighbor, Index at) {
+      shares[at] = weights.coeff(vertex, neighbor);
+      require(shares[at] > 0 && std::isfinite(shares[at]), "the weight of vertex ", vertex,
+              " on its neighbour ", neighbor, " must be positive and finite, not ", shares[at]);
+      ++degrees[vertex];
+      ++edges;
     });
-    require(weights.nonZeros() == std::ssize(entries), "weights has entries between vertices that ",
+    require(weights.nonZeros() == edges, "weights has entries between vertices that ",
             "are not neighbours; start from the pattern of weights()");
-    weights_ = normalized(entries);
+    normalize(layout, shares);
+    parameters_.assign(shares.size(), 0);
+    for_each_edge(layout, [&](int vertex, int, Index at) {
+      parameters_[at] = within_parameter_range(inverse_softplus(degrees[vertex] * shares[at]));
+    });
+    shares_ = std::move(shares);
     revision_.advance();
   }
 
@@ -116,12 +133,13 @@ class Embedding {
 
   /// Where the deformation takes a point of the rest shape. Throws for a point outside it.
   Point map(const Point& point) const {
-    return blend(point, locate_rest(point), [&](int vertex) { return positions_.row(vertex); });
+    return blend(point, locate_rest(point),
+ [&](int vertex, int axis) { return positions_(vertex, axis); });
   }
 
   /// The point of the rest shape that map() takes to `point`. Throws for a point outside.
   Point inverse_map(const Point& point) const {
-    return blend(point, locate(point), [&](int vertex) { return derived().rest_position(vertex); });
+    return blend(point, locate(point), [&](int vertex, int axis) { return derived().rest_position(vertex)[axis]; });
   }
 
   /// The deformed simplex that holds a point, or nothing if it is outside.
@@ -136,11 +154,13 @@ class Embedding {
   }
 
  protected:
-  void start_at(Positions positions) {
+  DIFFGRID_NOINLINE void start_at(Positions positions) {
     positions_ = std::move(positions);
     pinned_.assign(vertex_count(), false);
     for (int axis = 0; axis < N; ++axis)
-      slack_[axis] = 4 * double{epsilon<Scalar>} * positions_.col(axis).cwiseAbs().maxCoeff();
+      for (Index vertex = 0; vertex < vertex_count(); ++vertex)
+        slack_[axis] = std::max(slack_[axis],
+                                4 * double{epsilon<Scalar>} * std::abs(positions_(vertex, axis)));
   }
 
   const std::vector<bool>& pins() const { return pinned_; }
@@ -197,7 +217,8 @@ class Embedding {
   const Derived& derived() const { return static_cast<const Derived&>(*this); }
 
   void positions_changed(bool guarded) {
-    if (weights_.rows() > 0) weights_ = Weights();
+    shares_.clear();
+    parameters_.clear();
     deformed_tree_.reset();
     may_be_tangled_ = !guarded;
     revision_.advance();
@@ -218,24 +239,11 @@ class Embedding {
   }
 
   template <class Backend>
-  auto make_engine(Positions& positions, const Options& options, Backend backend) const {
+  DIFFGRID_NOINLINE auto make_engine(Positions& positions, const Options& options, Backend backend) const {
     Arena arena(std::move(backend));
     auto layout = derived().layout(arena);
     return Engine<decltype(layout.topology), Backend>(std::move(arena), std::move(layout),
-                                                      positions, options, weight_parameters());
-  }
-
-  std::vector<Scalar> weight_parameters() const {
-    if (weights_.rows() == 0) return {};
-    Arena arena(Cpu{});
-    const auto layout = derived().layout(arena);
-    std::vector<Scalar> parameters(layout.weight_count);
-    for_each_edge(layout, [&](int vertex, int neighbor, Index at) {
-      const auto degree = static_cast<Scalar>(weights_.innerVector(vertex).nonZeros());
-      parameters[at] =
-          within_parameter_range(inverse_softplus(degree * weights_.coeff(vertex, neighbor)));
-    });
-    return parameters;
+                                                      positions, options, parameters_);
   }
 
   /// Calls visit(vertex, neighbour, index of the weight) over a layout in host memory.
@@ -249,42 +257,46 @@ class Embedding {
     }
   }
 
-  Weights normalized(const std::vector<Eigen::Triplet<Scalar>>& entries) const {
-    Weights result(vertex_count(), vertex_count());
-    result.setFromTriplets(entries.begin(), entries.end());
-    for (Index vertex = 0; vertex < vertex_count(); ++vertex) {
-      const Index begin = result.outerIndexPtr()[vertex];
-      auto row = result.coeffs().segment(begin, result.outerIndexPtr()[vertex + 1] - begin);
-      if (row.size() == 0) continue;
-      row /= row.maxCoeff();
-      row /= row.sum();
-    }
-    return result;
+  template <class Topology>
+  void normalize(const Layout<Topology>& layout, std::vector<Scalar>& weights) const {
+    std::vector<long double> totals(vertex_count());
+    for_each_edge(layout, [&](int vertex, int, Index at) { totals[vertex] += weights[at]; });
+    for_each_edge(layout, [&](int vertex, int, Index at) { weights[at] /= totals[vertex]; });
   }
 
   template <class Look>
   std::optional<Location<N>> search(const Point& point, const Look& look) const {
-    if (!point.allFinite()) return std::nullopt;
+    for (int axis = 0; axis < N; ++axis)
+      if (!std::isfinite(point[axis])) return std::nullopt;
     PointSearch<N> found{make_vec<N>([&](int axis) { return double{point[axis]}; }), slack_};
     look(found);
     return found.found ? std::optional(found.best) : std::nullopt;
   }
 
+  [[noreturn]] DIFFGRID_NOINLINE static void throw_outside(const Point& point) {
+    std::string text;
+    for (int axis = 0; axis < N; ++axis) text += concat(axis > 0 ? " " : "", point[axis]);
+    throw Error(concat("the point (", text, ") lies outside the domain"));
+  }
+
   template <class Corner>
   static Point blend(const Point& point, const std::optional<Location<N>>& at,
                      const Corner& corner) {
-    if (!at) throw Error(concat("the point (", point.transpose(), ") lies outside the domain"));
+    if (!at) throw_outside(point);
     Point result;
     for (int axis = 0; axis < N; ++axis) {
       double sum = 0;
-      for (int k = 0; k <= N; ++k) sum += at->weights[k] * corner(at->vertices[k])[axis];
+      for (int k = 0; k <= N; ++k) sum += at->weights[k] * corner(at->vertices[k], axis);
       result[axis] = static_cast<Scalar>(sum);
     }
     return result;
   }
 
   Positions positions_;
-  Weights weights_;  ///< empty unless the user has set them
+  /// The weights that the user has set, by their index in the layout, and their softplus⁻¹. A
+  /// sparse matrix here would be compiled for every user.
+  std::vector<Scalar> shares_;
+  std::vector<Scalar> parameters_;
   std::vector<bool> pinned_;
   Vec<double, N> slack_{};
   Lazy<BoxTree<N>> deformed_tree_;

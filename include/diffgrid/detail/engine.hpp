@@ -29,7 +29,7 @@ class Engine {
 
   /// Starts at `positions`, to which it also publishes. The parameters leave every vertex in
   /// place, unless `weights` gives one group of them.
-  Engine(Arena<Backend> arena, Layout<Topology> layout, Positions& positions,
+  DIFFGRID_NOINLINE Engine(Arena<Backend> arena, Layout<Topology> layout, Positions& positions,
          const Options& options, const std::vector<T>& weights = {})
       : arena_(std::move(arena)),
         layout_(std::move(layout)),
@@ -189,7 +189,7 @@ class Engine {
       std::vector<T> all;
       for (int group = 0; group < state_.groups; ++group)
         all.insert(all.end(), weights.begin(), weights.end());
-      state_.parameters = arena_.upload(std::move(all));
+      state_.parameters = arena_.upload(all);
       return;
     }
     state_.parameters = arena_.template zeros<T>(count);

@@ -15,7 +15,7 @@ class ExactNumber {
  public:
   ExactNumber() = default;
 
-  explicit ExactNumber(double value) {
+  DIFFGRID_NOINLINE explicit ExactNumber(double value) {
     if (value == 0) return;
     // Four digits hold 53 bits wherever they start.
     lowest_ = static_cast<int>(std::floor(static_cast<double>(std::ilogb(value)) / bits)) - 3;
@@ -35,7 +35,7 @@ class ExactNumber {
   friend ExactNumber operator+(const ExactNumber& a, const ExactNumber& b) { return sum(a, b, 1); }
   friend ExactNumber operator-(const ExactNumber& a, const ExactNumber& b) { return sum(a, b, -1); }
 
-  friend ExactNumber operator*(const ExactNumber& a, const ExactNumber& b) {
+  DIFFGRID_NOINLINE friend ExactNumber operator*(const ExactNumber& a, const ExactNumber& b) {
     ExactNumber result;
     result.lowest_ = a.lowest_ + b.lowest_;
     result.digits_.resize(a.digits_.size() + b.digits_.size());
@@ -52,7 +52,7 @@ class ExactNumber {
 
   Index end() const { return lowest_ + std::ssize(digits_); }
 
-  static ExactNumber sum(const ExactNumber& a, const ExactNumber& b, int b_sign) {
+  DIFFGRID_NOINLINE static ExactNumber sum(const ExactNumber& a, const ExactNumber& b, int b_sign) {
     ExactNumber result;
     result.lowest_ = std::min(a.lowest_, b.lowest_);
     result.digits_.resize(std::max(a.end(), b.end()) - result.lowest_);
@@ -64,7 +64,7 @@ class ExactNumber {
     return result;
   }
 
-  void carry() {
+  DIFFGRID_NOINLINE void carry() {
     std::int64_t carried = 0;
     for (std::size_t i = 0; i < digits_.size() || carried != 0; ++i) {
       if (i == digits_.size()) digits_.push_back(0);
@@ -79,12 +79,8 @@ class ExactNumber {
   std::vector<std::int64_t> digits_;
 };
 
-/// The exact sign of a simplex's volume; 0 if a coordinate is not finite.
 template <int N>
-int orientation(const Vec<Vec<double, N>, N + 1>& corners) {
-  const double volume =
-      determinant(make_vec<N>([&](int k) { return corners[k + 1] - corners[0]; }));
-  if (std::abs(volume) > determinant_error_bound(corners)) return volume > 0 ? 1 : -1;
+DIFFGRID_NOINLINE int exact_orientation(const Vec<Vec<double, N>, N + 1>& corners) {
   for (const auto& corner : corners.items)
     for (const double coordinate : corner.items)
       if (!std::isfinite(coordinate)) return 0;
@@ -97,6 +93,15 @@ int orientation(const Vec<Vec<double, N>, N + 1>& corners) {
       edges[k][axis] = ExactNumber(corners[k + 1][axis]) - ExactNumber(corners[0][axis]);
   return determinant(edges).sign();
 #endif
+}
+
+/// The exact sign of a simplex's volume; 0 if a coordinate is not finite.
+template <int N>
+int orientation(const Vec<Vec<double, N>, N + 1>& corners) {
+  const double volume =
+      determinant(make_vec<N>([&](int k) { return corners[k + 1] - corners[0]; }));
+  if (std::abs(volume) > determinant_error_bound(corners)) return volume > 0 ? 1 : -1;
+  return exact_orientation<N>(corners);
 }
 
 /// The corners of a simplex, given the rows of its vertices in a matrix of positions.

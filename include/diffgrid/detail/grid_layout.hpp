@@ -14,7 +14,7 @@ namespace diffgrid::detail {
 
 /// Lists the simplices around a vertex, cell by cell, and the corners of each simplex of a cell.
 template <int N, class T, class Backend>
-void upload_stencils(GridTopology<N, T>& grid, Arena<Backend>& arena) {
+DIFFGRID_NOINLINE void upload_stencils(GridTopology<N, T>& grid, Arena<Backend>& arena) {
   std::vector<StarSimplex<N, T>> star;
   std::vector<int> star_begin{0};
   for (int own = 0; own < 1 << N; ++own) {
@@ -32,9 +32,9 @@ void upload_stencils(GridTopology<N, T>& grid, Arena<Backend>& arena) {
   std::vector<int> corner_sites;
   for (const CellSimplex<N>& simplex : cell_simplices<N>)
     for (const int corner : simplex.corners) corner_sites.push_back(grid.corner_site(corner));
-  grid.star = arena.upload(std::move(star));
-  grid.star_begin = arena.upload(std::move(star_begin));
-  grid.corner_sites = arena.upload(std::move(corner_sites));
+  grid.star = arena.upload(star);
+  grid.star_begin = arena.upload(star_begin);
+  grid.corner_sites = arena.upload(corner_sites);
 }
 
 template <int N>
@@ -97,8 +97,8 @@ Layout<GridTopology<N, T>> grid_layout(const Lattice<N>& lattice, const Vec<doub
         encode_flags<T>(grid_flags<N>(lattice, at, pinned[vertex], fixed_boundary));
     vertex_of[grid.slot_of(site)] = static_cast<int>(vertex);
   }
-  grid.flags = arena.upload(std::move(flags));
-  layout.vertex_of = arena.upload(std::move(vertex_of));
+  grid.flags = arena.upload(flags);
+  layout.vertex_of = arena.upload(vertex_of);
   upload_stencils(grid, arena);
   return layout;
 }

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <memory>
 #include <utility>
 #include <vector>
 
@@ -16,29 +15,32 @@ template <class Backend>
 class Arena {
  public:
   explicit Arena(Backend backend) : backend_(std::move(backend)) {}
+  Arena(Arena&&) noexcept = default;
+  Arena& operator=(Arena&&) noexcept = default;
 
   const Backend& backend() const { return backend_; }
 
   template <class T>
-  T* upload(std::vector<T> values) {
-    return keep(backend_.upload(std::move(values)));
+  T* upload(const std::vector<T>& values) {
+    T* array = zeros<T>(std::ssize(values));
+    backend_.copy(values.data(), std::ssize(values), array);
+    return array;
   }
 
   template <class T>
   T* zeros(Index count) {
-    return keep(backend_.template zeros<T>(count));
+    return reinterpret_cast<T*>(allocate(count * Index{sizeof(T)}));
   }
 
  private:
-  template <class Array>
-  auto* keep(Array array) {
-    const auto owner = std::make_shared<Array>(std::move(array));
-    arrays_.push_back(owner);
-    return Backend::pointer(*owner);
+  /// All arrays are kept as one type, so that a new type of element costs the compiler nothing.
+  DIFFGRID_NOINLINE unsigned char* allocate(Index bytes) {
+    arrays_.push_back(backend_.template zeros<unsigned char>(bytes));
+    return Backend::pointer(arrays_.back());
   }
 
   Backend backend_;
-  std::vector<std::shared_ptr<void>> arrays_;
+  std::vector<typename Backend::template Array<unsigned char>> arrays_;
 };
 
 /// A grid or a mesh arranged for kernels.

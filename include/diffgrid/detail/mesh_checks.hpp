@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <cmath>
 #include <vector>
 
 #include "diffgrid/error.hpp"
@@ -18,9 +19,12 @@ namespace detail {
 template <class Simplices>
 void require_indices_in_range(const Simplices& simplices, Index vertex_count) {
   std::vector<Index> offenders;
-  for (Index s = 0; s < simplices.rows(); ++s)
-    if (simplices.row(s).minCoeff() < 0 || simplices.row(s).maxCoeff() >= vertex_count)
-      offenders.push_back(s);
+  for (Index s = 0; s < simplices.rows(); ++s) {
+    bool in_range = true;
+    for (Index k = 0; k < simplices.cols(); ++k)
+      in_range = in_range && simplices(s, k) >= 0 && simplices(s, k) < vertex_count;
+    if (!in_range) offenders.push_back(s);
+  }
   require_none(offenders, "elements name a vertex that does not exist",
                "indices run from 0 to the number of vertices less one");
 }
@@ -28,8 +32,12 @@ void require_indices_in_range(const Simplices& simplices, Index vertex_count) {
 template <class Positions>
 void require_finite_rows(const Positions& positions) {
   std::vector<Index> offenders;
-  for (Index vertex = 0; vertex < positions.rows(); ++vertex)
-    if (!positions.row(vertex).allFinite()) offenders.push_back(vertex);
+  for (Index vertex = 0; vertex < positions.rows(); ++vertex) {
+    bool finite = true;
+    for (Index axis = 0; axis < positions.cols(); ++axis)
+      finite = finite && std::isfinite(positions(vertex, axis));
+    if (!finite) offenders.push_back(vertex);
+  }
   require_none(offenders, "vertices have a coordinate that is not finite", "remove or mend them");
 }
 

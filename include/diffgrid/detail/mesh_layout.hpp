@@ -30,11 +30,11 @@ class MeshLayoutBuilder {
     std::vector<T> flags(vertex_of_.size(), encode_flags<T>(0));
     for (Index vertex = 0; vertex < rest_.rows(); ++vertex)
       flags[slot_of_[vertex]] = encode_flags<T>(flags_of(vertex));
-    layout_.topology.flags = arena_.upload(std::move(flags));
+    layout_.topology.flags = arena_.upload(flags);
     add_neighbors();
     add_cells();
     add_stars();
-    layout_.vertex_of = arena_.upload(std::move(vertex_of_));
+    layout_.vertex_of = arena_.upload(vertex_of_);
     return layout_;
   }
 
@@ -101,10 +101,10 @@ class MeshLayoutBuilder {
     layout_.length = static_cast<T>(mean_length);
     layout_.unit = make_vec<N>([&](int) { return exact_unit<T>(mean_length); });
     layout_.weight_count = starts.back();
-    layout_.topology.neighbor_begin = arena_.upload(std::move(starts));
-    layout_.topology.neighbors = arena_.upload(std::move(neighbors));
-    layout_.topology.degrees = arena_.upload(std::move(degrees));
-    layout_.topology.shortest_edges = arena_.upload(std::move(shortest));
+    layout_.topology.neighbor_begin = arena_.upload(starts);
+    layout_.topology.neighbors = arena_.upload(neighbors);
+    layout_.topology.degrees = arena_.upload(degrees);
+    layout_.topology.shortest_edges = arena_.upload(shortest);
   }
 
   void add_cells() {
@@ -125,8 +125,8 @@ class MeshLayoutBuilder {
     }
     layout_.cells = {0, count};
     layout_.cell_slot_count = count;
-    layout_.topology.corners = {arena_.upload(std::move(corners)), count};
-    layout_.topology.inverse_rests = arena_.upload(std::move(inverse_rests));
+    layout_.topology.corners = {arena_.upload(corners), count};
+    layout_.topology.inverse_rests = arena_.upload(inverse_rests);
   }
 
   void add_stars() {
@@ -147,9 +147,9 @@ class MeshLayoutBuilder {
         for (int k = 0; k < N; ++k) others[k * count + at] = slot_of_[corners[k + 1]];
       }
     }
-    layout_.topology.star_begin = arena_.upload(std::move(starts));
-    layout_.topology.star_cells = arena_.upload(std::move(cells));
-    layout_.topology.star_others = {arena_.upload(std::move(others)), count};
+    layout_.topology.star_begin = arena_.upload(starts);
+    layout_.topology.star_cells = arena_.upload(cells);
+    layout_.topology.star_others = {arena_.upload(others), count};
   }
 
   const MeshGraph<N>& graph_;

@@ -59,7 +59,7 @@ Mesh submesh(const Mesh& mesh, const Keep& keep) {
   std::vector<int> faces;
   for (int face = 0; face < mesh.faces.rows(); ++face)
     if (keep(face)) faces.push_back(face);
-  Mesh result{{}, mesh.faces(faces, Eigen::all)};
+  Mesh result{{}, mesh.faces(faces, Eigen::indexing::all)};
   std::vector<int> numbers(mesh.vertices.rows(), -1);
   std::vector<int> vertices;
   for (int& vertex : result.faces.reshaped<Eigen::RowMajor>()) {
@@ -69,7 +69,7 @@ Mesh submesh(const Mesh& mesh, const Keep& keep) {
     }
     vertex = numbers[vertex];
   }
-  result.vertices = mesh.vertices(vertices, Eigen::all);
+  result.vertices = mesh.vertices(vertices, Eigen::indexing::all);
   return result;
 }
 

@@ -26,11 +26,12 @@
 #define DIFFGRID_UNROLL
 #endif
 
-// GCC unrolls a short loop before it tries to vectorise it, and then leaves it scalar.
+// For a loop with a long body, and for a short one that is to be vectorised: GCC would unroll it
+// first, and then leave it scalar.
 #if defined(__GNUC__) && !defined(__clang__) && !defined(__CUDACC__)
-#define DIFFGRID_VECTORIZE _Pragma("GCC unroll 1")
+#define DIFFGRID_NO_UNROLL _Pragma("GCC unroll 1")
 #else
-#define DIFFGRID_VECTORIZE
+#define DIFFGRID_NO_UNROLL
 #endif
 
 // A vector batch passed to a function that is not inlined goes through memory.
@@ -38,6 +39,14 @@
 #define DIFFGRID_FLATTEN __attribute__((flatten))
 #else
 #define DIFFGRID_FLATTEN
+#endif
+
+// Set-up code is compiled once. Inlined into each caller, it would take the compiler longer than
+// the kernels do.
+#if defined(__GNUC__)
+#define DIFFGRID_NOINLINE __attribute__((noinline))
+#else
+#define DIFFGRID_NOINLINE
 #endif
 
 namespace diffgrid {

@@ -77,14 +77,29 @@ struct GridTopology {
       return make_vec<N>([&](int axis) { return L(grid.spacing[axis]); });
     }
 
+    /// Where the weights of the vertex's edges lie, a block apart.
+    DIFFGRID_HOST_DEVICE Range weights() const {
+      return {blocked_index(slot, 2 * N, 0), blocked_index(slot, 2 * N, 2 * N)};
+    }
+
     /// Calls visit(place of the neighbour, whether it exists, index of the edge's weight).
     template <class Visit>
     DIFFGRID_HOST_DEVICE void for_each_neighbor(Visit&& visit) const {
       DIFFGRID_UNROLL
-      for (int k = 0; k < 2 * N; ++k) {
-        const Index neighbor = site + (k % 2 == 0 ? -1 : 1) * grid.strides[k / 2];
-        visit(grid.slot_of(neighbor), has_flag(flags, k), blocked_index(slot, 2 * N, k));
-      }
+      for (int k = 0; k < 2 * N; ++k) visit_neighbor(k, visit);
+    }
+
+    /// The same as a true loop, for code that seldom runs and would take long to compile.
+    template <class Visit>
+    DIFFGRID_HOST_DEVICE void loop_over_neighbors(Visit&& visit) const {
+      DIFFGRID_NO_UNROLL
+      for (int k = 0; k < 2 * N; ++k) visit_neighbor(k, visit);
+    }
+
+    template <class Visit>
+    DIFFGRID_HOST_DEVICE void visit_neighbor(int k, Visit& visit) const {
+      const Index neighbor = site + (k % 2 == 0 ? -1 : 1) * grid.strides[k / 2];
+      visit(grid.slot_of(neighbor), has_flag(flags, k), blocked_index(slot, 2 * N, k));
     }
 
     DIFFGRID_HOST_DEVICE static Vec<L, N> tangential(const Vec<L, N>& /*position*/,

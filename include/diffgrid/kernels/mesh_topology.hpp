@@ -53,6 +53,15 @@ struct MeshTopology {
       return make_vec<N>([&](int) { return load<L>(mesh.shortest_edges, slot); });
     }
 
+    DIFFGRID_HOST_DEVICE Range weights() const {
+      return {mesh.neighbor_begin[block] + lane, mesh.neighbor_begin[block + 1]};
+    }
+
+    template <class Visit>
+    DIFFGRID_HOST_DEVICE void loop_over_neighbors(Visit&& visit) const {
+      for_each_neighbor(visit);
+    }
+
     template <class Visit>
     DIFFGRID_HOST_DEVICE void for_each_neighbor(Visit&& visit) const {
       L remaining = load<L>(mesh.degrees, slot);

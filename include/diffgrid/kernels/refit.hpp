@@ -49,7 +49,7 @@ DIFFGRID_HOST_DEVICE void refit_weights(const State<Topology>& state, const Vert
     auto hessian = make_vec<N>([](int) { return zero_vec<L, N>(); });
     L total(0);
     L count(0);
-    vertex.for_each_neighbor([&](auto neighbor, Mask<L> exists, Index) {
+    vertex.loop_over_neighbors([&](auto neighbor, Mask<L> exists, Index) {
       const auto u = arm(neighbor, exists);
       const L weight = select(exists, exp(dot(tilt, u)), L(0));
       const auto pull = u * weight;
@@ -60,7 +60,7 @@ DIFFGRID_HOST_DEVICE void refit_weights(const State<Topology>& state, const Vert
     });
     const auto change = solve_semidefinite(hessian, imbalance);
     L reach(0);
-    vertex.for_each_neighbor([&](auto neighbor, Mask<L> exists, Index) {
+    vertex.loop_over_neighbors([&](auto neighbor, Mask<L> exists, Index) {
       reach = greater(reach, abs(dot(change, arm(neighbor, exists))));
     });
     unsettled = unsettled && reach < L(largest<T>) && L(0) < total;
@@ -71,7 +71,7 @@ DIFFGRID_HOST_DEVICE void refit_weights(const State<Topology>& state, const Vert
   // The paper starts every parameter at 1.
   const L scale = L(T(1.3132616875182228)) / mean_weight;
   L total(0);
-  vertex.for_each_neighbor([&](auto neighbor, Mask<L> exists, Index at) {
+  vertex.loop_over_neighbors([&](auto neighbor, Mask<L> exists, Index at) {
     const L weight = scale * exp(dot(tilt, arm(neighbor, exists)));
     const L fitted = within_parameter_range(inverse_softplus(weight));
     at += group * state.group_stride;

@@ -66,12 +66,12 @@ struct State {
   /// Calls visit(index) for each parameter of a vertex.
   template <class L, class Visit>
   DIFFGRID_HOST_DEVICE void for_each_parameter(const Vertex<L>& vertex, Visit&& visit) const {
-    if (kind != Parameters::weights) {
-      for (int axis = 0; axis < N; ++axis) visit(blocked_index(vertex.slot, N, axis));
-      return;
-    }
+    const Index first_offset = blocked_index(vertex.slot, N, 0);
+    const Range own = kind == Parameters::weights
+                          ? vertex.weights()
+                          : Range{first_offset, first_offset + N * block_size};
     for (int group = 0; group < groups; ++group)
-      vertex.for_each_neighbor([&](auto, auto, Index at) { visit(group * group_stride + at); });
+      for (Index at = own.begin; at < own.end; at += block_size) visit(group * group_stride + at);
   }
 };
 

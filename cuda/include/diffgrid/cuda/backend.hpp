@@ -58,6 +58,11 @@ class Cuda {
       detail::device::copy(destination, array.device_pointer(), array.size() * sizeof(T), stream_);
   }
 
+  template <class T>
+  void copy(const T* from, Index count, T* to) const {
+    if (count > 0) detail::device::copy(to, from, count * sizeof(T), stream_);
+  }
+
   template <class Memory>
   static auto* pointer(Memory& memory) {
     return memory.device_pointer();
@@ -65,10 +70,11 @@ class Cuda {
 
   template <class Kernel>
   void for_each(Index begin, Index end, const Kernel& kernel, Index /*grain*/ = 0) const {
-    if (begin < end) detail::device::launch({begin, end}, kernel, *scratch_, stream_);
+    if (begin < end) detail::device::launch({begin, end}, kernel, stream_);
   }
 
-  /// The kernel runs apart from Thrust's reduction, which would unroll it many times over.
+  /// Folds in three rounds, the last on the host. Thrust's reduction would take longer to compile
+  /// than all the kernels.
   template <class Kernel, class Fold = detail::Sum>
   double reduce(Index begin, Index end, const Kernel& kernel, Fold fold = {},
                 Index /*grain*/ = 0) const {
@@ -77,7 +83,7 @@ class Cuda {
     const Index threads = std::min(end - begin, scratch_->partial.size());
     for_each(0, threads,
              detail::device::FoldStrided<Kernel, Fold>{kernel, {begin, end}, threads, partial});
-    return detail::device::fold_partials(threads, fold, *scratch_, stream_);
+    return fold_partials(threads, fold);
   }
 
   template <class T, class Kernel>
@@ -91,6 +97,20 @@ class Cuda {
   }
 
  private:
+  template <class Fold>
+  double fold_partials(Index count, Fold fold) const {
+    using namespace detail::device;
+    double* last = scratch_->last.device_pointer();
+    const Index threads = std::min(count, Scratch::host_share);
+    const Lookup partial{scratch_->partial.device_pointer()};
+    for_each(0, threads, FoldStrided<Lookup, Fold>{partial, {0, count}, threads, last});
+    double values[Scratch::host_share];
+    copy(last, threads, values);
+    double result = Fold::identity;
+    for (Index i = 0; i < threads; ++i) result = fold(result, values[i]);
+    return result;
+  }
+
   Stream stream_;
   Cpu host_;
   std::shared_ptr<detail::device::Scratch> scratch_;

@@ -92,7 +92,7 @@ DIFFGRID_HOST_DEVICE auto pixel_offsets(L x, L y, int width, int channels) {
   const auto xs = unpacked(x);
   const auto ys = unpacked(y);
   Vec<int, Lanes<L>::width> offsets;
-  DIFFGRID_VECTORIZE
+  DIFFGRID_NO_UNROLL
   for (int lane = 0; lane < Lanes<L>::width; ++lane)
     offsets[lane] = (static_cast<int>(ys[lane]) * width + static_cast<int>(xs[lane])) * channels;
   return offsets;

@@ -22,12 +22,18 @@ constexpr int next_halfedge(int halfedge) {
   return halfedge % 3 == 2 ? halfedge - 2 : halfedge + 1;
 }
 
+/// Where a half-edge is, running the other way, once its triangle's last two corners are swapped.
+constexpr int reversed_halfedge(int halfedge) { return halfedge + 2 - 2 * (halfedge % 3); }
+
 /// Triangles with their own numbering of vertices, which lie or are to lie in the plane.
 struct Chart {
   std::vector<Triangle> triangles;
   std::vector<int> faces;    ///< per triangle, its row in F
   std::vector<int> sources;  ///< per vertex, its row in V
   Points uv;                 ///< empty until there is a layout
+  /// Per half-edge, the one that it is joined to, or -1. Two edges may join the same vertices, as
+  /// the diagonals of two quads can. If it is empty, the vertices decide.
+  std::vector<int> joined{};
 
   int vertex_count() const { return static_cast<int>(sources.size()); }
   int triangle_count() const { return static_cast<int>(triangles.size()); }
@@ -45,6 +51,7 @@ struct Chart {
 
   /// Per half-edge, one that runs the other way, or -1.
   std::vector<int> twins() const {
+    if (!joined.empty()) return joined;
     const Adjacency leaving = outgoing();
     std::vector<int> twin(halfedge_count(), -1);
     std::vector<int> arriving_from(vertex_count(), -1);
@@ -59,6 +66,15 @@ struct Chart {
       }
     }
     return twin;
+  }
+
+  /// Winds every triangle the other way.
+  void reverse() {
+    for (Triangle& triangle : triangles) std::swap(triangle[1], triangle[2]);
+    const std::vector<int> before = joined;
+    for (int halfedge = 0; halfedge < std::ssize(before); ++halfedge)
+      joined[reversed_halfedge(halfedge)] =
+          before[halfedge] < 0 ? -1 : reversed_halfedge(before[halfedge]);
   }
 
   /// The edges with a triangle on their left only.
@@ -117,6 +133,7 @@ inline std::vector<Chart> split_along_open_edges(const Chart& whole, const std::
   std::vector<Chart> charts;
   std::vector<std::vector<int>> parents;
   std::vector<int> chart_of(whole.triangle_count(), -1);
+  std::vector<int> place_of(whole.triangle_count());
   std::vector<int> vertex_of(whole.halfedge_count(), -1);
   for (int t = 0; t < whole.triangle_count(); ++t) {
     int& number = chart_of[pieces.find(t)];
@@ -126,6 +143,7 @@ inline std::vector<Chart> split_along_open_edges(const Chart& whole, const std::
       parents.emplace_back();
     }
     Chart& chart = charts[number];
+    place_of[t] = chart.triangle_count();
     chart.faces.push_back(whole.faces[t]);
     Triangle& triangle = chart.triangles.emplace_back();
     for (int k = 0; k < 3; ++k) {
@@ -138,8 +156,13 @@ inline std::vector<Chart> split_along_open_edges(const Chart& whole, const std::
       triangle[k] = vertex;
     }
   }
+  for (int halfedge = 0; halfedge < whole.halfedge_count(); ++halfedge) {
+    const int other = twin[halfedge];
+    charts[chart_of[pieces.find(halfedge / 3)]].joined.push_back(
+        other < 0 ? -1 : 3 * place_of[other / 3] + other % 3);
+  }
   for (std::size_t i = 0; i < charts.size() && whole.uv.size() > 0; ++i)
-    charts[i].uv = whole.uv(Eigen::all, parents[i]);
+    charts[i].uv = whole.uv(Eigen::indexing::all, parents[i]);
   return charts;
 }
 

@@ -35,13 +35,13 @@ class Cholesky {
   }
 
   Points solve(const Points& right) {
-    Points values = right(Eigen::all, order_);
+    Points values = right(Eigen::indexing::all, order_);
     from_leaves([&](Front& front) { substitute_forward(front, values); });
     for (const Range& level : levels_)
       cpu_.for_each(
           level.begin, level.end,
           [&](Index i) { substitute_back(fronts_[i], values, &level == &levels_.back()); }, 1);
-    return values(Eigen::all, place_);
+    return values(Eigen::indexing::all, place_);
   }
 
  private:

@@ -40,7 +40,7 @@ class Coarsening {
   /// surface's. It is not checked, and can be made once.
   Points refined(double scale) {
     Points uv = Points::Zero(2, points_.cols());
-    uv(Eigen::all, fine_vertices_) = coarse.chart.uv;
+    uv(Eigen::indexing::all, fine_vertices_) = coarse.chart.uv;
     const auto star = [&](int vertex) {
       return SurfaceStar(points_, vertex, collapses_.link(vertex));
     };
@@ -105,7 +105,7 @@ class Coarsening {
         vertex = number[vertex];
       }
     chart.faces.resize(chart.triangles.size());
-    chart.uv = fine_.chart.uv(Eigen::all, fine_vertices_);
+    chart.uv = fine_.chart.uv(Eigen::indexing::all, fine_vertices_);
     coarse.faces = surface.faces(chart, Energy::symmetric_dirichlet);
     coarse.scale = fine_.scale;
   }

@@ -4,7 +4,9 @@
 
 #include <algorithm>
 #include <array>
+#include <map>
 #include <numeric>
+#include <set>
 #include <vector>
 
 #include "diffgrid/detail/disjoint_sets.hpp"
@@ -34,7 +36,7 @@ class Gluing {
   std::vector<Chart> pieces(std::vector<bool>& reversed) {
     reversed = choose_reversed();
     const auto after = [&](int halfedge) {
-      return reversed[halfedge / 3] ? halfedge + 2 - 2 * (halfedge % 3) : halfedge;
+      return reversed[halfedge / 3] ? reversed_halfedge(halfedge) : halfedge;
     };
     std::vector<int> twin(partner_.size(), -1);
     for (int halfedge = 0; halfedge < whole_.halfedge_count(); ++halfedge) {
@@ -55,18 +57,31 @@ class Gluing {
     alike_[a] = alike_[b] = alike;
   }
 
-  /// Consecutive triangles of one polygon share an edge, whatever else does.
+  /// The triangles of the polygon that holds triangle `t`.
+  Range polygon_of(int t) const {
+    Range range{t, t + 1};
+    while (range.begin > 0 && surface_.polygon(range.begin - 1) == surface_.polygon(t)) --range.begin;
+    while (range.end < whole_.triangle_count() && surface_.polygon(range.end) == surface_.polygon(t))
+      ++range.end;
+    return range;
+  }
+
+  /// The triangles of a polygon are joined along its diagonals, whatever else runs there.
   void join_within_polygons() {
-    for (int t = 1; t < whole_.triangle_count(); ++t) {
-      if (surface_.polygon(t) != surface_.polygon(t - 1)) continue;
-      for (int pair = 0; pair < 9; ++pair) {
-        const int mine = 3 * t + pair / 3;
-        const int theirs = 3 * t - 1 - pair % 3;
-        if (partner_[theirs] >= 0 || whole_.tail(mine) != whole_.head(theirs) ||
-            whole_.head(mine) != whole_.tail(theirs))
-          continue;
-        join(mine, theirs, false);
-        break;
+    DisjointSets joined(whole_.triangle_count());
+    std::map<Segment, int> open;
+    for (int t = 0; t < whole_.triangle_count(); ++t) {
+      const bool is_first = t == 0 || surface_.polygon(t) != surface_.polygon(t - 1);
+      if (is_first) open.clear();
+      if (is_first && polygon_of(t).end == t + 1) continue;
+      for (int mine = 3 * t; mine < 3 * t + 3; ++mine) {
+        const auto theirs = open.find({whole_.head(mine), whole_.tail(mine)});
+        if (theirs != open.end() && joined.join(t, theirs->second / 3)) {
+          join(mine, theirs->second, false);
+          open.erase(theirs);
+        } else {
+          open[{whole_.tail(mine), whole_.head(mine)}] = mine;
+        }
       }
     }
   }
@@ -85,7 +100,7 @@ class Gluing {
     return collapsed;
   }
 
-  /// Joins open half-edges where exactly two run between the same numbers.
+  /// Joins open half-edges where exactly two run between the same numbers, or two to each layer.
   template <class Allowed>
   void join_edges(const std::vector<int>& numbers, const Allowed& allowed) {
     const std::vector<bool> collapsed = collapsed_triangles(numbers);
@@ -99,18 +114,65 @@ class Gluing {
       for (int halfedge = 0; halfedge < whole_.halfedge_count(); ++halfedge)
         if (partner_[halfedge] < 0 && !collapsed[halfedge / 3]) add(low(halfedge), halfedge);
     });
+    std::vector<Segment> pairs;
+    std::vector<bool> is_on_layers(whole_.vertex_count());
     std::vector<std::pair<int, int>> edges;
+    std::vector<int> around;
     for (Index vertex = 0; vertex < by_low_end.size(); ++vertex) {
       edges.clear();
       for (const int halfedge : by_low_end[vertex]) edges.emplace_back(high(halfedge), halfedge);
       std::sort(edges.begin(), edges.end());
       for (std::size_t first = 0, end = 0; first < edges.size(); first = end) {
-        while (end < edges.size() && edges[end].first == edges[first].first) ++end;
-        const int a = edges[first].second;
-        const int b = edges[end - 1].second;
-        if (end - first == 2 && allowed(a, b))
-          join(a, b, numbers[whole_.tail(a)] == numbers[whole_.tail(b)]);
+        for (around.clear(); end < edges.size() && edges[end].first == edges[first].first; ++end)
+          around.push_back(edges[end].second);
+        if (around.size() == 2 && allowed(around[0], around[1]))
+          pairs.push_back({around[0], around[1]});
+        if (around.size() % 2 == 1 || around.size() < 4 || around.size() > 2 * most_layers) continue;
+        is_on_layers[vertex] = is_on_layers[edges[first].first] = true;
+        join_layers(around, numbers, allowed);
       }
+    }
+    for (const auto& [a, b] : pairs) {
+      const bool alike = numbers[whole_.tail(a)] == numbers[whole_.tail(b)];
+      const bool is_rim_of_layers =
+          lie_on_each_other(a, b, alike) &&
+          (is_on_layers[low(a)] || is_on_layers[high(a)] || have_same_corners(a, b, numbers));
+      if (!is_rim_of_layers) join(a, b, alike);
+    }
+  }
+
+  /// The cosine between the normals on the two sides of an edge, once they are wound alike.
+  double flatness(int a, int b, bool alike) const {
+    return surface_.normal(a / 3).dot(surface_.normal(b / 3)) * (alike ? -1 : 1);
+  }
+
+  bool lie_on_each_other(int a, int b, bool alike) const { return flatness(a, b, alike) < -0.9; }
+
+  bool have_same_corners(int a, int b, const std::vector<int>& numbers) const {
+    const auto corners = [&](int halfedge) {
+      const Range polygon = polygon_of(halfedge / 3);
+      std::set<int> found;
+      for (auto at = static_cast<int>(3 * polygon.begin); at < 3 * polygon.end; ++at)
+        found.insert(numbers[whole_.tail(at)]);
+      return found;
+    };
+    return corners(a) == corners(b);
+  }
+
+  /// Where the front and the back of a sheet, or copies of it, share an edge, each face goes on
+  /// into the first one that continues it most flatly.
+  template <class Allowed>
+  void join_layers(const std::vector<int>& around, const std::vector<int>& numbers,
+                   const Allowed& allowed) {
+    for (const int a : around) {
+      int best = -1;
+      for (const int b : around) {
+        if (partner_[a] >= 0 || partner_[b] >= 0 || !allowed(a, b) ||
+            numbers[whole_.tail(a)] == numbers[whole_.tail(b)] || lie_on_each_other(a, b, false))
+          continue;
+        if (best < 0 || flatness(a, b, false) > flatness(a, best, false) + 1e-6) best = b;
+      }
+      if (best >= 0) join(a, best, false);
     }
   }
 
@@ -134,7 +196,7 @@ class Gluing {
     // A polygon's triangles are reached together, so that they turn together.
     const auto reach = [&](int t, bool turned) {
       while (t > 0 && !seen[t - 1] && surface_.polygon(t - 1) == surface_.polygon(t)) --t;
-      for (const int polygon = surface_.polygon(t);
+      for (const Index polygon = surface_.polygon(t);
            t < whole_.triangle_count() && surface_.polygon(t) == polygon; ++t) {
         seen[t] = true;
         reversed[t] = turned;
@@ -159,6 +221,8 @@ class Gluing {
     return reversed;
   }
 
+  static constexpr std::size_t most_layers = 4;
+
   Chart whole_;
   const Surface& surface_;
   std::vector<int> partner_;  ///< per half-edge, the one on the same edge, or -1
@@ -166,7 +230,7 @@ class Gluing {
 };
 
 /// The pieces of a mesh; with an atlas, its charts and their layouts. A vertex that several fans
-/// share, and an edge with more than two faces, are taken apart.
+/// share, and an edge with an odd number of faces, are taken apart.
 inline std::vector<Chart> find_pieces(const Surface& surface, const Atlas* atlas,
                                       std::vector<bool>& reversed) {
   const Mesh& mesh = surface.mesh();

@@ -20,7 +20,7 @@ inline Eigen::Vector2d extent_of(const Points& uv) {
 inline void turn_to_fit(Chart& chart, bool alone) {
   std::vector<int> outline;
   for (const Segment& segment : chart.outline()) outline.push_back(segment[0]);
-  const Points points = chart.uv(Eigen::all, outline);
+  const Points points = chart.uv(Eigen::indexing::all, outline);
   double best_cost = largest<double>;
   double best_angle = 0;
   const auto consider = [&](double angle) {

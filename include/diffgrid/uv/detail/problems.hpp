@@ -65,7 +65,7 @@ class ProblemBuilder {
     int balance = 0;
     for (const auto& [a, b, c] : chart.triangles) balance += turn(chart.uv, a, b, c);
     if (balance >= 0) return;
-    for (Triangle& triangle : chart.triangles) std::swap(triangle[1], triangle[2]);
+    chart.reverse();
     for (const int face : chart.faces) result_.mirrored[face] = true;
   }
 

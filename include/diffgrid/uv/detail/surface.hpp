@@ -33,7 +33,7 @@ class Surface {
   }
 
   const Mesh& mesh() const { return mesh_; }
-  int polygon(int face) const { return mesh_.polygons.size() > 0 ? mesh_.polygons[face] : face; }
+  Index polygon(Index face) const { return mesh_.polygons.size() > 0 ? mesh_.polygons[face] : face; }
   double mean_area() const { return total_area_ / static_cast<double>(mesh_.faces.rows()); }
 
   Eigen::Vector3d edge(int from, int to) const {
@@ -43,10 +43,13 @@ class Surface {
            unit_;
   }
 
-  double area(Index face) const {
-    const auto corners = mesh_.faces.row(face);
-    return edge(corners[0], corners[1]).cross(edge(corners[0], corners[2])).norm() / 2;
+  Eigen::Vector3d area_vector(Index face) const {
+    const int first = mesh_.faces(face, 0);
+    return edge(first, mesh_.faces(face, 1)).cross(edge(first, mesh_.faces(face, 2))) / 2;
   }
+  double area(Index face) const { return area_vector(face).norm(); }
+  /// Zero for a face with no area.
+  Eigen::Vector3d normal(Index face) const { return area_vector(face).normalized(); }
 
   /// The length of a chart's edge; never quite zero.
   double length(const Chart& chart, int a, int b) const {

@@ -1,7 +1,7 @@
 #pragma once
 
-// The few calls that differ between a real device and Thrust's host device systems, on which the
-// back end also builds so that it can be tested without a GPU.
+// The few calls that differ between a real device and the host. The back end runs on the host, so
+// that it can be tested without a GPU, if DIFFGRID_DEVICE_IS_HOST is defined or Thrust is set to.
 
 #include <cstddef>
 #include <cstdlib>
@@ -15,7 +15,8 @@
 #endif
 #if defined(THRUST_DEVICE_SYSTEM) && THRUST_DEVICE_SYSTEM != THRUST_DEVICE_SYSTEM_CUDA
 #define DIFFGRID_DEVICE_IS_HOST
-#else
+#endif
+#if !defined(DIFFGRID_DEVICE_IS_HOST)
 #include <cuda_runtime_api.h>
 #endif
 
@@ -46,6 +47,13 @@ inline void check(cudaError_t status, const char* action) {
     throw CudaError(
         "no CUDA driver, or one too old for this build; install NVIDIA's driver or use the CPU "
         "back end");
+  if (status == cudaErrorUnsupportedPtxVersion)
+    throw CudaError(
+        "CUDA error 222: the driver is older than the toolkit, and cannot compile this build's "
+        "kernels; update the driver, or build for this GPU with -DCMAKE_CUDA_ARCHITECTURES=native");
+  if (status == cudaErrorNoKernelImageForDevice)
+    throw CudaError(
+        "this build has no kernels for this GPU; build with -DCMAKE_CUDA_ARCHITECTURES=native");
   if (status == cudaErrorNoDevice)
     throw CudaError("no CUDA device; check CUDA_VISIBLE_DEVICES or use the CPU back end");
   throw CudaError(concat("CUDA could not ", action, ": ", cudaGetErrorString(status)));

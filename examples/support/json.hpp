@@ -1,0 +1,31 @@
+#pragma once
+
+// A narrow front to nlohmann-json, which is slow to compile and so is included in one file only.
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace support {
+
+struct Json {
+  enum class Kind { other, number, text, list, object };
+
+  Kind kind = Kind::other;
+  std::string key;  ///< of a member of an object
+  double number = 0;
+  std::string text;
+  std::vector<Json> items;
+
+  /// The last member with that key, or null.
+  const Json* find(std::string_view name) const;
+
+  /// Appends a number, which may be in quotes, or those of nested lists. Returns false if there is
+  /// anything else.
+  bool append_numbers(std::vector<double>& numbers) const;
+};
+
+/// In any encoding of Unicode, and with comments allowed.
+Json parse_json(std::string_view bytes);
+
+}  // namespace support
