@@ -10,6 +10,10 @@ target_link_libraries(bench-kernels PRIVATE diffgrid_own benchmark::benchmark_ma
 add_executable(bench-kernels-portable step.cpp)
 target_link_libraries(bench-kernels-portable PRIVATE diffgrid_warnings benchmark::benchmark_main)
 
+add_executable(bench-deform deform.cpp)
+target_include_directories(bench-deform PRIVATE ../examples)
+target_link_libraries(bench-deform PRIVATE diffgrid_own)
+
 foreach(program bench-kernels bench-kernels-portable)
   add_test(NAME ${program} COMMAND ${program} --benchmark_filter=tiny --benchmark_min_time=0.01)
 endforeach()

@@ -1,22 +1,14 @@
 """Times diffgrid beside its peers and beside itself, and prints Markdown tables."""
 
 import json
-import multiprocessing
 import subprocess
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TypeVar
 
-from harness import Bench, Figures, table
+from deform import deform
+from harness import Bench, Figures, apart, table
 
 Rows = Iterator[list[object]]
-T = TypeVar("T")
-
-
-def apart(function: Callable[..., T], *arguments: object) -> T:
-    """Runs in a process of its own, so that a peer's threads and memory end with it."""
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply(function, arguments)
 
 
 def torch_step(shape: tuple[int, ...], threads: int, compiled: bool) -> float:
@@ -92,15 +84,43 @@ def uv(bench: Bench) -> None:
     def rows() -> Rows:
         for name in ["ogre.obj", "face.obj", "camelhead.off"]:
             mesh = bench.data(f"uv/{name}", "shell.obj")[0]
-            ours = bench.run("uv", mesh, "-o", "a.obj")
+            ours = bench.run("uv", mesh, "-o", "a.obj", "--seams", "needed")
             row = [mesh.stem, ours["loss"], ours["seconds"]["total"]]
             if not bench.tiny:
-                seconds, iterations, energy = apart(slim, mesh, ours["loss"])
+                seconds, iterations, energy = apart(slim, mesh, 1.01 * ours["loss"])
                 row += [energy, iterations, seconds, seconds / ours["seconds"]["total"]]
             yield row
 
     header = ["mesh", "energy", "s", "SLIM's energy", "iterations", "s", "ratio"]
-    table("A whole diffgrid-uv run", header, rows())
+    table("A whole diffgrid-uv run, uncut, beside SLIM to within 1%", header, rows())
+
+
+def xatlas_beside(result: Path) -> tuple[Figures, Figures]:
+    from peer_xatlas import figures, read_obj, unwrap
+
+    return figures(*read_obj(result)), unwrap(result)
+
+
+def atlas(bench: Bench) -> None:
+    names = ["uv/atlas_spot.obj", "uv/atlas_bob.obj", "iso/fandisk.obj", "iso/block.obj"]
+    names += ["iso/spider.ply", "models/*.obj"]
+
+    def rows() -> Rows:
+        for mesh in dict.fromkeys(path for name in names for path in bench.data(name, "knot.obj")):
+            result = bench.out / f"{mesh.stem}-atlas.obj"
+            report = bench.run("uv", mesh, "-o", result, "--padding", 1)
+            row: list[object] = [mesh.stem, report["charts"]]
+            if not bench.tiny:
+                ours, theirs = apart(xatlas_beside, result)
+                ours["seconds"] = report["seconds"]["optimize"]
+                row += [f"{ours[key]:.3f} / {theirs[key]:.3f}" for key in theirs]
+            yield row
+
+    table(
+        "Whole models: diffgrid / xatlas",
+        ["model", "charts", "energy", "seam", "fill", "s"],
+        rows(),
+    )
 
 
 def scaling(bench: Bench) -> None:
@@ -114,7 +134,7 @@ def scaling(bench: Bench) -> None:
     def growth() -> Rows:
         for program, name, detail, flags in [
             ("image", "picture.png", 1.0, ["encode", "--steps", "40", "-o", "a.npy"]),
-            ("uv", "shell.obj", 2.4, ["-o", "a.obj"]),
+            ("uv", "shell.obj", 2.4, ["-o", "a.obj", "--seams", "needed"]),
         ]:
             small, large = (
                 bench.run(program, *flags, bench.sample(name, detail * factor))
@@ -129,7 +149,7 @@ def scaling(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (steps, image, uv, scaling)}
+    sections = {section.__name__: section for section in (steps, deform, image, uv, atlas, scaling)}
     harness = Bench(__doc__, list(sections))
     for chosen in harness.sections:
         sections[chosen](harness)

@@ -2,15 +2,23 @@
 
 import argparse
 import json
+import multiprocessing
 import os
 import subprocess
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, TypeVar
 
 Figures = dict[str, Any]
+T = TypeVar("T")
+
+
+def apart(function: Callable[..., T], *arguments: object) -> T:
+    """Runs in a process of its own, so that a peer's threads and memory end with it."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(function, arguments)
 
 
 class Bench:
@@ -33,13 +41,13 @@ class Bench:
         subprocess.run([self.bin / "diffgrid-samples", folder, "--detail", size], check=True)
         return folder / name
 
-    def data(self, pattern: str, stand_in: str) -> list[Path]:
-        """Files in DIFFGRID_DATA, or else a generated one."""
+    def data(self, pattern: str, stand_in: str | None) -> list[Path]:
+        """Files in DIFFGRID_DATA, or else a generated one if there is any."""
         folder = os.environ.get("DIFFGRID_DATA")
         found = sorted(Path(folder).resolve().glob(pattern)) if folder and not self.tiny else []
         if not found:
             print(f"Skipping {pattern}, which is not in DIFFGRID_DATA; using {stand_in}.\n")
-        return found or [self.sample(stand_in)]
+        return found or ([self.sample(stand_in)] if stand_in else [])
 
     def run(self, program: str, *arguments: object) -> Figures:
         """A program's report, with its peak memory in MB added. What it writes is thrown away."""

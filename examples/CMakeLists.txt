@@ -35,6 +35,13 @@ endif()
 add_executable(diffgrid-samples samples/main.cpp)
 target_link_libraries(diffgrid-samples PRIVATE diffgrid_support)
 
+file(GLOB recipes CONFIGURE_DEPENDS recipes/*.cpp)
+add_executable(diffgrid-recipes ${recipes})
+target_link_libraries(diffgrid-recipes PRIVATE diffgrid_support)
+compile_as_one_file(diffgrid-recipes)
+# Their inputs are small, and the compiler takes longer than they do.
+target_compile_options(diffgrid-recipes PRIVATE -Og)
+
 add_custom_target(programs DEPENDS diffgrid-samples)
 foreach(job toy image uv iso)
   file(GLOB sources CONFIGURE_DEPENDS ${job}/*.cpp)

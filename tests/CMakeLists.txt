@@ -7,7 +7,7 @@ if(NOT Catch2_FOUND OR NOT GMP_LIBRARY OR NOT Python3_FOUND)
 endif()
 
 add_library(diffgrid_test_helpers STATIC helpers/catch_main.cpp helpers/exact.cpp)
-target_include_directories(diffgrid_test_helpers PUBLIC .)
+target_include_directories(diffgrid_test_helpers PUBLIC . ../examples)
 target_link_libraries(diffgrid_test_helpers PUBLIC diffgrid_own ${GMP_LIBRARY}
   $<IF:$<VERSION_LESS:${Catch2_VERSION},3>,Catch2::Catch2,Catch2::Catch2WithMain>)
 set_source_files_properties(helpers/catch_main.cpp PROPERTIES COMPILE_OPTIONS -O0)
@@ -18,9 +18,10 @@ function(add_suite name)
   file(GLOB sources CONFIGURE_DEPENDS ${ARGN})
   add_executable(test-${name} ${sources})
   target_link_libraries(test-${name} PRIVATE diffgrid_test_helpers)
-  target_compile_options(test-${name} PRIVATE -O1)
+  target_compile_options(test-${name} PRIVATE -Og)
   compile_as_one_file(test-${name})
   add_test(NAME ${name} COMMAND test-${name})
+  set_tests_properties(${name} PROPERTIES TIMEOUT 600 COST 50)
 endfunction()
 
 # The CUDA back end's tests join the suites as plain C++, with the host standing in for the device.
@@ -41,7 +42,7 @@ set_source_files_properties(helpers/allocations.cpp PROPERTIES SKIP_UNITY_BUILD_
 file(GLOB pages CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/docs/*.md)
 add_custom_command(OUTPUT doc_examples.cpp DEPENDS docs/extract.py ${pages}
   COMMAND Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/docs/extract.py doc_examples.cpp ${pages})
-add_suite(pipelines image/*.cpp uv/*.cpp isosurface/*.cpp)
+add_suite(pipelines image/*.cpp uv/*.cpp isosurface/*.cpp released/*.cpp)
 add_cuda_on_host(pipelines image_test.cu)
 target_sources(test-pipelines PRIVATE doc_examples.cpp)
 target_compile_definitions(test-pipelines PRIVATE DIFFGRID_TEST_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
@@ -49,7 +50,8 @@ target_compile_definitions(test-pipelines PRIVATE DIFFGRID_TEST_DIR="${CMAKE_CUR
 if(DIFFGRID_EXAMPLES)
   add_suite(support support/*.cpp)
   target_link_libraries(test-support PRIVATE diffgrid_support)
-  add_test(NAME programs COMMAND Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/programs/test_programs.py)
+  add_test(NAME programs COMMAND Python3::Interpreter -B -m unittest
+    WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/programs)
   set_tests_properties(programs PROPERTIES ENVIRONMENT DIFFGRID_BIN=${PROJECT_BINARY_DIR}/bin)
 endif()
 

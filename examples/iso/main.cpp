@@ -146,16 +146,18 @@ void reconstruct(const IsoFlags& flags) {
   std::string summary =
       fmt::format("{} faces, {} component(s), genus {}, depth residual {:.3g}", mesh.faces.rows(),
                   topology.components, topology.genus, result.depth_residual);
-  support::Figures figures{{"faces", mesh.faces.rows()},     {"components", topology.components},
-                        {"genus", topology.genus},        {"depth_residual", result.depth_residual},
-                        {"inverted", inverted},           {"steps", result.report.steps},
-                        {"resets", result.report.resets}, {"backtracks", result.report.backtracks}};
+  support::Figures figures{
+      {"faces", mesh.faces.rows()},     {"components", topology.components},
+      {"genus", topology.genus},        {"depth_residual", result.depth_residual},
+      {"inverted", inverted},           {"steps", result.report.steps},
+      {"resets", result.report.resets}, {"backtracks", result.report.backtracks}};
   iso::Distances distances;
   if (!is_folder) {
     distances = iso::distances(target, mesh, 100'000, flags.cpu());
     summary +=
         fmt::format(", Chamfer {:.3g}, Hausdorff {:.3g}", distances.chamfer, distances.hausdorff);
-    figures.insert(figures.end(), {{"chamfer", distances.chamfer}, {"hausdorff", distances.hausdorff}});
+    figures.insert(figures.end(),
+                   {{"chamfer", distances.chamfer}, {"hausdorff", distances.hausdorff}});
   }
   if (inverted > 0)
     summary +=

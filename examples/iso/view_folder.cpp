@@ -32,7 +32,9 @@ class Entry {
  public:
   Entry(const Json& own, const Json& shared) : own_(own), shared_(shared) {}
 
-  bool has(const char* key) const { return own_.find(key) != nullptr || shared_.find(key) != nullptr; }
+  bool has(const char* key) const {
+    return own_.find(key) != nullptr || shared_.find(key) != nullptr;
+  }
 
   const Json& at(const char* key) const {
     if (!has(key)) throw Error(fmt::format("\"{}\" is missing; add it", key));
@@ -67,7 +69,8 @@ Camera camera_of(const Entry& entry) {
   if (!are_rounded({k[1], k[3], k[6], k[7]}, k[8]))
     throw Error("\"intrinsics\" must be [[fx, 0, cx], [0, fy, cy], [0, 0, 1]]; write it by rows");
   for (const double term : entry.has("distortion") ? entry.numbers("distortion", 0) : Numbers{})
-    if (term != 0) throw Error("lens distortion is not supported; undistort the depth images first");
+    if (term != 0)
+      throw Error("lens distortion is not supported; undistort the depth images first");
   const bool is_pose = entry.has("camera_to_world");
   if (is_pose && entry.has("world_to_camera"))
     throw Error("both \"world_to_camera\" and \"camera_to_world\" are given; keep one");
@@ -101,7 +104,8 @@ DepthImage parse_depth(std::string_view bytes) {
 }
 
 View view_of(const Entry& entry, const fs::path& folder) {
-  if (entry.at("depth").kind != Json::Kind::text) throw Error("\"depth\" must be the name of a file; mend it");
+  if (entry.at("depth").kind != Json::Kind::text)
+    throw Error("\"depth\" must be the name of a file; mend it");
   std::string name = entry.at("depth").text;
   std::replace(name.begin(), name.end(), '\\', '/');
   View view{camera_of(entry), support::parse_file(folder / name, parse_depth),
@@ -215,8 +219,9 @@ void require_replaceable(const std::string& folder) {
 void write_views(const std::string& folder, const std::vector<View>& views, DepthFormat format) {
   const fs::path path = real_path(folder);
   // The new scan and the one that it replaces both lie in a folder that is this program's alone.
-  const fs::path own = support::create_exclusively(
-      path.parent_path() / ".diffgrid-scan", [](const char* name) { return mkdir(name, 0777) == 0; });
+  const fs::path own =
+      support::create_exclusively(path.parent_path() / ".diffgrid-scan",
+                                  [](const char* name) { return mkdir(name, 0777) == 0; });
   if (own.empty()) throw Error(fmt::format("cannot write beside {}; choose another place", folder));
   std::error_code ignored;
   try {

@@ -105,7 +105,8 @@ void Job::finish(const std::string& summary, Figures figures, Figures settings, 
   if (stop == diffgrid::StopReason::out_of_steps)
     std::fputs("Warning: the steps ran out far from converged; raise --steps\n", stderr);
   if (stop == diffgrid::StopReason::worsened)
-    std::fputs("Warning: the steps only raised the loss; raise --steps or lower the rate\n", stderr);
+    std::fputs("Warning: the steps only raised the loss; raise --steps or lower the rate\n",
+               stderr);
   if (!quiet)
     fmt::print("{}\nWrote {} in {:.2f} s\n", summary, plain_text(output), watch.seconds());
 }

@@ -78,8 +78,7 @@ Image image_of(const std::vector<JSAMPLE>& samples, const jpeg_decompress_struct
   const auto light = [&](JSAMPLE sample) {
     return static_cast<float>(stores_ink ? 255 - sample : sample) / 255;
   };
-  Image image(width, height,
-              is_cmyk ? 3 : jpeg.output_components);
+  Image image(width, height, is_cmyk ? 3 : jpeg.output_components);
   const JSAMPLE* sample = samples.data();
   for (int row = 0; row < height; ++row) {
     for (int column = 0; column < width; ++column, sample += jpeg.output_components) {

@@ -2,8 +2,11 @@
 
 #include <fmt/format.h>
 
+#include <map>
+
 #include "diffgrid/detail/mesh_checks.hpp"
 #include "support/files.hpp"
+#include "support/text.hpp"
 
 namespace support {
 
@@ -15,6 +18,32 @@ std::size_t MeshFile::end_polygon() {
     throw Error(fmt::format("the mesh is over the limit of {} vertices and faces; simplify it",
                             diffgrid::max_mesh_faces));
   return size;
+}
+
+std::optional<std::string> MeshFile::Statement::argument_of(std::string_view keyword) const {
+  const std::size_t end = std::min(text.find(' '), text.size());
+  if (!equal_ignoring_case(text.substr(0, end), keyword)) return std::nullopt;
+  return text.substr(std::min(end + 1, text.size()));
+}
+
+MeshFile::Materials MeshFile::materials() const {
+  Materials result;
+  std::map<std::string, int> numbers;
+  std::string name;
+  const auto assign_up_to = [&](std::size_t end) {
+    if (end == result.of_polygons.size()) return;
+    const auto [entry, is_new] = numbers.emplace(name, numbers.size());
+    if (is_new) result.names.push_back(name);
+    result.of_polygons.resize(end, entry->second);
+  };
+  for (const Statement& statement : statements) {
+    const std::optional<std::string> next = statement.argument_of("usemtl");
+    if (!next) continue;
+    assign_up_to(statement.polygon);
+    name = *next;
+  }
+  assign_up_to(polygon_count());
+  return result;
 }
 
 Eigen::MatrixXd MeshFile::vertex_matrix() const {

@@ -3,6 +3,7 @@
 #include <Eigen/Core>
 #include <array>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -20,6 +21,9 @@ struct MeshFile {
   struct Statement {
     std::size_t polygon = 0;
     std::string text;
+
+    /// What follows the keyword, if the statement has that one.
+    std::optional<std::string> argument_of(std::string_view keyword) const;
   };
 
   std::vector<std::array<double, 3>> vertices;
@@ -33,6 +37,12 @@ struct MeshFile {
   std::size_t polygon_count() const { return polygon_starts.size() - 1; }
   /// Makes a polygon of the corners added since the last. Returns how many they are.
   std::size_t end_polygon();
+
+  struct Materials {
+    std::vector<std::string> names;  ///< an empty one stands for polygons before any "usemtl"
+    std::vector<int> of_polygons;
+  };
+  Materials materials() const;
 
   Eigen::MatrixXd vertex_matrix() const;
 

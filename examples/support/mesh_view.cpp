@@ -1,58 +1,84 @@
 #include "support/mesh_view.hpp"
 
-#include <Eigen/Geometry>
+#include <algorithm>
 #include <cmath>
 #include <limits>
 #include <vector>
 
+#include "diffgrid/detail/box_tree.hpp"
+
 namespace support {
+namespace {
+
+using diffgrid::detail::Bounds;
+using diffgrid::detail::make_vec;
+using Point = diffgrid::detail::Vec<double, 3>;
+using Matrix = diffgrid::detail::Mat<double, 3>;
+
+Point point_of(const Eigen::MatrixXd& vertices, int vertex) {
+  return make_vec<3>([&](int axis) { return vertices(vertex, axis); });
+}
+
+}  // namespace
 
 MeshView::MeshView(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& faces, int side)
     : side_(side) {
-  Eigen::AlignedBox3d box;
-  for (const int vertex : faces.reshaped()) box.extend(vertices.row(vertex).transpose());
-  center_ = box.center();
+  Bounds<3> box;
+  for (Eigen::Index i = 0; i < faces.size(); ++i) box.extend(point_of(vertices, faces(i)));
   // Models mostly face along z, so another axis must be clearly thinner to be looked along.
-  int thinnest = 0;
-  box.sizes().cwiseProduct(Eigen::Vector3d(1, 1, 0.6)).minCoeff(&thinnest);
-  Eigen::Matrix3d axes = Eigen::Matrix3d::Zero();
+  const Point sizes = scaled(box.high - box.low, Point{{1, 1, 0.6}});
+  const auto thinnest = std::min_element(sizes.items, sizes.items + 3) - sizes.items;
+  constexpr double pitch = 0.35;
+  constexpr double yaw = 0.45;
+  const Point right{{std::cos(yaw), 0, -std::sin(yaw)}};
+  const Point up{{0, 1, 0}};
+  const Point back{{std::sin(yaw), 0, std::cos(yaw)}};
+  const Matrix turn{{right, up * std::cos(pitch) - back * std::sin(pitch),
+                     up * std::sin(pitch) + back * std::cos(pitch)}};
+  for (int i = 0; i < 9; ++i)
+    to_view_[i / 3][static_cast<int>(thinnest + 1 + i % 3) % 3] = turn[i / 3][i % 3];
+  Bounds<3> seen;
+  for (Eigen::Index i = 0; i < faces.size(); ++i)
+    seen.extend(times(to_view_, point_of(vertices, faces(i)) - box.low));
+  center_ = box.low;
   for (int row = 0; row < 3; ++row)
-    axes(row, (thinnest + 1 + row) % 3) = 1 / box.sizes().maxCoeff();
-  to_view_ = (Eigen::AngleAxisd(0.35, Eigen::Vector3d::UnitX()) *
-              Eigen::AngleAxisd(-0.45, Eigen::Vector3d::UnitY()))
-                 .matrix() *
-             axes;
-  Eigen::AlignedBox3d seen;
-  for (const int vertex : faces.reshaped())
-    seen.extend(to_view_ * (vertices.row(vertex).transpose() - center_));
-  center_ += to_view_.transpose() * seen.center() * box.sizes().maxCoeff() * box.sizes().maxCoeff();
-  to_view_ *= 1.9 * side / seen.sizes().head<2>().maxCoeff();
+    center_ = center_ + to_view_[row] * ((seen.low[row] + seen.high[row]) / 2);
+  to_view_ = scaled_by(
+      to_view_, 1.9 * side / std::max(seen.high[0] - seen.low[0], seen.high[1] - seen.low[1]));
 }
 
 Canvas MeshView::draw(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& faces,
-                      const Paint& paint) const {
+                      const Paint& paint, const std::vector<bool>& marked) const {
+  constexpr double line_width = 2;  // to each side, before halving
   const int size = 2 * side_;
   Canvas canvas(size, size);
   std::vector<double> nearest(static_cast<std::size_t>(size) * size,
                               -std::numeric_limits<double>::infinity());
   for (Eigen::Index face = 0; face < faces.rows(); ++face) {
-    Eigen::Matrix3d corners;
+    const Matrix corners = make_vec<3>(
+        [&](int k) { return times(to_view_, point_of(vertices, faces(face, k)) - center_); });
+    const Point normal =
+        last_row_cofactors(Matrix{{corners[1] - corners[0], corners[2] - corners[0], {}}});
     std::array<Spot, 3> spots;
+    std::array<double, 3> line_shares{-1, -1, -1};
     for (int k = 0; k < 3; ++k) {
-      corners.col(k) = to_view_ * (vertices.row(faces(face, k)).transpose() - center_);
-      spots[k] = {side_ + corners(0, k), side_ - corners(1, k)};
+      spots[k] = {side_ + corners[k][0], side_ - corners[k][1]};
+      const Point edge = corners[(k + 1) % 3] - corners[(k + 2) % 3];
+      if (!marked.empty() && marked[3 * face + k])
+        line_shares[k] = line_width * std::hypot(edge[0], edge[1]) / std::abs(normal[2]);
     }
-    const Eigen::Vector3d normal =
-        (corners.col(1) - corners.col(0)).cross(corners.col(2) - corners.col(0)).normalized();
-    const auto light =
-        static_cast<float>(0.3 + 0.7 * std::abs(normal.dot(Eigen::Vector3d(-0.3, 0.4, 0.866))));
+    const auto light = static_cast<float>(0.3 + 0.7 * std::abs(dot(normal, {{-0.3, 0.4, 0.866}})) /
+                                                    std::sqrt(dot(normal, normal)));
     canvas.for_each_pixel(spots, [&](int x, int y, const std::array<double, 3>& shares) {
-      const Eigen::Vector3d weights(shares[0], shares[1], shares[2]);
-      double& depth = nearest[y * size + x];
-      if (!(corners.row(2).dot(weights) > depth)) return;
-      depth = corners.row(2).dot(weights);
-      const Color color = paint(face, weights);
-      canvas.blend(x, y, {light * color[0], light * color[1], light * color[2]});
+      const double depth =
+          shares[0] * corners[0][2] + shares[1] * corners[1][2] + shares[2] * corners[2][2];
+      if (!(depth > nearest[y * size + x])) return;
+      nearest[y * size + x] = depth;
+      const Color color = paint(face, {shares[0], shares[1], shares[2]});
+      const bool is_on_line =
+          shares[0] < line_shares[0] || shares[1] < line_shares[1] || shares[2] < line_shares[2];
+      canvas.blend(
+          x, y, is_on_line ? accent : Color{light * color[0], light * color[1], light * color[2]});
     });
   }
   return canvas.halved();

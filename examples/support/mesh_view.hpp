@@ -2,7 +2,9 @@
 
 #include <Eigen/Core>
 #include <functional>
+#include <vector>
 
+#include "diffgrid/kernels/matrix.hpp"
 #include "support/canvas.hpp"
 
 namespace support {
@@ -15,14 +17,15 @@ class MeshView {
  public:
   MeshView(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& faces, int side);
 
-  /// Draws any mesh in the same place as the one that framed the view, lit from the eye.
-  Canvas draw(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& faces,
-              const Paint& paint) const;
+  /// Draws any mesh in the same place as the one that framed the view, lit from the eye. An edge is
+  /// drawn as a line if the corner opposite it, 3 × face + k, is `marked`.
+  Canvas draw(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& faces, const Paint& paint,
+              const std::vector<bool>& marked = {}) const;
 
  private:
   int side_;
-  Eigen::Matrix3d to_view_;
-  Eigen::Vector3d center_;
+  diffgrid::detail::Mat<double, 3> to_view_{};
+  diffgrid::detail::Vec<double, 3> center_{};
 };
 
 }  // namespace support

@@ -12,7 +12,7 @@ using diffgrid::image::Image;
 /// Grey, grey and alpha, RGB or RGBA, with values in [0, 1] and alpha not premultiplied.
 struct Picture {
   Image image;
-  int bits = 8;  ///< per channel in the file: 8 or 16
+  int bits = 8;         ///< per channel in the file: 8 or 16
   int orientation = 1;  ///< as EXIF numbers it, 1 to 8; 1 is upright
 };
 

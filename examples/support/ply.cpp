@@ -69,7 +69,10 @@ Role role_of(const std::string& element, std::string_view name, bool is_list) {
                                                                      {"texture_v", v},
                                                                      {"red", red},
                                                                      {"green", green},
-                                                                     {"blue", blue}, {"nx", nx}, {"ny", ny}, {"nz", nz}}};
+                                                                     {"blue", blue},
+                                                                     {"nx", nx},
+                                                                     {"ny", ny},
+                                                                     {"nz", nz}}};
   for (const auto& [candidate, role] : known)
     if (element == "vertex" && !is_list && equal_ignoring_case(name, candidate)) return role;
   return ignored;

@@ -98,8 +98,8 @@ void triangulate_polygon(const std::vector<Point3>& arms, std::size_t polygon, s
                             most_concave_corners));
 
   // A polygon and its reverse get the same diagonals, so that mending its winding changes none.
-  const bool backwards = std::lexicographical_compare(arms.rbegin(), arms.rend() - 1,
-                                                      arms.begin() + 1, arms.end());
+  const bool backwards =
+      std::lexicographical_compare(arms.rbegin(), arms.rend() - 1, arms.begin() + 1, arms.end());
   const auto corner = [&](std::size_t k) { return backwards ? (count - k) % count : k; };
   const auto smaller = [](double a, double b) { return std::abs(a) < std::abs(b); };
   const auto axis = std::max_element(normal.begin(), normal.end(), smaller) - normal.begin();

@@ -3,9 +3,12 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
+#include <map>
 #include <utility>
 
 #include "support/files.hpp"
+#include "support/text.hpp"
 
 namespace support {
 
@@ -37,6 +40,62 @@ diffgrid::uv::Mesh uv_mesh_of(const MeshFile& file) {
   return mesh;
 }
 
+Eigen::MatrixXi corner_labels(const MeshFile& file, bool by_normal, bool by_material) {
+  // Exporters repeat a normal for each corner, with other last digits.
+  constexpr double steps = 1000;
+  const std::vector<int> materials = file.materials().of_polygons;
+  const std::vector<MeshFile::Triangle> triangles = file.triangles();
+  std::map<std::array<double, 4>, int> numbers;
+  Eigen::MatrixXi labels(triangles.size(), 3);
+  for (Eigen::Index face = 0; face < labels.rows(); ++face) {
+    for (int k = 0; k < 3; ++k) {
+      std::array<double, 4> key{0, 0, 0, by_material ? materials[triangles[face].polygon] : 0.0};
+      const int normal = by_normal ? file.corners[triangles[face].corners[k]].normal : -1;
+      for (int axis = 0; axis < 3 && normal >= 0; ++axis)
+        key[axis] = std::round(steps * file.normals[normal][axis]);
+      labels(face, k) = numbers.emplace(key, numbers.size()).first->second;
+    }
+  }
+  return labels;
+}
+
+std::vector<std::array<int, 2>> parse_edge_list(std::string_view bytes, const MeshFile& file) {
+  std::vector<std::array<int, 2>> sides;
+  for (std::size_t polygon = 0; polygon < file.polygon_count(); ++polygon) {
+    const std::size_t start = file.polygon_starts[polygon];
+    const std::size_t size = file.polygon_starts[polygon + 1] - start;
+    for (std::size_t k = 0; k < size; ++k) {
+      const auto [low, high] =
+          std::minmax(file.corners[start + k].vertex, file.corners[start + (k + 1) % size].vertex);
+      sides.push_back({low, high});
+    }
+  }
+  std::sort(sides.begin(), sides.end());
+  std::string storage;
+  TextReader reader(decode_text(bytes, storage));
+  std::vector<std::array<int, 2>> edges;
+  while (reader.next_line()) {
+    const auto vertex = [&](std::string_view word) {
+      const std::int64_t number = reader.integer(word);
+      if (number < 1 || number > std::ssize(file.vertices))
+        reader.fail(
+            fmt::format("vertex {} is not among the mesh's {}", number, file.vertices.size()));
+      return static_cast<int>(number - 1);
+    };
+    const std::string_view first = reader.word("a vertex");
+    int from = vertex(equal_ignoring_case(first, "l") ? reader.word("a vertex") : first);
+    do {
+      const int to = vertex(reader.word("a second vertex"));
+      edges.push_back({std::min(from, to), std::max(from, to)});
+      if (!std::binary_search(sides.begin(), sides.end(), edges.back()))
+        reader.fail(
+            fmt::format("no edge joins vertices {} and {}, counted from 1", from + 1, to + 1));
+      from = to;
+    } while (reader.has_word());
+  }
+  return edges;
+}
+
 diffgrid::uv::Atlas atlas_of(const MeshFile& file) {
   diffgrid::uv::Atlas atlas{Eigen::MatrixXd(file.uvs.size(), 2),
                             file.triangle_matrix(&MeshFile::Corner::uv)};
@@ -47,9 +106,9 @@ diffgrid::uv::Atlas atlas_of(const MeshFile& file) {
     if (std::min({atlas.faces(face, 0), atlas.faces(face, 1), atlas.faces(face, 2)}) < 0)
       bare.push_back(face);
   if (!bare.empty())
-    throw Error(
-        fmt::format("{} triangles have no texture coordinates, first triangle {}; use --start tutte",
-                    bare.size(), bare[0]));
+    throw Error(fmt::format(
+        "{} triangles have no texture coordinates, first triangle {}; use --start tutte",
+        bare.size(), bare[0]));
   return atlas;
 }
 

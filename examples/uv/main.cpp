@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <numbers>
 #include <optional>
 #include <string>
 
@@ -11,8 +12,8 @@
 #include "uv/plot.hpp"
 
 namespace diffgrid::uv::detail {
-extern template Report sweep_colors(ColoredMesh<2>&, const std::vector<Face>&, double,
-                                    const BuiltInEnergy&, const Options&, const Cuda&);
+extern template Report sweep_colors(ColoredMesh<2>&, const std::vector<Face>&, const BuiltInEnergy&,
+                                    const Options&, const Cuda&);
 }
 
 namespace {
@@ -30,10 +31,26 @@ const support::Choices<uv::Boundary> boundaries{
     {"free", uv::Boundary::free}, {"circle", uv::Boundary::circle}, {"fixed", uv::Boundary::fixed}};
 const support::Choices<bool> starts{{"tutte", false}, {"existing", true}};
 
+const support::Choices<uv::Seams> seam_modes{{"auto", uv::Seams::automatic},
+                                             {"needed", uv::Seams::needed}};
+
+/// Of the mesh's diagonal: about what six digits in a text file, or floats, leave uncertain.
+constexpr double default_weld_tolerance = 1e-6;
+
 struct UvFlags : support::Job {
   uv::Energy energy = uv::Energy::symmetric_dirichlet;
   std::optional<uv::Boundary> boundary;
   bool keeps_atlas = false;
+  std::optional<uv::Seams> seams;
+  std::optional<double> max_distortion;
+  bool cuts_at_normals = false;
+  bool cuts_at_materials = false;
+  std::optional<double> crease_angle;
+  std::string seam_edges;
+  std::optional<double> weld;
+  std::optional<int> texture_size;
+  std::optional<double> padding;
+  bool keeps_density = false;
 };
 
 uv::Settings settings_for(const UvFlags& flags) {
@@ -43,6 +60,22 @@ uv::Settings settings_for(const UvFlags& flags) {
   if (flags.preset == diffgrid::Preset::paper && settings.boundary == uv::Boundary::free)
     throw support::UsageError(
         "the paper's method has no free boundary; use --boundary circle or another preset");
+  const bool chooses_seams = settings.boundary == uv::Boundary::free && !flags.keeps_atlas;
+  settings.seams = flags.seams.value_or(chooses_seams ? uv::Seams::automatic : uv::Seams::needed);
+  if (flags.keeps_atlas && settings.seams == uv::Seams::automatic)
+    throw support::UsageError("--start existing keeps the input's seams; leave out --seams auto");
+  if (flags.max_distortion && settings.seams != uv::Seams::automatic)
+    throw support::UsageError("--max-distortion needs --seams auto");
+  if (flags.keeps_density && !flags.keeps_atlas)
+    throw support::UsageError("--keep-density needs --start existing");
+  settings.max_distortion = flags.max_distortion.value_or(settings.max_distortion);
+  if (flags.crease_angle) settings.crease_angle = *flags.crease_angle * std::numbers::pi / 180;
+  settings.weld_tolerance = flags.weld;
+  if (!flags.weld && settings.seams == uv::Seams::automatic)
+    settings.weld_tolerance = default_weld_tolerance;
+  settings.texture_size = flags.texture_size.value_or(settings.texture_size);
+  settings.padding = flags.padding.value_or(settings.padding);
+  settings.keep_density = flags.keeps_density;
   // These choices exist only in the coloured sweeps.
   if (flags.vertices || flags.guard != diffgrid::Guard::reset ||
       flags.backend == support::Backend::cuda)
@@ -56,8 +89,16 @@ uv::Settings settings_for(const UvFlags& flags) {
 void run(const UvFlags& flags) {
   uv::Settings settings = settings_for(flags);
   flags.check({".obj"});
+  support::require_distinct({flags.seam_edges, flags.output, flags.plot, flags.report});
   MeshFile file = support::read_mesh(flags.input);
-  const uv::Mesh mesh = support::uv_mesh_of(file);
+  uv::Mesh mesh = support::uv_mesh_of(file);
+  if (flags.cuts_at_normals || flags.cuts_at_materials)
+    mesh.corner_labels =
+        support::corner_labels(file, flags.cuts_at_normals, flags.cuts_at_materials);
+  if (!flags.seam_edges.empty())
+    settings.seam_edges = support::parse_file(flags.seam_edges, [&](std::string_view bytes) {
+      return support::parse_edge_list(bytes, file);
+    });
   const uv::Atlas start = flags.keeps_atlas ? support::atlas_of(file) : uv::Atlas{};
   const support::Stopwatch watch;
   const uv::Result result = support::optimize(flags, settings.optimizer, [&](const auto& backend) {
@@ -77,10 +118,22 @@ void run(const UvFlags& flags) {
     uv_program::write_plot(flags.plot, mesh, result.atlas, quality.face_energies, flags.energy);
 
   const std::string energy = support::name_of(flags.energy, energies);
-  std::string summary =
-      fmt::format("{} triangles in {} chart(s): {} {:.5g} -> {:.5g}, {} flipped, {} overlaps",
-                  mesh.faces.rows(), quality.charts, energy, result.report.initial_loss,
-                  quality.energy, quality.flipped, quality.overlaps);
+  std::string summary = fmt::format(
+      "{} triangles in {} chart(s): {} {:.5g} -> {:.5g}, {} flipped, {} overlaps\n"
+      "Fill {:.1f}%, worst stretch {:.3g}",
+      mesh.faces.rows(), quality.charts, energy, result.report.initial_loss, quality.energy,
+      quality.flipped, quality.overlaps, 100 * quality.fill, quality.worst_stretch);
+  if (result.padding < settings.padding * (1 - 1e-9))
+    fmt::print(stderr, "Warning: outlines are only {:.2g} texels apart in places, not {}; {}\n",
+               result.padding, settings.padding,
+               settings.seams == uv::Seams::automatic ? "raise --texture-size"
+                                                      : "raise --texture-size or use --seams auto");
+  if (flags.energy == uv::Energy::symmetric_dirichlet && settings.seams == uv::Seams::automatic &&
+      settings.boundary == uv::Boundary::free && quality.energy > settings.max_distortion)
+    summary += fmt::format(
+        "\nThe distortion is above the bound of {}: no seam runs through a polygon, and steps are "
+        "limited",
+        settings.max_distortion);
   if (result.cut_pieces > 0)
     summary +=
         fmt::format("\nCut open {} piece(s) that were closed or had handles", result.cut_pieces);
@@ -96,12 +149,17 @@ void run(const UvFlags& flags) {
                 {"charts", quality.charts},
                 {"flipped", quality.flipped},
                 {"overlaps", quality.overlaps},
+                {"fill", quality.fill},
+                {"worst_stretch", quality.worst_stretch},
+                {"padding", result.padding},
                 {"cut_pieces", result.cut_pieces},
                 {"rewound", rewound},
                 {"steps", result.report.steps},
                 {"resets", result.report.resets}},
                {{"energy", energy},
                 {"boundary", support::name_of(settings.boundary, boundaries)},
+                {"seams", support::name_of(settings.seams, seam_modes)},
+                {"texture_size", settings.texture_size},
                 {"start", support::name_of(flags.keeps_atlas, starts)},
                 {"vertices", settings.solver == uv::Solver::colored
                                  ? support::name_of(settings.optimizer.vertices)
@@ -124,6 +182,22 @@ int main(int argc, char** argv) {
                    "What chart outlines may do (paper preset: circle)");
     program.choice("--start", flags.keeps_atlas, starts,
                    "existing improves the input's atlas and keeps its seams");
+    program.choice("--seams", flags.seams, seam_modes,
+                   "auto cuts until the distortion is low (the default with a free boundary)");
+    program.number("--max-distortion", flags.max_distortion, 4.001, 1e6,
+                   "The symmetric Dirichlet energy that auto allows (default 4.075; 4 is none)");
+    program.flag("--cut-normals", flags.cuts_at_normals, "Cut where the normals are split");
+    program.flag("--cut-materials", flags.cuts_at_materials, "Cut between materials");
+    program.number("--cut-angle", flags.crease_angle, 0, 180, "Cut at creases of over X degrees");
+    program.text("--cut-edges", flags.seam_edges, "FILE",
+                 "Cut along paths: a line of vertex numbers, from 1, for each");
+    program.number("--weld", flags.weld, 0, 0.01,
+                   "Join open edges within X of the diagonal (default with auto: 1e-6)");
+    program.number("--texture-size", flags.texture_size, 1, 16'384, "Texels a side (default 1024)");
+    program.number("--padding", flags.padding, 0, 1024,
+                   "Texels between outlines, and half that to the edge (default 4)");
+    program.flag("--keep-density", flags.keeps_density,
+                 "With --start existing, keep the charts' relative sizes");
     program.on_run([&] { run(flags); });
   });
 }

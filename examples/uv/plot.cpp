@@ -2,12 +2,12 @@
 
 #include <fmt/format.h>
 
-#include <Eigen/Geometry>
 #include <algorithm>
 #include <cmath>
 #include <numbers>
 #include <vector>
 
+#include "diffgrid/uv/quality.hpp"
 #include "support/canvas.hpp"
 #include "support/mesh_view.hpp"
 
@@ -16,35 +16,76 @@ namespace {
 
 using diffgrid::uv::Atlas;
 using diffgrid::uv::Energy;
+using diffgrid::uv::detail::cross_product;
+using diffgrid::uv::detail::length_of;
+using diffgrid::uv::detail::Point3;
 using Eigen::Index;
 using support::Canvas;
 using support::Color;
 
 constexpr int side = 640;
 
-/// 0 for no distortion; 1 for a stretch by about 2.5, or angles that are 20° off.
+/// 0 for no distortion; 1 for a stretch by 2 along one axis, or angles that are 20° off.
 double distortion(double face_energy, Energy energy) {
-  if (energy == Energy::symmetric_dirichlet) return std::sqrt((face_energy - 4) / 4);
+  if (energy == Energy::symmetric_dirichlet) return std::acosh(face_energy / 2 - 1) / std::log(4.0);
   return energy == Energy::angle || energy == Energy::equilateral ? face_energy / 0.35
                                                                   : std::sqrt(face_energy);
 }
 
-Canvas draw_layout(const Atlas& atlas, const Eigen::VectorXd& face_energies, Energy energy) {
-  const double low = std::min(atlas.uv.minCoeff(), 0.0);
-  const double zoom = (2 * side - 4) / (std::max(atlas.uv.maxCoeff(), 1.0) - low);
-  const auto spot = [&](Index face, int k) {
-    const auto uv = atlas.uv.row(atlas.faces(face, k % 3));
-    return support::Spot{2 + zoom * (uv[0] - low), 2 * side - 2 - zoom * (uv[1] - low)};
+/// Per corner, whether the edge opposite it is on a chart's outline.
+std::vector<bool> outline_of(const Atlas& atlas) {
+  diffgrid::uv::detail::Chart layout = diffgrid::uv::detail::chart_of(atlas);
+  layout.join_by_vertices();
+  std::vector<bool> is_open(layout.halfedge_count());
+  for (int corner = 0; corner < layout.halfedge_count(); ++corner)
+    is_open[corner] = layout.twins[diffgrid::uv::detail::next_halfedge(corner)] < 0;
+  return is_open;
+}
+
+void draw_scale(Canvas& canvas, Energy energy) {
+  const bool by_angle = energy == Energy::angle || energy == Energy::equilateral;
+  const bool by_length = energy == Energy::symmetric_dirichlet;
+  canvas.text(0, side + 10, by_length ? "stretch" : by_angle ? "degrees" : "area error");
+  constexpr int left = 150;
+  constexpr int width = side - left - 40;
+  for (int x = 0; x <= width; ++x)
+    for (int y = 0; y < 14; ++y)
+      canvas.blend(left + x, side + 10 + y, support::heat(1.0 * x / width));
+  for (int tick = 0; tick <= 4; ++tick) {
+    const double value = by_length ? std::pow(2, tick / 4.0) : tick * (by_angle ? 5 : 0.25);
+    canvas.text(left + tick * width / 4 - 12, side + 30, fmt::format("{:.3g}", value));
+  }
+}
+
+Canvas draw_layout(const Atlas& atlas, const std::vector<bool>& is_open,
+                   const Eigen::VectorXd& face_energies, Energy energy) {
+  const auto [least, most] =
+      std::minmax_element(atlas.uv.data(), atlas.uv.data() + atlas.uv.size());
+  const double low = std::floor(std::min(*least, 0.0));
+  const double high = std::ceil(std::max(*most, 1.0));
+  const double zoom = (2 * side - 4) / (high - low);
+  const auto at = [&](double u, double v) {
+    return support::Spot{2 + zoom * (u - low), 2 * side - 2 - zoom * (v - low)};
   };
-  Canvas canvas(2 * side, 2 * side);
+  const auto spot = [&](Index face, int k) {
+    return at(atlas.uv(atlas.faces(face, k % 3), 0), atlas.uv(atlas.faces(face, k % 3), 1));
+  };
+  Canvas canvas(2 * side, 2 * side + 100);
+  for (double tick = low; tick <= high; tick += std::ceil((high - low) / 20)) {
+    canvas.line(at(tick, low), at(tick, high), support::ink);
+    canvas.line(at(low, tick), at(high, tick), support::ink);
+  }
   for (Index face = 0; face < atlas.faces.rows(); ++face)
     canvas.triangle({spot(face, 0), spot(face, 1), spot(face, 2)},
                     support::heat(distortion(face_energies[face], energy)));
-  const double opacity = std::min(0.5, 25 / std::sqrt(static_cast<double>(atlas.faces.rows())));
+  const double opacity = std::min(0.4, 15 / std::sqrt(static_cast<double>(atlas.faces.rows())));
   for (Index face = 0; face < atlas.faces.rows(); ++face)
     for (int k = 0; k < 3; ++k)
-      canvas.line(spot(face, k), spot(face, k + 1), support::ink, opacity);
-  return canvas.halved();
+      canvas.line(spot(face, k + 1), spot(face, k + 2), support::ink,
+                  is_open[3 * face + k] ? 2 : opacity);
+  Canvas result = canvas.halved();
+  draw_scale(result, energy);
+  return result;
 }
 
 struct Shapes {
@@ -53,20 +94,21 @@ struct Shapes {
 };
 
 Shapes shapes_of(const Eigen::MatrixXd& points, const Eigen::MatrixXi& faces) {
-  const double size = (points.colwise().maxCoeff() - points.colwise().minCoeff()).maxCoeff();
+  const auto [least, most] = std::minmax_element(points.data(), points.data() + points.size());
   Shapes shapes;
   double total = 0;
-  for (const auto face : faces.rowwise()) {
-    Eigen::Matrix3d edges = Eigen::Matrix3d::Zero();
+  for (Index face = 0; face < faces.rows(); ++face) {
+    std::array<Point3, 3> edges{};
     for (int k = 0; k < 3; ++k)
-      edges.row(k).head(points.cols()) =
-          (points.row(face[(k + 1) % 3]) - points.row(face[k])) / size;
-    const double area = edges.row(0).cross(edges.row(1)).norm();
-    Eigen::Array3d angles;
-    for (int k = 0; k < 3; ++k)
-      angles[k] =
-          std::atan2(area, -edges.row(k).dot(edges.row((k + 1) % 3))) * 180 / std::numbers::pi;
-    shapes.angles.insert(shapes.angles.end(), {angles.minCoeff(), angles.maxCoeff()});
+      for (int axis = 0; axis < points.cols(); ++axis)
+        edges[k][axis] = (points(faces(face, (k + 1) % 3), axis) - points(faces(face, k), axis)) /
+                         (*most - *least);
+    const double area = length_of(cross_product(edges[0], edges[1]));
+    const auto angle = [&](int k) {
+      return std::atan2(area, -dot(edges[k], edges[(k + 1) % 3])) * 180 / std::numbers::pi;
+    };
+    const auto [narrowest, widest] = std::minmax({angle(0), angle(1), angle(2)});
+    shapes.angles.insert(shapes.angles.end(), {narrowest, widest});
     total += shapes.log_areas.emplace_back(area);
   }
   for (double& area : shapes.log_areas)
@@ -78,17 +120,19 @@ Canvas draw_histograms(const std::vector<double>& surface, const std::vector<dou
                        double low, double high) {
   constexpr int bins = 80;
   constexpr int height = 220;
-  Eigen::Array<double, bins, 2> counts = Eigen::Array<double, bins, 2>::Zero();
+  std::array<std::array<double, bins>, 2> counts{};
+  double tallest = 1;
   for (int series = 0; series < 2; ++series)
     for (const double value : series == 0 ? surface : plane)
       if (value >= low && value < high)
-        ++counts(std::min(static_cast<int>((value - low) / (high - low) * bins), bins - 1), series);
-  counts *= height / std::max(counts.maxCoeff(), 1.0);
+        tallest = std::max(tallest,
+                           ++counts[series][std::min(
+                               static_cast<int>((value - low) / (high - low) * bins), bins - 1)]);
   Canvas canvas(side, height + 24);
   for (int series = 0; series < 2; ++series) {
     const Color& color = series == 0 ? support::ink : support::accent;
     for (int x = 0; x < side; ++x)
-      for (int y = 0; y <= counts(x * bins / side, series); ++y)
+      for (int y = 0; y <= counts[series][x * bins / side] * height / tallest; ++y)
         canvas.blend(x, height - y, color, 0.55);
     canvas.text(side - 90, 18 * series, series == 0 ? "surface" : "uv", color);
   }
@@ -105,19 +149,22 @@ Canvas draw_histograms(const std::vector<double>& surface, const std::vector<dou
 void write_plot(const std::string& path, const diffgrid::uv::Mesh& mesh, const Atlas& atlas,
                 const Eigen::VectorXd& face_energies, Energy energy) {
   const auto checker = [&](Index face, const Eigen::Vector3d& weights) {
-    Eigen::Array2d uv = Eigen::Array2d::Zero();
-    for (int k = 0; k < 3; ++k)
-      uv += weights[k] * atlas.uv.row(atlas.faces(face, k)).transpose().array();
-    return std::fmod((48 * uv).floor().sum(), 2) == 0 ? Color{0.97F, 0.97F, 0.95F}
-                                                      : Color{0.25F, 0.45F, 0.75F};
+    double squares = 0;
+    for (int axis = 0; axis < 2; ++axis) {
+      double at = 0;
+      for (int k = 0; k < 3; ++k) at += weights[k] * atlas.uv(atlas.faces(face, k), axis);
+      squares += std::floor(48 * at);
+    }
+    return std::fmod(squares, 2) == 0 ? Color{0.97F, 0.97F, 0.95F} : Color{0.25F, 0.45F, 0.75F};
   };
+  const std::vector<bool> is_open = outline_of(atlas);
   const Shapes surface = shapes_of(mesh.vertices, mesh.faces);
   const Shapes plane = shapes_of(atlas.uv, atlas.faces);
   support::write_plot(
       path,
-      {{"layout, darker where distorted", draw_layout(atlas, face_energies, energy)},
-       {"checker texture", support::MeshView(mesh.vertices, mesh.faces, side)
-                               .draw(mesh.vertices, mesh.faces, checker)},
+      {{"the layout in the unit square", draw_layout(atlas, is_open, face_energies, energy)},
+       {"a checker texture, and the seams", support::MeshView(mesh.vertices, mesh.faces, side)
+                                                .draw(mesh.vertices, mesh.faces, checker, is_open)},
        {"least and greatest angle of each face",
         draw_histograms(surface.angles, plane.angles, 0, 180)},
        {"log10 of face area over its mean",

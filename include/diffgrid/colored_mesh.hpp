@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <Eigen/LU>
 #include <array>
 #include <cmath>
 #include <vector>
@@ -15,6 +16,7 @@ namespace diffgrid {
 enum class MeshBoundary {
   fixed,
   circle,  ///< boundary vertices start on one circle (in 3D, a sphere) and slide on it
+  free,    ///< they move like any other; the mesh may then overlap itself, though nothing inverts
 };
 
 /// Triangles in 2D or tetrahedra in 3D, coloured so that no two neighbours move together.
@@ -32,7 +34,7 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
   using typename Base::Simplices;
 
   /// `positions` is vertices × N and becomes the rest shape. `simplices` is simplices × (N + 1),
-  /// each of positive volume (triangles counter-clockwise); ElementError lists those that are not.
+  /// with volumes that are all positive or all negative; ElementError lists those that differ.
   template <class PositionMatrix, class SimplexMatrix>
   ColoredMesh(const Eigen::MatrixBase<PositionMatrix>& positions,
               const Eigen::MatrixBase<SimplexMatrix>& simplices,
@@ -46,10 +48,16 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
     detail::require_indices_in_range(simplices, positions.rows());
     rest_ = positions.template cast<Scalar>();
     graph_ = detail::MeshGraph<N>(simplices.template cast<int>(), rest_.rows());
-    this->require_valid(rest_);
+    detail::require_finite_rows(rest_);
+    Index balance = 0;
+    for_each_simplex([&](const auto& vertices) {
+      balance += detail::orientation<N>(detail::corners_of<N>(rest_, vertices));
+    });
+    graph_.orientation = balance < 0 ? -1 : 1;
+    if (std::abs(balance) < cell_count()) this->require_valid(rest_);
     graph_.find_boundary();
     if (boundary == MeshBoundary::circle) fit_circle();
-    require_on_boundary(rest_);
+    require_on_circle(rest_);
     this->start_at(rest_);
   }
 
@@ -58,12 +66,44 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
   const Positions& rest_positions() const { return rest_; }
   const Simplices& simplices() const { return graph_.simplices; }
 
+  /// A column for each edge from a simplex's first corner.
+  using Edges = Eigen::Matrix<double, N, N>;
+
+  /// Gives jacobian_energy() other rest shapes, which need not fit together: regular tetrahedra,
+  /// say, or the triangles of a curved surface. edges(simplex) returns Edges of the mesh's sign,
+  /// and weight(simplex) replaces the rest volume in the mean.
+  template <class EdgesOf, class WeightOf>
+  void set_rest_shapes(const EdgesOf& edges, const WeightOf& weight) {
+    RestShapes shapes;
+    std::vector<Index> offenders;
+    for (int s = 0; s < cell_count(); ++s) {
+      const Edges columns = edges(s);
+      const auto rows = detail::make_vec<N>(
+          [&](int k) { return detail::make_vec<N>([&](int axis) { return columns(axis, k); }); });
+      const double volume = sign() * determinant(rows);
+      const double share = weight(s);
+      if (!(volume > 0 && share >= 0 && std::isfinite(volume + share))) offenders.push_back(s);
+      shapes.add(rows, share);
+    }
+    detail::require_none(offenders, "rest shapes are inverted or flat, or have no usable weight",
+                         "give each the sign of the mesh's simplices, and a weight of 0 or more");
+    detail::require(shapes.total_weight > 0, "the rest shapes' weights are all 0");
+    shapes_ = std::move(shapes);
+    this->rest_changed();
+  }
+
+  template <class EdgesOf>
+  void set_rest_shapes(const EdgesOf& edges) {
+    set_rest_shapes(edges, [&](int s) { return std::abs(Edges(edges(s)).determinant()); });
+  }
+
   int color_count() const { return graph_.colors.maxCoeff() + 1; }
   /// Per vertex, a number from 0 that none of its neighbours has.
   const Eigen::VectorXi& colors() const { return graph_.colors; }
 
  private:
   friend Base;
+  friend struct detail::DomainAccess;
 
   /// Least squares on |p|² = 2 c·p + k, about the boundary's mean and in units of its spread.
   void fit_circle() {
@@ -99,32 +139,112 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
   }
 
   void require_on_boundary(const Positions& positions) const {
+    require_on_circle(positions);
+    // A mesh that overlaps itself at rest was never a bijection.
+    if (has_free_boundary()) return;
+    if (auto crossing = this->crossings_in(positions);
+        !crossing.empty() && this->crossings_in(rest_).empty())
+      detail::require_none(std::move(crossing),
+                           "boundary vertices start an edge that crosses another",
+                           "uncross the boundary, or use MeshBoundary::free");
+  }
+
+  bool is_on_circle(const detail::Vec<double, N>& point) const {
+    const auto arm = (point - center_) * (1 / radius_);
+    return std::abs(dot(arm, arm) - 1) < 1e-3;
+  }
+
+  void require_on_circle(const Positions& positions) const {
     if (boundary_ != MeshBoundary::circle) return;
     std::vector<Index> strays;
-    for (Index vertex = 0; vertex < positions.rows(); ++vertex) {
-      const auto arm = (coordinates_of(positions, vertex) - center_) * (1 / radius_);
-      if (graph_.on_boundary[vertex] && !(std::abs(dot(arm, arm) - 1) < 1e-3))
+    for (Index vertex = 0; vertex < positions.rows(); ++vertex)
+      if (graph_.on_boundary[vertex] && !is_on_circle(coordinates_of(positions, vertex)))
         strays.push_back(vertex);
-    }
     detail::require_none(strays, "boundary vertices do not lie on one circle",
                          "put them on it or use MeshBoundary::fixed");
   }
 
   template <class Backend>
-  auto layout(detail::Arena<Backend>& arena) const {
+  auto layout(detail::Arena<Backend>& arena, const std::vector<int>& freedom) const {
+    using detail::MeshFlags;
     auto result = detail::MeshLayoutBuilder<N, Scalar, Backend>(graph_, rest_, arena)
                       .build([&](Index vertex) {
-                        constexpr unsigned movable = 1U << detail::MeshFlags::movable;
-                        if (this->pins()[vertex] || graph_.star[vertex].empty()) return 0U;
-                        if (!graph_.on_boundary[vertex]) return movable;
-                        return boundary_ == MeshBoundary::circle
-                                   ? movable | 1U << detail::MeshFlags::on_circle
-                                   : 0U;
+                        const bool slides = (freedom[vertex] & detail::Freedom::on_sphere) != 0;
+                        return unsigned{freedom[vertex] != 0} << MeshFlags::movable |
+                               unsigned{slides} << MeshFlags::on_circle;
                       });
-    for (int axis = 0; axis < N; ++axis)
-      result.topology.center[axis] = static_cast<Scalar>(center_[axis]);
-    result.topology.radius = static_cast<Scalar>(radius_);
+    result.topology.center = sphere().center;
+    result.topology.radius = sphere().radius;
     return result;
+  }
+
+  int sign() const { return graph_.orientation; }
+  bool has_free_boundary() const { return boundary_ == MeshBoundary::free; }
+  /// Whether an outline that pins move has to be kept from crossing itself.
+  bool can_cross() const {
+    return !has_free_boundary() &&
+           this->crossings_in(this->positions(), detail::Touching::refused).empty();
+  }
+  detail::Sphere<N, Scalar> sphere() const {
+    return {detail::converted<Scalar>(center_), static_cast<Scalar>(radius_)};
+  }
+
+  int freedom_of(Index vertex) const {
+    using detail::Freedom;
+    if (graph_.star[vertex].empty()) return Freedom::held;
+    if (!graph_.on_boundary[vertex] || has_free_boundary()) return Freedom::free<N>;
+    return boundary_ == MeshBoundary::circle ? Freedom::free<N> | Freedom::on_sphere
+                                             : Freedom::held;
+  }
+
+  int freedom_to_reach(Index vertex, const detail::Vec<Scalar, N>& point) const {
+    const int slides = freedom_of(vertex) & detail::Freedom::on_sphere;
+    if (slides != 0 && !is_on_circle(detail::converted<double>(point)))
+      detail::require_none({vertex}, "pins have a target off the circle",
+                           "put it on the circle, or use MeshBoundary::free");
+    return graph_.star[vertex].empty() ? detail::Freedom::held : detail::Freedom::free<N> | slides;
+  }
+
+  using RestShapes = detail::RestShapes<N, Scalar>;
+
+  detail::Mat<double, N> edges_in(const Positions& positions, Index simplex) const {
+    return detail::edges_of(detail::make_vec<N + 1>(
+        [&](int k) { return coordinates_of(positions, graph_.simplices(simplex, k)); }));
+  }
+
+  DIFFGRID_NOINLINE detail::MeshGeometry<N, Scalar> geometry() const {
+    detail::MeshGeometry<N, Scalar> result;
+    RestShapes shapes = shapes_;
+    result.simplices.reserve(cell_count());
+    result.length = 0;
+    for (Index s = 0; s < cell_count(); ++s) {
+      result.simplices.push_back(
+          detail::make_vec<N + 1>([&](int k) { return graph_.simplices(s, k); }));
+      result.length += std::sqrt(squared_norm(edges_in(this->positions(), s)) / N) / cell_count();
+      if (shapes_.all.empty())
+        shapes.add(edges_in(rest_, s), std::abs(determinant(edges_in(rest_, s))));
+    }
+    result.volume = shapes.volume;
+    result.shapes = shapes.normalized();
+    result.orientation = sign();
+    result.find_stars(rest_.rows());
+    return result;
+  }
+
+  /// In 2D.
+  std::vector<detail::OutlineEdge> outline() const {
+    std::vector<detail::OutlineEdge> edges;
+    for (const int facet : graph_.open_facets) {
+      const int s = facet / 3;
+      const int from = (facet + 1) % 3;
+      const int to = (facet + 2) % 3;
+      const auto rest = shapes_.all.empty() ? edges_in(rest_, s) : shapes_.all[s].edges;
+      const detail::Vec<detail::Point2, 3> corners{{{}, rest[0], rest[1]}};
+      const detail::Point2 edge = corners[to] - corners[from];
+      edges.push_back(
+          {graph_.simplices(s, from), graph_.simplices(s, to), std::sqrt(dot(edge, edge))});
+    }
+    return edges;
   }
 
   auto rest_position(Index vertex) const { return rest_.row(vertex); }
@@ -147,6 +267,7 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
   }
 
   MeshBoundary boundary_;
+  RestShapes shapes_;  ///< empty unless the user has set them
   Positions rest_;
   detail::MeshGraph<N> graph_;
   detail::Vec<double, N> center_{};

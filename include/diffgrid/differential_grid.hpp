@@ -16,6 +16,7 @@ namespace diffgrid {
 enum class GridBoundary {
   slide,  ///< a boundary vertex moves within each face of the box that it lies in
   fixed,
+  free,  ///< it moves like any other; the grid may then overlap itself, though no cell inverts
 };
 
 /// The most vertices that a grid may have, counting each axis rounded up to an odd number.
@@ -45,8 +46,9 @@ class DifferentialGrid : public detail::Embedding<DifferentialGrid<N, Scalar>, N
       : DifferentialGrid(resolution, Point::Constant(-1), Point::Constant(1), boundary) {}
 
   /// A uniform grid on the box from `lower` to `upper`.
-  DIFFGRID_NOINLINE DifferentialGrid(const Coordinates& resolution, const Point& lower, const Point& upper,
-                   GridBoundary boundary = GridBoundary::slide)
+  DIFFGRID_NOINLINE DifferentialGrid(const Coordinates& resolution, const Point& lower,
+                                     const Point& upper,
+                                     GridBoundary boundary = GridBoundary::slide)
       : lattice_{resolution}, boundary_(boundary) {
     double padded_count = 1;
     for (const int along : resolution) {
@@ -73,6 +75,10 @@ class DifferentialGrid : public detail::Embedding<DifferentialGrid<N, Scalar>, N
   }
   Coordinates coordinates(Index vertex) const {
     return lattice_.coordinates(this->checked(vertex));
+  }
+
+  bool is_on_boundary(Index vertex) const {
+    return axes_inside(this->checked(vertex)) != detail::Freedom::free<N>;
   }
 
   /// The uniform lattice.
@@ -107,6 +113,7 @@ class DifferentialGrid : public detail::Embedding<DifferentialGrid<N, Scalar>, N
 
  private:
   friend Base;
+  friend struct detail::DomainAccess;
 
   DIFFGRID_NOINLINE void divide_axis(int axis, Scalar lower, Scalar upper) {
     detail::require(lower < upper && std::isfinite(upper - lower), "the box must be finite with ",
@@ -128,13 +135,56 @@ class DifferentialGrid : public detail::Embedding<DifferentialGrid<N, Scalar>, N
     return point;
   }
 
-  template <class Backend>
-  auto layout(detail::Arena<Backend>& arena) const {
+  detail::LatticeGeometry<N, Scalar> geometry() const {
     detail::Vec<double, N> spacing{};
     for (int axis = 0; axis < N; ++axis)
       spacing[axis] = (double{ticks_[axis].back()} - ticks_[axis][0]) / (lattice_.size[axis] - 1);
-    return detail::grid_layout<Scalar>(lattice_, spacing, boundary_ == GridBoundary::fixed,
-                                       this->pins(), arena);
+    return {lattice_, spacing};
+  }
+
+  template <class Backend>
+  auto layout(detail::Arena<Backend>& arena, const std::vector<int>& freedom) const {
+    return detail::grid_layout<Scalar>(lattice_, geometry().spacing, freedom, arena);
+  }
+
+  static constexpr int sign() { return 1; }
+  static constexpr bool can_cross() { return false; }
+  static detail::Sphere<N, Scalar> sphere() { return {}; }
+  bool has_free_boundary() const { return boundary_ == GridBoundary::free; }
+
+  /// A bit for each axis along which a vertex is not on a face of the box.
+  int axes_inside(Index vertex) const {
+    const Coordinates at = lattice_.coordinates(vertex);
+    int bits = 0;
+    for (int axis = 0; axis < N; ++axis)
+      if (at[axis] > 0 && at[axis] + 1 < lattice_.size[axis]) bits |= 1 << axis;
+    return bits;
+  }
+
+  int freedom_of(Index vertex) const {
+    const int bits = has_free_boundary() ? detail::Freedom::free<N> : axes_inside(vertex);
+    return boundary_ == GridBoundary::fixed && bits != detail::Freedom::free<N> ? 0 : bits;
+  }
+
+  int freedom_to_reach(Index vertex, const detail::Vec<Scalar, N>& point) const {
+    const int bits = has_free_boundary() ? detail::Freedom::free<N> : axes_inside(vertex);
+    for (int axis = 0; axis < N; ++axis)
+      if ((bits >> axis & 1) == 0 && point[axis] != rest_position(vertex)[axis])
+        detail::require_none({vertex}, "pins have a target off their face of the box",
+                             "give it the face's coordinate exactly, or use GridBoundary::free");
+    return bits;
+  }
+
+  /// In 2D, counter-clockwise.
+  std::vector<detail::OutlineEdge> outline() const {
+    std::vector<detail::OutlineEdge> edges;
+    const auto spacing = geometry().spacing;
+    for (int side = 0, at = 0; side < 4; ++side) {
+      const int step = (side < 2 ? 1 : -1) * (side % 2 == 0 ? 1 : lattice_.size[0]);
+      for (int i = 1; i < lattice_.size[side % 2]; ++i, at += step)
+        edges.push_back({at, at + step, spacing[side % 2]});
+    }
+    return edges;
   }
 
   Index cell_count() const { return lattice_.cells().count(); }
@@ -175,6 +225,7 @@ class DifferentialGrid : public detail::Embedding<DifferentialGrid<N, Scalar>, N
   }
 
   void require_on_boundary(const Positions& positions) const {
+    if (has_free_boundary()) return;
     std::vector<Index> strays;
     for (Index vertex = 0; vertex < positions.rows(); ++vertex) {
       const Coordinates at = lattice_.coordinates(vertex);

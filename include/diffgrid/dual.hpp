@@ -2,6 +2,7 @@
 
 #include <Eigen/Core>
 #include <cmath>
+#include <limits>
 #include <type_traits>
 
 #include "diffgrid/kernels/vec.hpp"
@@ -76,6 +77,27 @@ struct Dual {
   DIFFGRID_HOST_DEVICE friend Dual abs(const Dual& a) {
     return a.chain(std::abs(a.value), T((a.value > 0) - (a.value < 0)));
   }
+  DIFFGRID_HOST_DEVICE friend Dual fabs(const Dual& a) { return abs(a); }
+  DIFFGRID_HOST_DEVICE friend Dual square(const Dual& a) {
+    return a.chain(a.value * a.value, 2 * a.value);
+  }
+  DIFFGRID_HOST_DEVICE friend bool isfinite(const Dual& a) { return std::isfinite(a.value); }
+  DIFFGRID_HOST_DEVICE friend bool isinf(const Dual& a) { return std::isinf(a.value); }
+  DIFFGRID_HOST_DEVICE friend bool isnan(const Dual& a) { return std::isnan(a.value); }
+  DIFFGRID_HOST_DEVICE friend Dual ceil(const Dual& a) { return std::ceil(a.value); }
+  DIFFGRID_HOST_DEVICE friend Dual cbrt(const Dual& a) {
+    const T root = std::cbrt(a.value);
+    return a.chain(root, root == 0 ? 0 : 1 / (3 * root * root));
+  }
+  DIFFGRID_HOST_DEVICE friend Dual log1p(const Dual& a) {
+    return a.chain(std::log1p(a.value), 1 / (1 + a.value));
+  }
+  DIFFGRID_HOST_DEVICE friend Dual sinh(const Dual& a) {
+    return a.chain(std::sinh(a.value), std::cosh(a.value));
+  }
+  DIFFGRID_HOST_DEVICE friend Dual cosh(const Dual& a) {
+    return a.chain(std::cosh(a.value), std::sinh(a.value));
+  }
   DIFFGRID_HOST_DEVICE friend Dual floor(const Dual& a) { return std::floor(a.value); }
   DIFFGRID_HOST_DEVICE friend Dual round(const Dual& a) { return std::round(a.value); }
   DIFFGRID_HOST_DEVICE friend Dual sqrt(const Dual& a) {
@@ -128,9 +150,22 @@ struct Dual {
   }
 };
 
+/// A number without its derivatives, whether it has any or not.
+template <class T, int K>
+DIFFGRID_HOST_DEVICE T value_of(const Dual<T, K>& number) {
+  return number.value;
+}
+template <std::floating_point T>
+DIFFGRID_HOST_DEVICE T value_of(T number) {
+  return number;
+}
+
 }  // namespace diffgrid
 
-// Lets Eigen vectors hold duals and mix them with plain numbers.
+template <class T, int K>
+struct std::numeric_limits<diffgrid::Dual<T, K>> : std::numeric_limits<T> {};
+
+// Lets Eigen's matrices hold duals, and mix them with floats and doubles alike.
 namespace Eigen {
 
 template <class T, int K>
@@ -143,12 +178,22 @@ struct NumTraits<diffgrid::Dual<T, K>> : NumTraits<T> {
 };
 
 template <class T, int K, class Operation>
-struct ScalarBinaryOpTraits<diffgrid::Dual<T, K>, T, Operation> {
+struct ScalarBinaryOpTraits<diffgrid::Dual<T, K>, float, Operation> {
   using ReturnType = diffgrid::Dual<T, K>;
 };
 
 template <class T, int K, class Operation>
-struct ScalarBinaryOpTraits<T, diffgrid::Dual<T, K>, Operation> {
+struct ScalarBinaryOpTraits<diffgrid::Dual<T, K>, double, Operation> {
+  using ReturnType = diffgrid::Dual<T, K>;
+};
+
+template <class T, int K, class Operation>
+struct ScalarBinaryOpTraits<float, diffgrid::Dual<T, K>, Operation> {
+  using ReturnType = diffgrid::Dual<T, K>;
+};
+
+template <class T, int K, class Operation>
+struct ScalarBinaryOpTraits<double, diffgrid::Dual<T, K>, Operation> {
   using ReturnType = diffgrid::Dual<T, K>;
 };
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <Eigen/Core>
+#include <Eigen/LU>
 #include <concepts>
 #include <type_traits>
 #include <utility>
@@ -10,26 +12,19 @@
 namespace diffgrid {
 namespace detail {
 
-/// One evaluation of an energy.
-struct Request {
-  Range moving;  ///< the slots that need a gradient
-  bool needs_loss = true;
-  double weight = 1;
-};
-
-/// The energies below have `double evaluate(engine, request)`, which adds the weighted gradient to
-/// the engine's and returns the weighted loss.
+/// The energies below have `double evaluate(context, weight)`, which hands each of their terms to
+/// the context of Optimizer or solve(), and returns the weighted loss.
 struct ComposedEnergy {};
 
 template <class Energy>
 concept Composed = std::derived_from<std::remove_cvref_t<Energy>, ComposedEnergy>;
 
-template <class Energy, class Engine>
-double evaluate(Energy& energy, Engine& engine, const Request& request) {
+template <class Energy, class Context>
+double evaluate(Energy& energy, Context& context, double weight) {
   if constexpr (Composed<Energy>) {
-    return energy.evaluate(engine, request);
+    return energy.evaluate(context, weight);
   } else {
-    return request.weight * engine.add_gradient_of(energy, request.moving, request.weight);
+    return context.add_gradient_of(energy, weight);
   }
 }
 
@@ -37,41 +32,24 @@ template <class Lambda>
 struct VertexEnergy : ComposedEnergy {
   Lambda lambda;
 
-  template <class Engine>
-  double evaluate(Engine& engine, const Request& request) const {
-    using Topology = typename Engine::Topology;
-    const auto weight = static_cast<typename Topology::Scalar>(request.weight);
-    const auto& backend = engine.backend();
-    const Range all = engine.layout().vertices();
-    const Range moving = request.moving;
-    double loss =
-        backend.reduce(moving.begin, moving.end,
-                       VertexTerm<Topology, Lambda, true>{engine.state(), lambda, weight});
-    if (request.needs_loss) {
-      const VertexTerm<Topology, Lambda, false> still{engine.state(), lambda, weight};
-      loss += backend.reduce(all.begin, moving.begin, still);
-      loss += backend.reduce(moving.end, all.end, still);
-    }
-    return request.weight * loss;
+  template <class Context>
+  double evaluate(Context& context, double weight) const {
+    using Term = VertexTerm<Context::dimension, typename Context::Scalar, Lambda, true>;
+    require_derivatives<Lambda, typename Term::Argument>();
+    return context.add_vertex_terms(lambda, weight);
   }
 };
 
-template <class Lambda>
-struct ElementEnergy : ComposedEnergy {
+/// `Kind` is CornerTerm or JacobianTerm.
+template <template <int, class, class> class Kind, class Lambda>
+struct SimplexEnergy : ComposedEnergy {
   Lambda lambda;
 
-  template <class Engine>
-  double evaluate(Engine& engine, const Request& request) const {
-    using Topology = typename Engine::Topology;
-    const auto weight = static_cast<typename Topology::Scalar>(request.weight);
-    engine.backend().for_each(
-        request.moving.begin, request.moving.end,
-        GatherElementGradient<Topology, Lambda>{engine.state(), lambda, weight}, 256);
-    if (!request.needs_loss) return 0;
-    const Range cells = engine.layout().cells;
-    return request.weight *
-           engine.backend().reduce(cells.begin, cells.end,
-                                   CellTerms<Topology, Lambda>{engine.state(), lambda});
+  template <class Context>
+  double evaluate(Context& context, double weight) const {
+    using Term = Kind<Context::dimension, typename Context::Scalar, Lambda>;
+    require_derivatives<Lambda, typename Term::Argument>();
+    return context.add_simplex_terms(Term{lambda}, weight);
   }
 };
 
@@ -81,10 +59,9 @@ struct ScaledEnergy : ComposedEnergy {
   mutable Energy energy;
   double factor;
 
-  template <class Engine>
-  double evaluate(Engine& engine, Request request) const {
-    request.weight *= factor;
-    return detail::evaluate(energy, engine, request);
+  template <class Context>
+  double evaluate(Context& context, double weight) const {
+    return detail::evaluate(energy, context, weight * factor);
   }
 };
 
@@ -93,10 +70,10 @@ struct EnergySum : ComposedEnergy {
   First first;
   Second second;
 
-  template <class Engine>
-  double evaluate(Engine& engine, const Request& request) const {
-    const double loss = first.evaluate(engine, request);
-    return loss + second.evaluate(engine, request);
+  template <class Context>
+  double evaluate(Context& context, double weight) const {
+    const double loss = first.evaluate(context, weight);
+    return loss + second.evaluate(context, weight);
   }
 };
 
@@ -132,7 +109,15 @@ detail::VertexEnergy<Lambda> vertex_energy(Lambda lambda) {
 /// The sum over the rows of simplices() of lambda(x, simplex), where x is an Eigen N × (N + 1)
 /// matrix of Dual numbers with a column per corner.
 template <class Lambda>
-detail::ElementEnergy<Lambda> element_energy(Lambda lambda) {
+detail::SimplexEnergy<detail::CornerTerm, Lambda> element_energy(Lambda lambda) {
+  return {{}, std::move(lambda)};
+}
+
+/// The mean, weighted by rest volume, over the rows of simplices() of lambda(J, simplex), where J
+/// is the Eigen N × N matrix of Dual numbers that takes the simplex's rest shape to its present
+/// one.
+template <class Lambda>
+detail::SimplexEnergy<detail::JacobianTerm, Lambda> jacobian_energy(Lambda lambda) {
   return {{}, std::move(lambda)};
 }
 

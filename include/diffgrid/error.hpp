@@ -68,8 +68,8 @@ void require(bool holds, Parts... message) {
 }
 
 /// Throws "<problem>: 12 in all, first 3, 7, ...; <advice>" unless the list is empty.
-DIFFGRID_NOINLINE inline void require_none(std::vector<std::ptrdiff_t> offenders, const char* problem,
-                         const char* advice) {
+DIFFGRID_NOINLINE inline void require_none(std::vector<std::ptrdiff_t> offenders,
+                                           const char* problem, const char* advice) {
   if (offenders.empty()) return;
   std::string message = concat(problem, ": ", offenders.size(), " in all, first ", offenders[0]);
   for (std::size_t i = 1; i < std::min<std::size_t>(offenders.size(), 8); ++i)

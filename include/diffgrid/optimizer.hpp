@@ -7,6 +7,7 @@
 
 #include "diffgrid/cpu/backend.hpp"
 #include "diffgrid/detail/embedding.hpp"
+#include "diffgrid/detail/step_context.hpp"
 #include "diffgrid/energy.hpp"
 #include "diffgrid/options.hpp"
 #include "diffgrid/report.hpp"
@@ -24,6 +25,9 @@ class Optimizer {
   explicit Optimizer(Domain& domain, Options options = {}, Backend backend = {})
       : domain_(&domain), options_(std::move(options)), backend_(std::move(backend)) {
     detail::validate(options_);
+    detail::require(options_.reach.types == nullptr ||
+                        options_.reach.types == &detail::type_tag<Domain, Backend>,
+                    "give whole_domain() the domain and the back end that the optimiser gets");
     restart();
   }
 
@@ -40,8 +44,11 @@ class Optimizer {
   /// after a finished run it starts the schedule again.
   template <class Energy>
   const Report& run(Energy&& energy) {
-    if (report_.steps == 0) report_.initial_loss = loss(energy);
-    if (report_.stop != StopReason::cancelled) scheduled_steps_ = 0;
+    if (report_.stop != StopReason::cancelled) {
+      scheduled_steps_ = 0;
+      loss_at_start_ = loss(energy);
+    }
+    if (report_.steps == 0) report_.initial_loss = loss_at_start_;
     report_.stop = StopReason::finished;
     const int window = 20 * engine_->sweep_length();
     std::optional<double> earlier_loss;
@@ -63,6 +70,10 @@ class Optimizer {
       }
     }
     report_.loss = loss(energy);
+    // A start that is already optimal may come out a rounding error higher.
+    const double slack = 64 * detail::epsilon<typename Domain::Scalar> * std::abs(loss_at_start_);
+    if (report_.stop != StopReason::cancelled && report_.loss > loss_at_start_ + slack)
+      report_.stop = StopReason::worsened;
     sync();
     return report_;
   }
@@ -100,7 +111,7 @@ class Optimizer {
   double loss(Energy&& energy) {
     if (!is_current()) restart();
     const Index start = engine_->layout().vertices().begin;
-    return detail::evaluate(energy, *engine_, {.moving = {start, start}});
+    return evaluate(energy, {start, start}, true);
   }
 
   /// The present positions, vertices × N, in the back end's memory.
@@ -118,16 +129,25 @@ class Optimizer {
   }
 
  private:
-  using Engine = decltype(std::declval<Domain&>().make_engine(
-      std::declval<typename Domain::Positions&>(), Options{}, std::declval<Backend>()));
+  using Engine = detail::EngineOf<Domain, Backend>;
 
   bool is_current() const { return engine_ && revision_ == domain_->revision_.count; }
 
   DIFFGRID_NOINLINE void restart() {
     if (options_.guard != Guard::none) domain_->require_untangled();
     engine_.reset();
+    simplex_state_.reset();
+    Options chosen = options_;
+    if (detail::uses_weights(chosen.vertices) &&
+        domain_->boundary() == decltype(domain_->boundary())::free)
+      chosen.vertices = Vertices::direct;
+    if (options_.reach.make_steps != nullptr) {
+      chosen.vertices = Vertices::direct_all;
+      whole_domain_.reset(static_cast<detail::WholeDomainSteps<Engine>*>(
+          options_.reach.make_steps(domain_, &backend_)));
+    }
     engine_ =
-        std::make_unique<Engine>(domain_->make_engine(domain_->positions_, options_, backend_));
+        std::make_unique<Engine>(detail::DomainAccess::make_engine(*domain_, chosen, backend_));
     revision_ = domain_->revision_.count;
     report_.smallest_volume = engine_->smallest_volume();
     is_placed_ = false;
@@ -166,7 +186,7 @@ class Optimizer {
     const double rate = detail::rate_of(options_) * rate_factor;
     detail::validate_rate(rate);
     if (options_.vertices != Vertices::fixed) {
-      engine_->update(color(), rate, report_);
+      engine_->update(color(), rate, report_, whole_domain_.get());
       if (options_.place_twice || !engine_->has_weights()) move_color();
     }
     ++report_.steps;
@@ -174,10 +194,18 @@ class Optimizer {
   }
 
   template <class Energy>
+  double evaluate(Energy& energy, detail::Range slots, bool needs_loss) {
+    detail::StepContext<Domain, Backend> context{
+        *domain_,  *engine_, simplex_state_, slots, engine_->sweep_length() == 1 ? -1 : color(),
+        needs_loss};
+    return detail::evaluate(energy, context, 1);
+  }
+
+  template <class Energy>
   void advance(Energy& energy, double rate_factor, bool needs_loss) {
     place();
     if (options_.vertices != Vertices::fixed) engine_->open_gradient();
-    const double value = detail::evaluate(energy, *engine_, {moving(), needs_loss});
+    const double value = evaluate(energy, moving(), needs_loss);
     if (needs_loss) report_.loss = value;
     update(rate_factor);
   }
@@ -186,18 +214,30 @@ class Optimizer {
   Options options_;
   Backend backend_;
   std::unique_ptr<Engine> engine_;
+  std::unique_ptr<detail::WholeDomainSteps<Engine>> whole_domain_;
+  std::shared_ptr<void> simplex_state_;
   Report report_;
+  double loss_at_start_ = 0;
   Index revision_ = 0;
   int scheduled_steps_ = 0;
   bool is_placed_ = false;
 };
 
-/// Deforms a grid or a mesh to lower an energy: one made by vertex_energy(), element_energy() or
-/// gradient_energy(), a sum of those, or any `double(positions, gradient)`.
+/// Lowers an energy by the steps of an Optimizer; see solve() for the energies. If the steps leave
+/// it higher, the domain goes back to its start, and the report says StopReason::worsened.
 template <class Domain, class Energy, class Backend = Cpu>
 Report minimize(Domain& domain, Energy&& energy, const Options& options = {},
                 Backend backend = {}) {
-  return Optimizer<Domain, Backend>(domain, options, std::move(backend)).run(energy);
+  const typename Domain::Positions start = domain.positions();
+  Optimizer<Domain, Backend> optimizer(domain, options, std::move(backend));
+  const double smallest_volume = optimizer.report().smallest_volume;
+  Report report = optimizer.run(energy);
+  if (report.stop == StopReason::worsened && options.guard != Guard::none) {
+    detail::DomainAccess::store(domain, start);
+    report.loss = report.initial_loss;
+    report.smallest_volume = smallest_volume;
+  }
+  return report;
 }
 
 }  // namespace diffgrid

@@ -42,9 +42,16 @@ enum class Method {
 struct Barrier {
   double strength = 0.1;  ///< 0 turns the barrier off
   double threshold = 0.05;
-  /// Counts the strength in units of the energy's first mean gradient times a typical edge, so
-  /// that scaling the energy or the domain changes nothing. If false, it is in units of energy.
+  /// Counts the strength in units of the energy's largest mean gradient so far times a typical
+  /// edge, so that scaling the energy or the domain changes nothing. If false, it is in units of
+  /// energy.
   bool relative = true;
+};
+
+/// How far a step carries a change: by default to the neighbours, or else see whole_domain().
+struct Reach {
+  const void* types = nullptr;
+  void* (*make_steps)(const void* domain, const void* backend) = nullptr;
 };
 
 struct Options {
@@ -67,6 +74,7 @@ struct Options {
   double tolerance = 0;
   ProgressCallback progress{};
   int progress_interval = 1;  ///< steps between calls of `progress`
+  Reach reach{};              ///< whole_domain(domain) replaces `vertices` and `method`
 };
 
 namespace detail {
@@ -75,7 +83,12 @@ inline bool moves_directly(Vertices vertices) {
   return vertices == Vertices::direct || vertices == Vertices::direct_all;
 }
 
+inline bool uses_weights(Vertices vertices) {
+  return vertices == Vertices::convex || vertices == Vertices::per_dimension;
+}
+
 inline double rate_of(const Options& options) {
+  if (options.reach.make_steps != nullptr) return options.rate.value_or(0.03);
   return options.rate.value_or(moves_directly(options.vertices) ? 0.1 : 0.03);
 }
 

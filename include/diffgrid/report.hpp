@@ -42,6 +42,7 @@ struct Report {
   /// sign to be proven without exact arithmetic.
   double smallest_volume = 0;
   StopReason stop = StopReason::finished;
+  Index evaluations = 0;  ///< of the energy along the steps of solve()
 };
 
 }  // namespace diffgrid

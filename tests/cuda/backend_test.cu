@@ -1,4 +1,5 @@
-// Built twice: by nvcc for a GPU, and by the host compiler with the host standing in for the device.
+// Built twice: by nvcc for a GPU, and by the host compiler with the host standing in for the
+// device.
 
 #include "diffgrid/cuda/backend.hpp"
 
@@ -84,4 +85,17 @@ TEST_CASE("Running out of device memory says so, and the back end works afterwar
   Eigen::Vector3f result;
   gpu.download(values, result.data());
   CHECK(result.isApprox(Eigen::Vector3f(0.5, 2.5, 3)));
+}
+
+TEMPLATE_TEST_CASE("solve() on the device agrees with the CPU", "", Grid2f, Mesh2d) {
+  const auto energy = vertex_energy(Pull{}) + 20 * energies::symmetric_dirichlet();
+  auto on_host = make_small<TestType>();
+  const Index inner = on_host.vertex_count() / 2 - 8;
+  on_host.pin_at(inner, 0.8 * on_host.positions().row(inner));
+  auto on_device = on_host;
+  const SolveOptions options{.prevent_overlap = true};
+  CHECK_NEAR(solve(on_device, energy, options, Cuda{}).loss / solve(on_host, energy, options).loss,
+             1, 1e-3);
+  CHECK(on_device.positions().row(inner) == on_host.positions().row(inner));
+  CHECK(exactly_inverted(on_device) == 0);
 }

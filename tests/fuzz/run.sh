@@ -15,7 +15,7 @@ seed ply "2ply\nformat ascii 1.0\n${ply}0 0 0 0\n3 0 0 0 6 0 0 0 0 0 0\n"
 seed binary-ply "2ply\nformat binary_big_endian 1.0\n${ply}aaaaa\3\0\0\0\0"
 seed stl '3solid\nouter loop\nvertex 0 0 0\nvertex 1 0 0\nvertex 0 1 0\nendloop\nendsolid\n'
 seed npy "4\x93NUMPY\1\0\x32\0{'descr':'<f4','fortran_order':True,'shape':(1,2)}aaaabbbb"
-{ printf 5; cat tests/image/version-1.dgi; } >build-fuzz/corpus/dgi
+{ printf 5; cat tests/released/version-1.dgi; } >build-fuzz/corpus/dgi
 { printf 6; cat tests/programs/turned.jpg; } >build-fuzz/corpus/jpeg
 
 sources=(tests/fuzz/parsers.cpp examples/support/{files,text,mesh_file,obj,off,ply,stl,npy,jpeg,png,exif,triangulation}.cpp)

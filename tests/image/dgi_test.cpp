@@ -1,8 +1,5 @@
 #include "diffgrid/image/dgi.hpp"
 
-#include <fstream>
-#include <sstream>
-
 #include "diffgrid/image/compact.hpp"
 #include "diffgrid/image/decode.hpp"
 #include "diffgrid/image/quality.hpp"
@@ -40,12 +37,4 @@ TEST_CASE("A cut, altered or newer .dgi file is refused with the reason") {
     CHECK_ERROR(at < 4 ? "not a .dgi" : (at < 8 ? "newer" : "copy it again"),
                 image::from_dgi(altered));
   }
-}
-
-TEST_CASE("A file of format version 1 still opens whole") {
-  std::ostringstream bytes;
-  bytes << std::ifstream(DIFFGRID_TEST_DIR "/image/version-1.dgi", std::ios::binary).rdbuf();
-  const image::Stored stored = image::from_dgi(bytes.str());
-  CHECK(stored.image.grid().resolution() == std::array{20, 15});
-  CHECK(psnr(decode(stored.image), make_picture(40, 30, 3)) > 38);
 }

@@ -1,54 +1,21 @@
-"""Runs the programs as a user would. DIFFGRID_BIN is their folder."""
+"""The programs' flags, files and failures."""
 
 import json
 import os
 import re
 import resource
 import signal
+import struct
 import subprocess
-import tempfile
-import unittest
-from pathlib import Path
+import zlib
 
-BIN = Path(os.environ["DIFFGRID_BIN"])
-ROOT = Path(__file__).resolve().parents[2]
+from harness import ROOT, ProgramTest
+
 SMALL_SCAN = "--views 12 --view-size 96"
 SMALL_GRID = "--resolution 16 --steps 40"
 
 
-class Programs(unittest.TestCase):
-    def setUp(self):
-        folder = tempfile.TemporaryDirectory(suffix="-é")
-        self.addCleanup(folder.cleanup)
-        self.folder = Path(folder.name)
-        self.run_ok("samples . --detail 0.1")
-
-    def command(self, line):
-        name, *arguments = line.split()
-        return [BIN / f"diffgrid-{name}", *arguments]
-
-    def start(self, line, **options):
-        return subprocess.run(
-            self.command(line), cwd=self.folder, capture_output=True, text=True, **options
-        )
-
-    def run_ok(self, line):
-        done = self.start(line)
-        self.assertEqual(done.returncode, 0, done.stderr)
-        return done.stdout
-
-    def report(self, line):
-        self.run_ok(f"{line} --report report.json")
-        return json.loads(self.read("report.json"))
-
-    def refused(self, line, status, words, **options):
-        done = self.start(line, **options)
-        self.assertEqual(done.returncode, status, done.stderr)
-        self.assertIn(words, done.stderr)
-
-    def read(self, name):
-        return (self.folder / name).read_bytes()
-
+class Programs(ProgramTest):
     def test_toys_reach_their_targets(self):
         for loss, target in [("x", 0.15), ("xy", 0.2), ("spin", 0.882)]:
             report = self.report(f"toy --loss {loss} -o grid.npy")
@@ -143,15 +110,48 @@ class Programs(unittest.TestCase):
             process.stderr.readline()
             process.send_signal(signal.SIGINT)
             self.assertIn("Interrupted: saved", process.stderr.read())
+        self.assertEqual(process.returncode, -signal.SIGINT)
         report = json.loads(self.read("report.json"))
         self.assertEqual((report["stop"], report["inverted"]), ("cancelled", 0))
+
+    def test_a_report_on_standard_output_is_appended_to_a_log(self):
+        (self.folder / "log").write_text("earlier\n")
+        with open(self.folder / "log", "a") as log:
+            line = "toy --steps 1 -o a.npy -q --report /dev/stdout"
+            subprocess.run(self.command(line), cwd=self.folder, stdout=log, check=True)
+        first, rest = self.read("log").split(b"\n", 1)
+        self.assertEqual((first, json.loads(rest)["steps"]), (b"earlier", 1))
+
+    def test_a_dangling_link_is_followed(self):
+        (self.folder / "link.npy").symlink_to("target.npy")
+        self.refused("toy --steps 1 -o link.npy --report target.npy", 1, "named twice")
+        self.run_ok("toy --steps 1 -o link.npy")
+        self.assertTrue((self.folder / "link.npy").is_symlink())
+        self.assertIn(b"NUMPY", self.read("target.npy"))
+
+    def test_a_png_is_turned_as_its_exif_data_says(self):
+        exif = b"eXIf" + b"II*\0" + struct.pack("<IHHHIII", 8, 1, 0x112, 3, 1, 6, 0)
+        chunk = struct.pack(">I", len(exif) - 4) + exif + struct.pack(">I", zlib.crc32(exif))
+        png = self.read("picture.png")
+        (self.folder / "turned.png").write_bytes(png[:33] + chunk + png[33:])
+        self.assertIn("51x76 pixels", self.run_ok("image encode turned.png -o a.dgi --steps 1"))
+
+    def test_cameras_as_other_programs_write_them(self):
+        self.run_ok(f"iso scan knot.obj -o views {SMALL_SCAN}")
+        self.run_ok(f"iso views -o a.ply {SMALL_GRID}")
+        index = json.loads(self.read("views/cameras.json"))
+        index["version"] = "1"
+        index["views"][0]["world_to_camera"][3] = [1e-9, 0, 0, 1.0000001]
+        (self.folder / "views/cameras.json").write_text(json.dumps(index))
+        self.run_ok(f"iso views -o b.ply {SMALL_GRID}")
+        self.assertEqual(self.read("a.ply"), self.read("b.ply"))
+
+    def test_the_recipes_converge_and_draw(self):
+        self.assertEqual(self.run_ok("recipes pictures").count("converged"), 6)
+        self.assertEqual(len(list((self.folder / "pictures").glob("*.png"))), 6)
 
     def test_the_readme_shows_the_quickstart(self):
         source = (ROOT / "examples/quickstart/quickstart.cpp").read_text()
         self.assertIn(source, (ROOT / "README.md").read_text())
         self.assertLessEqual(source.count("\n"), 30)
         self.assertIn("inverted simplices: 0", self.run_ok("quickstart"))
-
-
-if __name__ == "__main__":
-    unittest.main()

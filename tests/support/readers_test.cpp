@@ -159,3 +159,51 @@ TEST_CASE("A PNG of any channels and depth reads back, unless it is cut") {
     CHECK_ERROR("cut short", parse_picture(bytes.substr(0, bytes.size() - 20)));
   }
 }
+
+TEST_CASE("Old Windows' spellings of NaN are passed over in normals, and refused in positions") {
+  const MeshFile mesh = parse_obj("v 0 0 1.#remark\nvn -1.#IND00 1.#QNAN0 1\nf 1//1 1//1 1//1\n");
+  CHECK(mesh.normals[0] == std::array<double, 3>{0, 0, 1});
+  CHECK_ERROR("'1.#INF00' is not a finite number", parse_obj("v 0 0 1.#INF00\n"));
+}
+
+TEST_CASE("PLY triangle strips and normals are read") {
+  const MeshFile mesh = parse_ply(
+      "ply\nformat ascii 1.0\nelement vertex 4\nproperty float x\nproperty float y\nproperty float "
+      "z\n"
+      "property float nx\nproperty float ny\nproperty float nz\nelement tristrips 1\n"
+      "property list int int vertex_indices\nend_header\n"
+      "0 0 0 0 0 1\n1 0 0 0 0 1\n0 1 0 nan 0 1\n1 1 0 0 1 0\n9 0 1 2 3 3 -1 2 1 0\n");
+  CHECK(mesh.triangle_matrix() == Eigen::MatrixXi{{0, 1, 2}, {2, 1, 3}, {2, 1, 0}});
+  CHECK(mesh.normals[mesh.corners[5].normal] == std::array<double, 3>{0, 1, 0});
+}
+
+TEST_CASE("A concave polygon is cut into triangles that cover it once, from any corner") {
+  const std::vector<std::string> comb{"0 0", "5 0", "5 3", "4 3", "4 1", "3 1",
+                                      "3 3", "2 3", "2 1", "1 1", "1 3", "0 3"};
+  for (int first = 0; first < 12; ++first) {
+    std::string text;
+    for (int k = 0; k < 12; ++k) text += "v 7 " + comb[(first + k) % 12] + "\n";
+    const MeshFile mesh = parse_obj(text + "f 1 2 3 4 5 6 7 8 9 10 11 12\n");
+    const Eigen::MatrixXi faces = mesh.triangle_matrix();
+    double total = 0;
+    for (int face = 0; face < faces.rows(); ++face) {
+      const auto arm = [&](int k, int axis) {
+        return mesh.vertices[faces(face, k)][axis] - mesh.vertices[faces(face, 0)][axis];
+      };
+      const double area = (arm(1, 1) * arm(2, 2) - arm(1, 2) * arm(2, 1)) / 2;
+      CHECK(area > 0);
+      total += area;
+    }
+    CHECK(total == 11);
+  }
+}
+
+TEST_CASE("A temporary name that is taken is never used or removed") {
+  std::vector<std::string> tried;
+  const std::string name = create_exclusively("stem", [&](const char* candidate) {
+    tried.emplace_back(candidate);
+    errno = EEXIST;
+    return tried.size() == 3;
+  });
+  CHECK((name == tried[2] && name != tried[1] && name != tried[0]));
+}

@@ -21,7 +21,8 @@ inline int exact_crossings(const diffgrid::uv::Atlas& atlas) {
   std::erase_if(uses, [](const auto& entry) { return entry.second > 1; });
   const auto straddles = [&](std::pair<int, int> line, std::pair<int, int> other) {
     const auto side = [&](int point) {
-      return exact_sign(atlas.uv(std::vector{line.first, line.second, point}, Eigen::indexing::all));
+      return exact_sign(
+          atlas.uv(std::vector{line.first, line.second, point}, Eigen::indexing::all));
     };
     return side(other.first) * side(other.second) < 0;
   };

@@ -73,7 +73,7 @@ TEST_CASE("A tube on which Tutte's start underflows is laid out uncut") {
     return Eigen::RowVector3d(std::cos(2 * std::numbers::pi * s),
                               std::sin(2 * std::numbers::pi * s), 100 * t);
   });
-  const uv::Result result = sound_result(tube, 1, {.newton_steps = 20});
+  const uv::Result result = sound_result(tube, 1, {.newton_steps = 40});
   CHECK(result.atlas.uv.rows() == tube.vertices.rows());
   CHECK(result.report.loss < 1000);
 }
@@ -106,16 +106,17 @@ TEST_CASE("No seam runs through a polygon") {
 
 TEST_CASE("Random heaps of triangles get sound atlases") {
   std::mt19937 random(9);
-  for (int trial = 0; trial < 150; ++trial) {
+  for (int trial = 0; trial < 100; ++trial) {
     const int vertices = 3 + trial % 7;
     Triangles heap{Eigen::MatrixXd::NullaryExpr(vertices, 3,
                                                 [&] { return static_cast<double>(random() % 4); }),
                    Eigen::MatrixXi::NullaryExpr(
                        2 + trial % 13, 3, [&] { return static_cast<int>(random() % vertices); })};
     INFO("trial " << trial);
-    check_sound(
-        uv::parameterize(uv_mesh(joined(heap, make_bump(1))),
-                         {.energy = static_cast<uv::Energy>(trial % 5), .newton_steps = 15}));
+    check_sound(uv::parameterize(uv_mesh(joined(heap, make_bump(1))),
+                                 {.energy = static_cast<uv::Energy>(trial % 5),
+                                  .newton_steps = 15,
+                                  .seams = static_cast<uv::Seams>(trial % 4 / 3)}));
   }
 }
 

@@ -20,9 +20,10 @@ using ChunkFunction = double (*)(const void* context, Range chunk);
 
 /// Cuts a range into chunks of whole grains and folds their results in order, so that neither
 /// depends on the thread count.
-DIFFGRID_NOINLINE inline double run_chunks(Range range, Index grain, int threads, const void* context,
-                                       ChunkFunction function, double identity = 0,
-                                       double (*fold)(double, double) = nullptr) {
+DIFFGRID_NOINLINE inline double run_chunks(Range range, Index grain, int threads,
+                                           const void* context, ChunkFunction function,
+                                           double identity = 0,
+                                           double (*fold)(double, double) = nullptr) {
   constexpr int most_chunks = 256;
   require(threads >= 0, "threads must be 0 (all) or more, not ", threads);
   const Index grains = (range.end - range.begin + grain - 1) / grain;

@@ -48,6 +48,8 @@ class Adjacency {
     return graph;
   }
 
+  const std::vector<Index>& starts() const { return begin_; }
+  const std::vector<int>& items() const { return items_; }
   Index item_count() const { return std::ssize(items_); }
   /// How many items the keys before `key` have.
   Index start(Index key) const { return begin_[key]; }

@@ -61,6 +61,26 @@ class BoxTree {
     }
   }
 
+  /// Follows items that have moved. The tree stays right, and as quick while they stay near.
+  void refit(const std::vector<Bounds<N>>& boxes) {
+    for (auto node = nodes_.rbegin(); node != nodes_.rend(); ++node) {
+      node->box = {};
+      if (node->is_leaf()) {
+        for (int i = node->begin; i < node->end; ++i) node->box.extend(boxes[items_[i]]);
+      } else {
+        const Node& first = *(node - 1);
+        node->box.extend(first.box);
+        node->box.extend(nodes_[first.next].box);
+      }
+    }
+  }
+
+  /// Calls visit(a, b) once for at least every two items whose boxes touch.
+  template <class Visit>
+  void for_each_pair(Visit&& visit) const {
+    if (!nodes_.empty()) pair_up(0, 0, visit);
+  }
+
   /// The least squared_distance(item), which must be no less than that to the item's box.
   template <class Distance>
   double nearest(const Vec<double, N>& point, Distance&& squared_distance) const {
@@ -103,6 +123,23 @@ class BoxTree {
       build(boxes, middle, end);
     }
     nodes_[at].next = static_cast<int>(nodes_.size());
+  }
+
+  template <class Visit>
+  void pair_up(int a, int b, Visit& visit) const {
+    const Node& one = nodes_[a];
+    const Node& other = nodes_[b];
+    if (!one.box.touches(other.box)) return;
+    if (one.is_leaf() && other.is_leaf()) {
+      for (int i = one.begin; i < one.end; ++i)
+        for (int j = a == b ? i + 1 : other.begin; j < other.end; ++j) visit(items_[i], items_[j]);
+      return;
+    }
+    if (one.end - one.begin < other.end - other.begin) std::swap(a, b);
+    const int second = nodes_[a + 1].next;
+    pair_up(a + 1, a == b ? second : b, visit);
+    pair_up(second, a == b ? second : b, visit);
+    if (a == b) pair_up(a + 1, a + 1, visit);
   }
 
   template <class Distance>

@@ -13,6 +13,7 @@
 #include "diffgrid/detail/mesh_checks.hpp"
 #include "diffgrid/detail/point_location.hpp"
 #include "diffgrid/error.hpp"
+#include "diffgrid/solver/outline.hpp"
 
 namespace diffgrid {
 
@@ -23,8 +24,10 @@ namespace detail {
 
 /// What DifferentialGrid and ColoredMesh have in common; its public members are theirs.
 ///
-/// `Derived` supplies layout(arena), rest_position(vertex), for_each_simplex(visit), cell_count(),
-/// for_each_tile(cell, visit), locate_at_rest(search) and require_on_boundary(positions).
+/// `Derived` supplies layout(arena, freedom), geometry(), outline(), freedom_of(vertex),
+/// freedom_to_reach(vertex, point), sphere(), sign(), has_free_boundary(), can_cross(),
+/// rest_position(vertex), for_each_simplex(visit), cell_count(), for_each_tile(cell, visit),
+/// locate_at_rest(search) and require_on_boundary(positions).
 template <class Derived, int N, class ScalarType>
 class Embedding {
   static_assert(std::is_same_v<ScalarType, float> || std::is_same_v<ScalarType, double>,
@@ -42,16 +45,14 @@ class Embedding {
   Index vertex_count() const { return positions_.rows(); }
   const Positions& positions() const { return positions_; }
 
-  /// Moves the vertices. Throws, and changes nothing, if a simplex would not be positive or a
-  /// boundary vertex would leave its boundary.
+  /// Moves the vertices. Throws, and changes nothing, if a simplex would invert, a boundary vertex
+  /// would leave its boundary, or a 2D boundary that is not free would cross itself.
   template <class Matrix>
   void set_positions(const Eigen::MatrixBase<Matrix>& positions) {
-    require(positions.rows() == vertex_count() && positions.cols() == N, "positions must be ",
-            vertex_count(), " x ", N, ", not ", positions.rows(), " x ", positions.cols());
-    Positions converted = positions.template cast<Scalar>();
-    require_valid(converted);
-    derived().require_on_boundary(converted);
-    positions_ = converted;
+    const Positions moved = converted(positions);
+    require_valid(moved);
+    derived().require_on_boundary(moved);
+    positions_ = moved;
     positions_changed(true);
   }
 
@@ -61,8 +62,26 @@ class Embedding {
   /// Holds a vertex where it is, or lets it go again.
   void pin(Index vertex, bool pinned = true) {
     pinned_[checked(vertex)] = pinned;
+    if (!targets_.empty()) targets_[vertex][0] = no_target;
     revision_.advance();
   }
+
+  /// Pins a vertex, and has the next solve() take it exactly to `point`. An Optimizer only holds
+  /// it.
+  template <class Vector = Point>
+  void pin_at(Index vertex, const Vector& point) {
+    require(point.size() == N, "a target needs ", N, " coordinates, not ", point.size());
+    Vec<Scalar, N> target{};
+    for (int axis = 0; axis < N; ++axis) {
+      target[axis] = static_cast<Scalar>(point[axis]);
+      require(std::isfinite(target[axis]), "the target of vertex ", vertex, " is not finite");
+    }
+    derived().freedom_to_reach(checked(vertex), target);
+    pin(vertex);
+    targets_.resize(vertex_count(), {{no_target}});
+    targets_[vertex] = target;
+  }
+
   bool is_pinned(Index vertex) const { return pinned_[checked(vertex)]; }
 
   /// Convex weights, each row summing to 1: those last set, or else, once anything but relax()
@@ -93,7 +112,7 @@ class Embedding {
             "weights must be ", vertex_count(), " x ", vertex_count(), ", not ", weights.rows(),
             " x ", weights.cols());
     Arena arena(Cpu{});
-    const auto layout = derived().layout(arena);
+    const auto layout = derived().layout(arena, freedom());
     std::vector<Scalar> shares(layout.weight_count);
     std::vector<Scalar> degrees(vertex_count());
     Index edges = 0;
@@ -134,12 +153,13 @@ class Embedding {
   /// Where the deformation takes a point of the rest shape. Throws for a point outside it.
   Point map(const Point& point) const {
     return blend(point, locate_rest(point),
- [&](int vertex, int axis) { return positions_(vertex, axis); });
+                 [&](int vertex, int axis) { return positions_(vertex, axis); });
   }
 
   /// The point of the rest shape that map() takes to `point`. Throws for a point outside.
   Point inverse_map(const Point& point) const {
-    return blend(point, locate(point), [&](int vertex, int axis) { return derived().rest_position(vertex)[axis]; });
+    return blend(point, locate(point),
+                 [&](int vertex, int axis) { return derived().rest_position(vertex)[axis]; });
   }
 
   /// The deformed simplex that holds a point, or nothing if it is outside.
@@ -163,7 +183,7 @@ class Embedding {
                                 4 * double{epsilon<Scalar>} * std::abs(positions_(vertex, axis)));
   }
 
-  const std::vector<bool>& pins() const { return pinned_; }
+  void rest_changed() { revision_.advance(); }
 
   Index checked(Index vertex) const {
     require(vertex >= 0 && vertex < vertex_count(), "there is no vertex ", vertex, " among ",
@@ -174,7 +194,20 @@ class Embedding {
   void require_valid(const Positions& positions) const {
     require_finite_rows(positions);
     require_none(inverted_in(positions), "simplices are inverted or flat",
-                 "every simplex must start with a positive signed volume");
+                 "all must have a signed volume of one sign, which untangle() may find");
+  }
+
+  /// The vertices at which the edges of a 2D outline start that cross others.
+  std::vector<Index> crossings_in(const Positions& positions,
+                                  Touching touching = Touching::allowed) const {
+    std::vector<Index> starts;
+    if constexpr (N == 2) {
+      const std::vector<OutlineEdge> edges = derived().outline();
+      const auto point = [&](int at) { return Point2{{positions(at, 0), positions(at, 1)}}; };
+      for (const auto& pair : find_crossings(edges, point, touching))
+        starts.insert(starts.end(), {edges[pair[0]].from, edges[pair[1]].from});
+    }
+    return starts;
   }
 
   void search_in(const Positions& positions, const Lazy<BoxTree<N>>& tree,
@@ -199,6 +232,9 @@ class Embedding {
  private:
   template <class Domain, class Backend>
   friend class diffgrid::Optimizer;
+  friend struct DomainAccess;
+
+  static constexpr Scalar no_target = std::numeric_limits<Scalar>::infinity();
 
   /// Tells an optimiser that something else has changed the embedding, by assignment too.
   struct Revision {
@@ -216,6 +252,41 @@ class Embedding {
 
   const Derived& derived() const { return static_cast<const Derived&>(*this); }
 
+  template <class Matrix>
+  Positions converted(const Eigen::MatrixBase<Matrix>& positions) const {
+    require(positions.rows() == vertex_count() && positions.cols() == N, "positions must be ",
+            vertex_count(), " x ", N, ", not ", positions.rows(), " x ", positions.cols());
+    Positions result = positions.template cast<Scalar>();
+    require_finite_rows(result);
+    return result;
+  }
+
+  std::vector<int> freedom() const {
+    std::vector<int> bits(vertex_count());
+    for (Index vertex = 0; vertex < vertex_count(); ++vertex)
+      bits[vertex] = pinned_[vertex] ? Freedom::held : derived().freedom_of(vertex);
+    return bits;
+  }
+
+  DIFFGRID_NOINLINE Constraints<N, Scalar> constraints(bool prevents_overlap) const {
+    require(N == 2 || !prevents_overlap, "overlap can be prevented in 2D only");
+    Constraints<N, Scalar> result{freedom(), derived().sphere(), {}, {}};
+    bool moves_fixed_outline = false;
+    for (int vertex = 0; vertex < std::ssize(targets_); ++vertex) {
+      const Vec<Scalar, N>& target = targets_[vertex];
+      bool is_away = false;
+      for (int axis = 0; axis < N; ++axis)
+        is_away = is_away || target[axis] != positions_(vertex, axis);
+      if (target[0] == no_target || !is_away) continue;
+      result.targets.push_back({vertex, target, derived().freedom_to_reach(vertex, target)});
+      moves_fixed_outline = moves_fixed_outline || derived().freedom_of(vertex) == Freedom::held;
+    }
+    if constexpr (N == 2)
+      if (prevents_overlap || (moves_fixed_outline && derived().can_cross()))
+        result.outline.edges = derived().outline();
+    return result;
+  }
+
   void positions_changed(bool guarded) {
     shares_.clear();
     parameters_.clear();
@@ -232,16 +303,23 @@ class Embedding {
     std::vector<Index> inverted;
     Index simplex = 0;
     derived().for_each_simplex([&](const auto& vertices) {
-      if (orientation<N>(corners_of<N>(positions, vertices)) <= 0) inverted.push_back(simplex);
+      if (orientation<N>(corners_of<N>(positions, vertices)) != derived().sign())
+        inverted.push_back(simplex);
       ++simplex;
     });
     return inverted;
   }
 
   template <class Backend>
-  DIFFGRID_NOINLINE auto make_engine(Positions& positions, const Options& options, Backend backend) const {
+  DIFFGRID_NOINLINE auto make_engine(Positions& positions, const Options& options,
+                                     Backend backend) const {
     Arena arena(std::move(backend));
-    auto layout = derived().layout(arena);
+    std::vector<int> free = freedom();
+    // A convex sum cannot leave the hull of its neighbours, so it cannot move a free boundary.
+    if (derived().has_free_boundary() && uses_weights(options.vertices))
+      for (Index vertex = 0; vertex < vertex_count(); ++vertex)
+        if (derived().is_on_boundary(vertex)) free[vertex] = Freedom::held;
+    auto layout = derived().layout(arena, free);
     return Engine<decltype(layout.topology), Backend>(std::move(arena), std::move(layout),
                                                       positions, options, parameters_);
   }
@@ -268,7 +346,12 @@ class Embedding {
   std::optional<Location<N>> search(const Point& point, const Look& look) const {
     for (int axis = 0; axis < N; ++axis)
       if (!std::isfinite(point[axis])) return std::nullopt;
-    PointSearch<N> found{make_vec<N>([&](int axis) { return double{point[axis]}; }), slack_};
+    PointSearch<N> found{make_vec<N>([&](int axis) { return double{point[axis]}; }), slack_,
+                         derived().sign()};
+    // Rounding grows with the coordinates, which a free boundary may have taken far.
+    for (int axis = 0; axis < N; ++axis)
+      found.slack[axis] =
+          std::max(slack_[axis], 4 * double{epsilon<Scalar>} * std::abs(point[axis]));
     look(found);
     return found.found ? std::optional(found.best) : std::nullopt;
   }
@@ -298,10 +381,50 @@ class Embedding {
   std::vector<Scalar> shares_;
   std::vector<Scalar> parameters_;
   std::vector<bool> pinned_;
+  std::vector<Vec<Scalar, N>> targets_;  ///< per vertex, once any has one
   Vec<double, N> slack_{};
   Lazy<BoxTree<N>> deformed_tree_;
   Revision revision_;
   bool may_be_tangled_ = false;
+};
+
+/// What solve() and its like need of a domain, and users do not.
+struct DomainAccess {
+  template <class Domain>
+  static auto geometry(const Domain& domain) {
+    return domain.geometry();
+  }
+  template <class Domain>
+  static auto constraints(const Domain& domain, bool prevents_overlap) {
+    return domain.constraints(prevents_overlap);
+  }
+  template <class Domain, class Matrix>
+  static auto converted(const Domain& domain, const Eigen::MatrixBase<Matrix>& positions) {
+    return domain.converted(positions);
+  }
+  template <class Domain>
+  static auto inverted_in(const Domain& domain, const typename Domain::Positions& positions) {
+    return domain.inverted_in(positions);
+  }
+  template <class Domain>
+  static void require_on_boundary(const Domain& domain,
+                                  const typename Domain::Positions& positions) {
+    domain.require_on_boundary(positions);
+  }
+  template <class Domain>
+  static void require_untangled(const Domain& domain) {
+    domain.require_untangled();
+  }
+  template <class Domain, class Backend>
+  static auto make_engine(Domain& domain, const Options& options, const Backend& backend) {
+    return domain.make_engine(domain.positions_, options, backend);
+  }
+  /// Positions that are known to be valid.
+  template <class Domain>
+  static void store(Domain& domain, const typename Domain::Positions& positions) {
+    domain.positions_ = positions;
+    domain.positions_changed(true);
+  }
 };
 
 }  // namespace detail

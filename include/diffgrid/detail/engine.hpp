@@ -17,6 +17,16 @@
 
 namespace diffgrid::detail {
 
+/// See whole_domain().
+template <class Engine>
+class WholeDomainSteps {
+ public:
+  virtual ~WholeDomainSteps() = default;
+  /// Sets the engine's offsets, and returns what Update does.
+  virtual double update(Engine& engine, const Slope<typename Engine::Topology>& slope,
+                        const AdamOptions& adam, double rate) = 0;
+};
+
 /// The state of an optimisation in a back end's memory, and the stages of a step on it. Between
 /// calls the positions are valid unless the guard is off.
 template <class TopologyType, class Backend>
@@ -30,7 +40,7 @@ class Engine {
   /// Starts at `positions`, to which it also publishes. The parameters leave every vertex in
   /// place, unless `weights` gives one group of them.
   DIFFGRID_NOINLINE Engine(Arena<Backend> arena, Layout<Topology> layout, Positions& positions,
-         const Options& options, const std::vector<T>& weights = {})
+                           const Options& options, const std::vector<T>& weights = {})
       : arena_(std::move(arena)),
         layout_(std::move(layout)),
         options_(options),
@@ -93,23 +103,28 @@ class Engine {
     add_rows(user_.checked_rows(gradient), state_.gradient, moving, static_cast<T>(weight));
   }
 
-  /// Takes one step of Adam on a colour's parameters.
-  void update(int color, double rate, Report& report) {
+  /// Takes one step of Adam on a colour's parameters, or else has `whole_domain` set the offsets.
+  void update(int color, double rate, Report& report, WholeDomainSteps<Engine>* whole_domain) {
     const Range moving = slots_of(color);
-    if (gradient_scale_ == 0) measure_gradient_scale(moving);
+    if (scale_is_outdated_) measure_gradient_scale(moving);
     const double scale = gradient_scale_ > 0 ? gradient_scale_ : 1;
     const Barrier& barrier = options_.barrier;
     const double stiffness =
         barrier.relative ? barrier.strength : barrier.strength / (scale * state_.length);
+    const Slope<Topology> slope{state_, narrowed(1 / scale), narrowed(stiffness),
+                                narrowed(barrier.threshold)};
     const AdamStep<T> adam =
         adam_step(options_.adam, ++color_steps_[color], rate, first_moments_, second_moments_);
-    report.ignored_gradients += static_cast<Index>(backend().template reduce_batches<T>(
-        moving,
-        Update<Topology>{state_, adam, normalizer(), narrowed(1 / scale), narrowed(stiffness),
-                         narrowed(barrier.threshold)},
-        Sum{}));
+    const double size = whole_domain != nullptr
+                            ? whole_domain->update(*this, slope, options_.adam, rate)
+                            : backend().template reduce_batches<T>(
+                                  moving, Update<Topology>{slope, adam, normalizer()}, Sum{});
     gradient_is_open_ = false;
-    if (options_.method != Method::uniform_adam) return;
+    scale_is_outdated_ = !(size * scale <= scale_growth * gradient_sum_ && gradient_scale_ > 0);
+    if (!std::isfinite(size))
+      report.ignored_gradients += static_cast<Index>(
+          backend().reduce(moving.begin, moving.end, CountIgnored<T>{state_.motion}));
+    if (options_.method != Method::uniform_adam || whole_domain != nullptr) return;
     const double second =
         backend().reduce(moving.begin, moving.end,
                          LargestSecondMoment<Topology>{state_, second_moments_}, Maximum{});
@@ -125,6 +140,8 @@ class Engine {
     return user_.positions();
   }
 
+  Field<const T, N> published_rows() { return user_.checked_rows(published_positions()); }
+
   /// Brings the matrix given to the constructor up to date.
   void publish_to_host() {
     published_positions();
@@ -132,6 +149,8 @@ class Engine {
   }
 
  private:
+  static constexpr double scale_growth = 4;
+
   static T narrowed(double value) { return static_cast<T>(std::min<double>(value, largest<T>)); }
 
   Normalizer normalizer() const {
@@ -175,8 +194,7 @@ class Engine {
       state_.kind = Parameters::bounded_offsets;
       state_.anchor = new_field();
       load_positions(state_.anchor);
-    } else if (options_.vertices == Vertices::convex ||
-               options_.vertices == Vertices::per_dimension) {
+    } else if (uses_weights(options_.vertices)) {
       state_.kind = Parameters::weights;
       state_.groups = options_.vertices == Vertices::convex ? 1 : N;
       state_.group_stride = layout_.weight_count;
@@ -230,8 +248,11 @@ class Engine {
     const auto sum = [&](bool only_count) {
       return backend().reduce(moving.begin, moving.end, GradientSize<Topology>{state_, only_count});
     };
-    const double mean = sum(false) / sum(true);
-    if (std::isfinite(mean)) gradient_scale_ = mean;
+    const double total = sum(false);
+    const double mean = total / sum(true);
+    if (!std::isfinite(mean)) return;
+    if (mean > scale_growth * gradient_scale_) gradient_scale_ = mean;
+    gradient_sum_ = std::max(gradient_sum_, total);
   }
 
   void mark_unpublished(Range moved) {
@@ -248,7 +269,11 @@ class Engine {
   T* first_moments_ = nullptr;
   T* second_moments_ = nullptr;
   std::vector<Index> color_steps_;  ///< Adam's bias correction counts per colour
-  double gradient_scale_ = 0;       ///< the mean size of the first gradient that was not zero
+  /// The mean size of the gradient. It is measured anew when the gradient has outgrown it, so a
+  /// start with almost none does not leave the barrier with almost no strength.
+  double gradient_scale_ = 0;
+  double gradient_sum_ = 0;  ///< over the vertices, at most, when it was measured
+  bool scale_is_outdated_ = true;
   double smallest_volume_ = 0;
   bool gradient_is_open_ = false;
   Range unpublished_;

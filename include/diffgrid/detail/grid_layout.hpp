@@ -9,10 +9,11 @@
 #include "diffgrid/detail/lattice.hpp"
 #include "diffgrid/detail/layout.hpp"
 #include "diffgrid/kernels/grid_topology.hpp"
+#include "diffgrid/kernels/vectors.hpp"
 
 namespace diffgrid::detail {
 
-/// Lists the simplices around a vertex, cell by cell, and the corners of each simplex of a cell.
+/// Lists the simplices around a vertex, cell by cell.
 template <int N, class T, class Backend>
 DIFFGRID_NOINLINE void upload_stencils(GridTopology<N, T>& grid, Arena<Backend>& arena) {
   std::vector<StarSimplex<N, T>> star;
@@ -29,36 +30,27 @@ DIFFGRID_NOINLINE void upload_stencils(GridTopology<N, T>& grid, Arena<Backend>&
     }
     star_begin.push_back(static_cast<int>(star.size()));
   }
-  std::vector<int> corner_sites;
-  for (const CellSimplex<N>& simplex : cell_simplices<N>)
-    for (const int corner : simplex.corners) corner_sites.push_back(grid.corner_site(corner));
   grid.star = arena.upload(star);
   grid.star_begin = arena.upload(star_begin);
-  grid.corner_sites = arena.upload(corner_sites);
 }
 
 template <int N>
-unsigned grid_flags(const Lattice<N>& lattice, const std::array<int, N>& at, bool pinned,
-                    bool fixed_boundary) {
+unsigned grid_flags(const Lattice<N>& lattice, const std::array<int, N>& at, int freedom) {
   unsigned flags = 0;
-  int free_axes = 0;
   bool has_cell = true;
   for (int axis = 0; axis < N; ++axis) {
-    const bool lower = at[axis] > 0;
     const bool upper = at[axis] + 1 < lattice.size[axis];
-    flags |= (unsigned{lower} | unsigned{upper} << 1U) << (2 * axis);
-    free_axes += lower && upper ? 1 : 0;
+    flags |= (unsigned{at[axis] > 0} | unsigned{upper} << 1U) << (2 * axis);
     has_cell = has_cell && upper;
   }
-  const bool movable = !pinned && free_axes >= (fixed_boundary ? N : 1);
-  return flags | unsigned{movable} << GridFlags<N>::movable |
-         unsigned{has_cell} << GridFlags<N>::has_cell;
+  return flags | unsigned{freedom != Freedom::held} << GridFlags<N>::movable |
+         unsigned{has_cell} << GridFlags<N>::has_cell |
+         unsigned{freedom == Freedom::free<N>} << GridFlags<N>::leaves_box;
 }
 
 template <class T, int N, class Backend>
 Layout<GridTopology<N, T>> grid_layout(const Lattice<N>& lattice, const Vec<double, N>& spacing,
-                                       bool fixed_boundary, const std::vector<bool>& pinned,
-                                       Arena<Backend>& arena) {
+                                       const std::vector<int>& freedom, Arena<Backend>& arena) {
   Layout<GridTopology<N, T>> layout;
   GridTopology<N, T>& grid = layout.topology;
   Index sites = 1;
@@ -67,7 +59,6 @@ Layout<GridTopology<N, T>> grid_layout(const Lattice<N>& lattice, const Vec<doub
   for (int axis = 0; axis < N; ++axis) {
     grid.strides[axis] = static_cast<int>(sites);
     sites *= axis + 1 < N ? lattice.size[axis] | 1 : lattice.size[axis];
-    grid.resolution[axis] = lattice.size[axis];
     grid.spacing[axis] = static_cast<T>(spacing[axis]);
     layout.unit[axis] = exact_unit<T>(spacing[axis]);
     cell_rest *= spacing[axis] * layout.unit[axis];
@@ -93,8 +84,7 @@ Layout<GridTopology<N, T>> grid_layout(const Lattice<N>& lattice, const Vec<doub
     const auto at = lattice.coordinates(vertex);
     Index site = 0;
     for (int axis = 0; axis < N; ++axis) site += Index{at[axis]} * grid.strides[axis];
-    flags[grid.slot_of(site)] =
-        encode_flags<T>(grid_flags<N>(lattice, at, pinned[vertex], fixed_boundary));
+    flags[grid.slot_of(site)] = encode_flags<T>(grid_flags<N>(lattice, at, freedom[vertex]));
     vertex_of[grid.slot_of(site)] = static_cast<int>(vertex);
   }
   grid.flags = arena.upload(flags);

@@ -21,10 +21,24 @@ class Arena {
   const Backend& backend() const { return backend_; }
 
   template <class T>
-  T* upload(const std::vector<T>& values) {
-    T* array = zeros<T>(std::ssize(values));
-    backend_.copy(values.data(), std::ssize(values), array);
+  T* upload(const T* values, Index count) {
+    T* array = zeros<T>(count);
+    backend_.copy(values, count, array);
     return array;
+  }
+
+  template <class T>
+  T* upload(const std::vector<T>& values) {
+    return upload(values.data(), std::ssize(values));
+  }
+
+  /// The same for values that stay as they are and outlive the arena, which the CPU need not copy.
+  template <class T>
+  const T* mirror(const std::vector<T>& values) {
+    if constexpr (Backend::shares_host_memory)
+      return values.data();
+    else
+      return upload(values);
   }
 
   template <class T>
@@ -42,6 +56,18 @@ class Arena {
   Backend backend_;
   std::vector<typename Backend::template Array<unsigned char>> arrays_;
 };
+
+/// An array of the back end as the host may read it; `copy` holds it if need be.
+template <class Backend, class T>
+const T* on_host(const Backend& backend, const T* array, Index count, std::vector<T>& copy) {
+  if constexpr (Backend::shares_host_memory) {
+    return array;
+  } else {
+    copy.resize(count);
+    backend.copy(array, count, copy.data());
+    return copy.data();
+  }
+}
 
 /// A grid or a mesh arranged for kernels.
 template <class Topology>

@@ -26,7 +26,9 @@ struct MeshGraph {
   Adjacency star;       ///< simplices around each vertex
   Adjacency neighbors;  ///< in increasing order
   std::vector<bool> on_boundary;
+  std::vector<int> open_facets;  ///< (N + 1) × simplex + the corner opposite
   Eigen::VectorXi colors;
+  int orientation = 1;  ///< the sign of every simplex
 
   MeshGraph() = default;
   MeshGraph(Eigen::Matrix<int, Eigen::Dynamic, N + 1> rows, Index vertex_count)
@@ -43,11 +45,14 @@ struct MeshGraph {
       bool overlaps = false;
       for (int apex = 0; apex <= N; ++apex) {
         int across = 0;
-        for (const int other : star[simplices(s, (apex + 1) % (N + 1))]) {
+        const auto one = star[simplices(s, (apex + 1) % (N + 1))];
+        const auto another = star[simplices(s, (apex + 2) % (N + 1))];
+        for (const int other : one.size() < another.size() ? one : another) {
           const int side = other == s ? 0 : side_of_facet(s, apex, other);
           across += side < 0 ? 1 : 0;
           overlaps = overlaps || side > 0;
         }
+        if (across == 0) open_facets.push_back(static_cast<int>((N + 1) * s + apex));
         for (int k = 0; k <= N; ++k)
           if (across == 0 && k != apex) on_boundary[simplices(s, k)] = true;
       }

@@ -100,6 +100,8 @@ class MeshLayoutBuilder {
     }
     layout_.length = static_cast<T>(mean_length);
     layout_.unit = make_vec<N>([&](int) { return exact_unit<T>(mean_length); });
+    layout_.unit[0] *=
+        static_cast<T>(graph_.orientation);  // A mirror makes the simplices positive.
     layout_.weight_count = starts.back();
     layout_.topology.neighbor_begin = arena_.upload(starts);
     layout_.topology.neighbors = arena_.upload(neighbors);

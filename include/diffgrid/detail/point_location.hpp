@@ -26,6 +26,7 @@ template <int N>
 struct PointSearch {
   Vec<double, N> point;
   Vec<double, N> slack;  ///< how far outside a simplex rounding may have put the point
+  int sign = 1;          ///< of the simplices
   Location<N> best{};
   double depth = -std::numeric_limits<double>::infinity();
   bool found = false;
@@ -45,7 +46,7 @@ struct PointSearch {
         return row == N - 1 ? base : arms[row + 1 + (row + 1 >= k ? 1 : 0)] - base;
       });
       const auto normal = last_row_cofactors(rows);
-      const double volume = dot(normal, base) * ((N - 1 + k) % 2 == 0 ? 1 : -1);
+      const double volume = dot(normal, base) * ((N - 1 + k) % 2 == 0 ? sign : -sign);
       least = std::min(least, volume / std::sqrt(dot(normal, normal)));
       total += candidate.weights[k] = std::max(volume, 0.0);
     }

@@ -17,6 +17,7 @@ template <int N>
 struct GridFlags {
   static constexpr int movable = 2 * N;
   static constexpr int has_cell = 2 * N + 1;
+  static constexpr int leaves_box = 2 * N + 2;
 };
 
 /// A simplex seen from one of its vertices.
@@ -40,13 +41,11 @@ struct GridTopology {
   Index margin = 0;       ///< slots before the first vertex
   Index color_slots = 0;  ///< from the start of one colour to the start of the next
   Vec<int, N> strides{};
-  Vec<int, N> resolution{};
   Vec<T, N> spacing{};
   T inverse_cell_rest = 0;
   const T* flags = nullptr;
   const StarSimplex<N, T>* star = nullptr;
-  const int* star_begin = nullptr;    ///< per cell corner, where its simplices start in `star`
-  const int* corner_sites = nullptr;  ///< per simplex of a cell, the sites of its N + 1 corners
+  const int* star_begin = nullptr;  ///< per cell corner, where its simplices start in `star`
 
   DIFFGRID_HOST_DEVICE Index slot_of(Index site) const {
     return margin + (site & 1) * color_slots + (site >> 1);
@@ -112,7 +111,8 @@ struct GridTopology {
                                            const Vec<L, N>& direction) const {
       return make_vec<N>([&](int axis) {
         const auto inside = has_flag(flags, 2 * axis) && has_flag(flags, 2 * axis + 1);
-        return select(inside && movable(), direction[axis], L(0));
+        return select((inside || has_flag(flags, GridFlags<N>::leaves_box)) && movable(),
+                      direction[axis], L(0));
       });
     }
 
@@ -151,23 +151,6 @@ struct GridTopology {
     }
     DIFFGRID_HOST_DEVICE L inverse_rest() const { return L(grid.inverse_cell_rest); }
   };
-
-  /// Calls visit(row in simplices(), slots of its corners) for each simplex of a cell.
-  template <class Visit>
-  DIFFGRID_HOST_DEVICE void for_each_element(Index cell, Visit&& visit) const {
-    if (!has_flag(flags[cell], GridFlags<N>::has_cell)) return;
-    const Index site = site_of(cell);
-    int index = 0;
-    int rest = static_cast<int>(site);
-    DIFFGRID_UNROLL
-    for (int axis = N - 1; axis >= 0; --axis) {
-      index = index * (resolution[axis] - 1) + rest / strides[axis];
-      rest %= strides[axis];
-    }
-    for (int s = 0; s < cell_simplex_count; ++s)
-      visit(Index{index} * cell_simplex_count + s,
-            make_vec<N + 1>([&](int k) { return slot_of(site + corner_sites[s * (N + 1) + k]); }));
-  }
 };
 
 }  // namespace diffgrid::detail

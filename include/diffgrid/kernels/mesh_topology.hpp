@@ -128,13 +128,6 @@ struct MeshTopology {
     }
     DIFFGRID_HOST_DEVICE L inverse_rest() const { return load<L>(mesh.inverse_rests, slot); }
   };
-
-  template <class Visit>
-  DIFFGRID_HOST_DEVICE void for_each_element(Index cell, Visit&& visit) const {
-    const Cell<T> simplex{*this, cell};
-    if (simplex.exists())
-      visit(cell, make_vec<N + 1>([&](int k) { return Index{*simplex.corner(k).indices}; }));
-  }
 };
 
 }  // namespace diffgrid::detail

@@ -11,7 +11,7 @@ namespace diffgrid::detail {
 /// The minor of the rows in the bit set `Rows` and the columns in `Columns`, expanded along its
 /// last column.
 template <unsigned Rows, unsigned Columns, class L, int N>
-DIFFGRID_HOST_DEVICE L minor_of(const Vec<Vec<L, N>, N>& matrix) {
+DIFFGRID_HOST_DEVICE inline L minor_of(const Vec<Vec<L, N>, N>& matrix) {
   if constexpr (Rows == 0) {
     return L(1);
   } else {
@@ -32,13 +32,13 @@ DIFFGRID_HOST_DEVICE L minor_of(const Vec<Vec<L, N>, N>& matrix) {
 }
 
 template <class L, int N>
-DIFFGRID_HOST_DEVICE L determinant(const Vec<Vec<L, N>, N>& rows) {
+DIFFGRID_HOST_DEVICE inline L determinant(const Vec<Vec<L, N>, N>& rows) {
   return minor_of<(1U << N) - 1, (1U << N) - 1>(rows);
 }
 
 /// The derivative of the determinant by its last row.
 template <class L, int N>
-DIFFGRID_HOST_DEVICE Vec<L, N> last_row_cofactors(const Vec<Vec<L, N>, N>& rows) {
+DIFFGRID_HOST_DEVICE inline Vec<L, N> last_row_cofactors(const Vec<Vec<L, N>, N>& rows) {
   Vec<L, N> result;
   for_each_constant(std::make_integer_sequence<int, N>{}, [&](auto constant) {
     constexpr int axis = decltype(constant)::value;
@@ -65,7 +65,7 @@ constexpr T underflow_floor() {
 /// underflow. The product grows axis by axis as the minors do, so it overflows before they can,
 /// and then nothing exceeds it.
 template <class L, int N, int Corners>
-DIFFGRID_HOST_DEVICE L determinant_error_bound(const Vec<Vec<L, N>, Corners>& corners) {
+DIFFGRID_HOST_DEVICE inline L determinant_error_bound(const Vec<Vec<L, N>, Corners>& corners) {
   using T = typename Lanes<L>::Scalar;
   constexpr T floor = underflow_floor<T, N>();
   L terms(2);

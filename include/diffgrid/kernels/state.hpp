@@ -12,6 +12,7 @@ struct Motion {
   static constexpr int moved = 1;
   static constexpr int just_reset = -1;
   static constexpr int settled = 0;
+  static constexpr int ignored = 2;  ///< after an update: its gradient was not finite
 };
 
 /// Pointers to everything a step reads and writes, in the back end's memory. Per-vertex arrays

@@ -6,14 +6,16 @@
 
 namespace diffgrid::detail {
 
+/// Without `vertex_of`, here and below, a slot is a vertex.
 template <class T, int N>
 struct CopyToRows {
   const int* vertex_of;
-  Field<T, N> slots;
+  Field<const T, N> slots;
   Field<T, N> rows;
 
   DIFFGRID_HOST_DEVICE void operator()(Index slot) const {
-    if (vertex_of[slot] >= 0) rows.set(vertex_of[slot], slots.template get<T>(slot));
+    const Index vertex = vertex_of != nullptr ? vertex_of[slot] : slot;
+    if (vertex >= 0) rows.set(vertex, slots.template get<T>(slot));
   }
 };
 
@@ -25,8 +27,8 @@ struct AddFromRows {
   T weight;
 
   DIFFGRID_HOST_DEVICE void operator()(Index slot) const {
-    if (vertex_of[slot] < 0) return;
-    slots.add(slot, rows.template get<T>(Index{vertex_of[slot]}) * weight);
+    const Index vertex = vertex_of != nullptr ? vertex_of[slot] : slot;
+    if (vertex >= 0) slots.add(slot, rows.template get<T>(vertex) * weight);
   }
 };
 

@@ -85,40 +85,68 @@ DIFFGRID_HOST_DEVICE void descend(const State<Topology>& state,
         state.kind == Parameters::offsets ? moved : within_parameter_range(moved));
 }
 
-/// Consumes State::gradient, adds the barrier and takes Adam's step; with Normalizer::everyone it
-/// stops after the moments. Returns 1 for each vertex whose gradient was not finite.
+/// What a step follows: the energy's gradient and the barrier's.
 template <class Topology>
-struct Update {
+struct Slope {
   using T = typename Topology::Scalar;
   static constexpr int N = Topology::dimension;
   State<Topology> state;
-  AdamStep<T> adam;
-  Normalizer normalizer;
   T gain;  ///< brings the energy's gradient near 1
   T barrier_stiffness;
   T barrier_threshold;
 
-  template <class L>
-  DIFFGRID_HOST_DEVICE L operator()(Index slot, L /*lanes*/) const {
-    const typename Topology::template Vertex<L> vertex{state.topology, slot};
-    const auto here = state.position.template get<L>(slot);
-    auto slope = state.gradient.template get<L>(slot);
-    state.gradient.set(slot, zero_vec<L, N>());
+  /// Consumes State::gradient, whose size times the gain goes to `size`. Where it is not finite,
+  /// `size` is not either, and the vertex is marked in State::motion.
+  template <class Vertex, class L>
+  DIFFGRID_HOST_DEVICE Vec<L, N> take(const Vertex& vertex, const Vec<L, N>& here, L& size) const {
+    auto slope = state.gradient.template get<L>(vertex.slot);
+    state.gradient.set(vertex.slot, zero_vec<L, N>());
     const Mask<L> usable = is_finite(dot(slope, zero_vec<L, N>()));
-    slope = select(usable, slope * L(gain), zero_vec<L, N>());
+    store(state.motion, vertex.slot,
+          select(vertex.movable() && !usable, L(Motion::ignored), L(Motion::settled)));
+    slope = slope * L(gain);
+    size = abs(slope[0]);
+    for (int axis = 1; axis < N; ++axis) size = size + abs(slope[axis]);
+    slope = select(usable, slope, zero_vec<L, N>());
     if (barrier_stiffness > 0)
       slope =
           slope + barrier_gradient(state, vertex, here, barrier_threshold) * L(barrier_stiffness);
+    return vertex.allowed(here, slope);
+  }
+};
 
+/// Takes Adam's step along the slope; with Normalizer::everyone it stops after the moments. Returns
+/// the size of the gradient.
+template <class Topology>
+struct Update {
+  Slope<Topology> slope;
+  AdamStep<typename Topology::Scalar> adam;
+  Normalizer normalizer;
+
+  template <class L>
+  DIFFGRID_HOST_DEVICE L operator()(Index slot, L /*lanes*/) const {
+    const State<Topology>& state = slope.state;
+    const typename Topology::template Vertex<L> vertex{state.topology, slot};
+    const auto here = state.position.template get<L>(slot);
+    L size(0);
     L shared(0);
-    chain_to_parameters(state, vertex, here, vertex.allowed(here, slope),
+    chain_to_parameters(state, vertex, here, slope.take(vertex, here, size),
                         [&](Index at, L by) { shared = shared + adam.observe(at, by); });
     if (normalizer != Normalizer::everyone) {
       state.template for_each_parameter<L>(vertex, [&](Index at) {
         descend(state, adam, at, normalizer == Normalizer::own ? load<L>(adam.second, at) : shared);
       });
     }
-    return select(vertex.movable() && !usable, L(1), L(0));
+    return size;
+  }
+};
+
+template <class T>
+struct CountIgnored {
+  const T* motion;
+
+  DIFFGRID_HOST_DEVICE double operator()(Index slot) const {
+    return motion[slot] == Motion::ignored ? 1 : 0;
   }
 };
 

@@ -14,41 +14,59 @@ struct Vec {
 };
 
 template <int N, class Item>
-DIFFGRID_HOST_DEVICE auto make_vec(Item&& item) {
+DIFFGRID_HOST_DEVICE inline auto make_vec(Item&& item) {
   Vec<decltype(item(0)), N> result;
   DIFFGRID_UNROLL
   for (int i = 0; i < N; ++i) result[i] = item(i);
   return result;
 }
 
+// These are plain loops, since a lambda for each would double the work of instantiating a kernel.
+
 template <class L, int N>
-DIFFGRID_HOST_DEVICE Vec<L, N> zero_vec() {
-  return make_vec<N>([](int) { return L(0); });
+DIFFGRID_HOST_DEVICE inline Vec<L, N> zero_vec() {
+  Vec<L, N> result;
+  DIFFGRID_UNROLL
+  for (int i = 0; i < N; ++i) result[i] = L(0);
+  return result;
 }
 
 template <class L, int N>
-DIFFGRID_HOST_DEVICE Vec<L, N> operator+(const Vec<L, N>& a, const Vec<L, N>& b) {
-  return make_vec<N>([&](int i) { return a[i] + b[i]; });
+DIFFGRID_HOST_DEVICE inline Vec<L, N> operator+(const Vec<L, N>& a, const Vec<L, N>& b) {
+  Vec<L, N> result;
+  DIFFGRID_UNROLL
+  for (int i = 0; i < N; ++i) result[i] = a[i] + b[i];
+  return result;
 }
 
 template <class L, int N>
-DIFFGRID_HOST_DEVICE Vec<L, N> operator-(const Vec<L, N>& a, const Vec<L, N>& b) {
-  return make_vec<N>([&](int i) { return a[i] - b[i]; });
+DIFFGRID_HOST_DEVICE inline Vec<L, N> operator-(const Vec<L, N>& a, const Vec<L, N>& b) {
+  Vec<L, N> result;
+  DIFFGRID_UNROLL
+  for (int i = 0; i < N; ++i) result[i] = a[i] - b[i];
+  return result;
 }
 
 template <class L, int N>
-DIFFGRID_HOST_DEVICE Vec<L, N> operator*(const Vec<L, N>& a, const std::type_identity_t<L>& scale) {
-  return make_vec<N>([&](int i) { return a[i] * scale; });
+DIFFGRID_HOST_DEVICE inline Vec<L, N> operator*(const Vec<L, N>& a,
+                                                const std::type_identity_t<L>& scale) {
+  Vec<L, N> result;
+  DIFFGRID_UNROLL
+  for (int i = 0; i < N; ++i) result[i] = a[i] * scale;
+  return result;
 }
 
 /// Each axis times its own factor.
 template <class L, class T, int N>
-DIFFGRID_HOST_DEVICE Vec<L, N> scaled(const Vec<L, N>& a, const Vec<T, N>& factors) {
-  return make_vec<N>([&](int i) { return a[i] * L(factors[i]); });
+DIFFGRID_HOST_DEVICE inline Vec<L, N> scaled(const Vec<L, N>& a, const Vec<T, N>& factors) {
+  Vec<L, N> result;
+  DIFFGRID_UNROLL
+  for (int i = 0; i < N; ++i) result[i] = a[i] * L(factors[i]);
+  return result;
 }
 
 template <class L, int N>
-DIFFGRID_HOST_DEVICE L dot(const Vec<L, N>& a, const Vec<L, N>& b) {
+DIFFGRID_HOST_DEVICE inline L dot(const Vec<L, N>& a, const Vec<L, N>& b) {
   L sum = a[0] * b[0];
   DIFFGRID_UNROLL
   for (int i = 1; i < N; ++i) sum = sum + a[i] * b[i];
@@ -56,14 +74,14 @@ DIFFGRID_HOST_DEVICE L dot(const Vec<L, N>& a, const Vec<L, N>& b) {
 }
 
 template <class L, int N>
-DIFFGRID_HOST_DEVICE Vec<L, N> select(const Mask<L>& condition, const Vec<L, N>& yes,
-                                      const Vec<L, N>& no) {
+DIFFGRID_HOST_DEVICE inline Vec<L, N> select(const Mask<L>& condition, const Vec<L, N>& yes,
+                                             const Vec<L, N>& no) {
   return make_vec<N>([&](int i) { return select(condition, yes[i], no[i]); });
 }
 
 /// The values of all lanes.
 template <class L>
-DIFFGRID_HOST_DEVICE auto unpacked(L lanes) {
+DIFFGRID_HOST_DEVICE inline auto unpacked(L lanes) {
   Vec<typename Lanes<L>::Scalar, Lanes<L>::width> values;
   store(values.items, 0, lanes);
   return values;
@@ -74,6 +92,10 @@ template <class T, int N>
 struct Field {
   T* data = nullptr;
   Index stride = 0;
+
+  DIFFGRID_HOST_DEVICE operator Field<const T, N>() const requires(!std::is_const_v<T>) {
+    return {data, stride};
+  }
 
   template <class L, class Place>
   DIFFGRID_HOST_DEVICE Vec<L, N> get(Place at) const {

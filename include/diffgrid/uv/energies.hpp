@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "diffgrid/dual.hpp"
-#include "diffgrid/uv/detail/jacobian.hpp"
+#include "diffgrid/kernels/matrix.hpp"
 #include "diffgrid/uv/face.hpp"
 
 namespace diffgrid::uv {
@@ -18,6 +18,8 @@ enum class Energy {
 };
 
 namespace detail {
+
+using namespace diffgrid::detail;
 
 /// The last two energies are `angle` and `area` against equal equilateral triangles.
 inline bool ignores_shape(Energy energy) {
@@ -33,16 +35,16 @@ template <class Jacobian, class Visit>
 DIFFGRID_HOST_DEVICE void for_each_angle_error(const Jacobian& jacobian, const Face& face,
                                                Visit&& visit) {
   using std::atan2;
-  using Vector = Eigen::Matrix<typename Jacobian::Scalar, 2, 1>;
-  const Vector base = jacobian.col(0) * face.base;
-  const Vector side = jacobian.col(0) * face.apex_x + jacobian.col(1) * face.apex_y;
+  const auto base = make_vec<2>([&](int i) { return jacobian[i][0] * face.base; });
+  const auto side = make_vec<2>(
+      [&](int i) { return jacobian[i][0] * face.apex_x + jacobian[i][1] * face.apex_y; });
   // Each error is the argument of one complex number over another: (dot, cross) at the corner.
-  const auto area = cross(base, side);
+  const auto area = base[0] * side[1] - base[1] * side[0];
   const auto error = [&](const auto& along, double rest_along) {
     return atan2(area * rest_along - along * face.apex_y, along * rest_along + area * face.apex_y);
   };
-  const auto first = error(base.dot(side), face.apex_x);
-  const auto second = error(base.dot(base - side), face.base - face.apex_x);
+  const auto first = error(dot(base, side), face.apex_x);
+  const auto second = error(dot(base, base - side), face.base - face.apex_x);
   visit(first);
   visit(second);
   visit(-first - second);
@@ -56,6 +58,13 @@ struct BuiltInEnergy {
   template <class Scalar>
   DIFFGRID_HOST_DEVICE Scalar operator()(const Eigen::Matrix<Scalar, 2, 2>& jacobian,
                                          const Face& face) const {
+    return (*this)(
+        Mat<Scalar, 2>{{{{jacobian(0, 0), jacobian(0, 1)}}, {{jacobian(1, 0), jacobian(1, 1)}}}},
+        face);
+  }
+
+  template <class Scalar>
+  DIFFGRID_HOST_DEVICE Scalar operator()(const Mat<Scalar, 2>& jacobian, const Face& face) const {
     using std::sqrt;
     if (is_about_angles(kind)) {
       Scalar sum(0);
@@ -64,9 +73,9 @@ struct BuiltInEnergy {
       });
       return sum * (1.0 / 3);
     }
-    const Scalar area = det(jacobian);
+    const Scalar area = jacobian[0][0] * jacobian[1][1] - jacobian[0][1] * jacobian[1][0];
     if (kind == Energy::symmetric_dirichlet)
-      return jacobian.squaredNorm() * (1 + 1 / (area * area));
+      return squared_norm(jacobian) * (1 + 1 / (area * area));
     return (area - 1) * (area - 1);
   }
 };

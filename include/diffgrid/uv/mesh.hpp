@@ -13,6 +13,9 @@ struct Mesh {
   Eigen::MatrixXi faces;     ///< F: faces × 3
   /// Optional, per face: the polygon that it is a part of. No seam runs through a polygon.
   Eigen::VectorXi polygons{};
+  /// Optional, faces × 3: a seam runs wherever these differ across an edge. Number the normals,
+  /// say, or the materials.
+  Eigen::MatrixXi corner_labels{};
 };
 
 /// Texture coordinates, indexed apart from the positions so that they can have seams.
@@ -30,6 +33,9 @@ inline void validate(const Mesh& mesh) {
   require(mesh.polygons.size() == 0 || mesh.polygons.size() == mesh.faces.rows(),
           "polygons must have an entry for each of the ", mesh.faces.rows(), " faces, not ",
           mesh.polygons.size());
+  require(mesh.corner_labels.size() == 0 ||
+              (mesh.corner_labels.rows() == mesh.faces.rows() && mesh.corner_labels.cols() == 3),
+          "corner_labels must be ", mesh.faces.rows(), " x 3 like the faces");
 }
 
 inline void validate(const Atlas& atlas, const Mesh& mesh) {

@@ -3,7 +3,6 @@
 #include <type_traits>
 #include <utility>
 
-#include "diffgrid/uv/detail/colored.hpp"
 #include "diffgrid/uv/detail/pipeline.hpp"
 #include "diffgrid/uv/result.hpp"
 #include "diffgrid/uv/settings.hpp"
@@ -30,19 +29,11 @@ Result run(const Mesh& mesh, const Atlas* start, const Function& energy, Setting
            const Backend& backend) {
   validate(mesh);
   if (start != nullptr) validate(*start, mesh);
-  diffgrid::detail::validate(settings.optimizer);
-  require(settings.optimizer.steps <= 10'000'000, "at most 10000000 sweeps can be run, not ",
-          settings.optimizer.steps);
-  require(settings.newton_steps >= 0 && settings.tolerance >= 0,
-          "newton_steps and tolerance must be 0 or more");
+  validate(settings, mesh);
   require(Backend::shares_host_memory || settings.solver == Solver::colored,
           "only Solver::colored runs on a device; choose it, or the CPU back end");
   if (!std::is_same_v<Function, BuiltInEnergy>) settings.energy = Energy::symmetric_dirichlet;
-  const auto sweeps = [&](ColoredMesh<2>& chart, const std::vector<Face>& faces, double scale,
-                          const Options& options) {
-    return sweep_colors(chart, faces, scale, energy, options, backend);
-  };
-  return Pipeline(mesh, settings, model_of(energy), sweeps, backend.host()).run(start);
+  return Pipeline(mesh, start, settings, chart_energy(energy, backend), backend.host()).run();
 }
 
 inline BuiltInEnergy built_in(const Settings& settings) { return {settings.energy, 2e-3}; }

@@ -10,8 +10,11 @@
 
 #include "diffgrid/differential_grid.hpp"
 #include "diffgrid/image/filters.hpp"
+#include "diffgrid/solve.hpp"
 
 namespace diffgrid::image::detail {
+
+using namespace diffgrid::detail;
 
 /// Bilinear, at pixel coordinates that are clamped to the image; NaN counts as 0.
 inline float interpolate(const Image& image, float x, float y, int channel) {
@@ -30,7 +33,7 @@ inline float interpolate(const Image& image, float x, float y, int channel) {
 }
 
 /// The same at a point of [-1, 1]², which is the whole image.
-inline float value_at(const Image& image, const Eigen::Array2f& point, int channel) {
+inline float value_at(const Image& image, const Vec<float, 2>& point, int channel) {
   return interpolate(image, (point[0] + 1) * static_cast<float>(image.width()) / 2 - 0.5F,
                      (point[1] + 1) * static_cast<float>(image.height()) / 2 - 0.5F, channel);
 }
@@ -75,95 +78,103 @@ inline Image attraction_of(const Image& picture, const Image& small, const Cpu& 
   return attraction;
 }
 
-/// The displacements of a lattice's vertices from their places on [-1, 1]².
-class Displacements {
- public:
-  Displacements(int columns, int rows) : shifts_(columns, rows, 2) {}
+/// Each edge of a grid is a spring of its own stiffness.
+struct EdgeSprings {
+  const float* stiffness;  ///< per vertex, of the edges to its right and below it
+  int columns;
+  Vec<float, 2> squared_spacing;
 
-  Eigen::Array2f position(int x, int y) const {
-    return Eigen::Array2f(x, y) * 2 / last() - 1 + Eigen::Array2f::Map(shifts_.pixel(x, y));
+  /// Simplex k of a cell is the one at its corner k, and has the two edges that meet there.
+  template <class Jacobian>
+  auto operator()(const Jacobian& J, int simplex) const {
+    const int cell = simplex / 4;
+    const int lowest = cell + cell / (columns - 1);
+    const float across = stiffness[2 * (lowest + simplex / 2 % 2 * columns)] * squared_spacing[0];
+    const float down = stiffness[2 * (lowest + simplex % 2) + 1] * squared_spacing[1];
+    return (square(J(0, 0)) + square(J(1, 0))) * across +
+           (square(J(0, 1)) + square(J(1, 1))) * down;
   }
-
-  Eigen::MatrixX2f matrix() const {
-    return Eigen::Matrix2Xf::Map(shifts_.data(), 2, shifts_.pixel_count()).transpose();
-  }
-
-  Displacements refined(int columns, int rows) const {
-    Displacements fine(columns, rows);
-    for (int y = 0; y < rows; ++y)
-      for (int x = 0; x < columns; ++x) {
-        const Eigen::Array2f at = Eigen::Array2f(x, y) / fine.last() * last();
-        for (int axis = 0; axis < 2; ++axis)
-          fine.shifts_.pixel(x, y)[axis] = interpolate(shifts_, at[0], at[1], axis);
-      }
-    return fine;
-  }
-
-  /// Moves each vertex to the mean of its neighbours, weighted by the attraction between them.
-  void sweep(const Image& attraction) {
-    for (int y = 0; y < shifts_.height(); ++y)
-      for (int x = 0; x < shifts_.width(); ++x) {
-        const Eigen::Array2f here = position(x, y);
-        Eigen::Array2f sum = Eigen::Array2f::Zero();
-        float total = 0;
-        for (const auto& [dx, dy] : {std::array{-1, 0}, {1, 0}, {0, -1}, {0, 1}}) {
-          // A missing neighbour is the mirror image of the one opposite.
-          const Eigen::Array2f edge =
-              position(mirrored(x + dx, shifts_.width()), mirrored(y + dy, shifts_.height())) -
-              here;
-          const Eigen::Array2f shares = (edge * last()).square();
-          const float weight = (value_at(attraction, here + edge / 2, 0) * shares[0] +
-                                value_at(attraction, here + edge / 2, 1) * shares[1]) /
-                               shares.sum();
-          sum += weight * edge;
-          total += weight;
-        }
-        if (x > 0 && x + 1 < shifts_.width()) shifts_.pixel(x, y)[0] += sum[0] / total;
-        if (y > 0 && y + 1 < shifts_.height()) shifts_.pixel(x, y)[1] += sum[1] / total;
-      }
-  }
-
- private:
-  static int mirrored(int at, int count) { return at < 0 ? 1 : at == count ? count - 2 : at; }
-  Eigen::Array2f last() const {
-    return Eigen::Array2i(shifts_.width() - 1, shifts_.height() - 1).cast<float>();
-  }
-
-  Image shifts_;
 };
 
-/// Coarse lattices first, since a sweep carries a move only one vertex further.
-inline Displacements gathered(const Image& attraction, const Cpu& cpu) {
-  const int columns = attraction.width();
-  const int rows = attraction.height();
-  if (std::max(columns, rows) < 6) return {columns, rows};
-  Displacements result =
-      gathered(resize(attraction, columns / 2 + 1, rows / 2 + 1, Filter::bilinear, cpu), cpu)
-          .refined(columns, rows);
-  const Index sweeps = std::clamp<Index>(400'000 / attraction.pixel_count(), 1, 50);
-  for (Index sweep = 0; sweep < sweeps; ++sweep) result.sweep(attraction);
-  return result;
+/// The attraction along each edge where it now lies, in the order of EdgeSprings.
+inline void weigh_edges(const DifferentialGrid<2>& grid, const Image& attraction,
+                        std::vector<float>& stiffness, const Cpu& cpu) {
+  const auto positions = rows_of(grid.positions());
+  const Vec<float, 2> cells{{grid.resolution()[0] - 1.0F, grid.resolution()[1] - 1.0F}};
+  stiffness.resize(2 * grid.vertex_count());
+  cpu.for_each(0, std::ssize(stiffness), [&](Index edge) {
+    const Index to = edge / 2 + (edge % 2 == 0 ? 1 : grid.resolution()[0]);
+    if (to >= grid.vertex_count()) return;
+    const auto here = positions.get<float>(edge / 2);
+    const auto step = positions.get<float>(to) - here;
+    const auto middle = here + step * 0.5F;
+    const auto shares = scaled(scaled(step, cells), scaled(step, cells));
+    stiffness[edge] = (value_at(attraction, middle, 0) * shares[0] +
+                       value_at(attraction, middle, 1) * shares[1]) /
+                      (shares[0] + shares[1]);
+  });
+}
+
+/// Makes a uniform grid follow a coarser one, as far as no cell then inverts.
+inline void follow(DifferentialGrid<2>& grid, const DifferentialGrid<2>& coarse) {
+  Image shifts(coarse.resolution()[0], coarse.resolution()[1], 2);
+  Eigen::MatrixX2f rest = coarse.rest_positions();
+  for (Index i = 0; i < shifts.size(); ++i)
+    shifts.data()[i] = coarse.positions()(i / 2, i % 2) - rest(i / 2, i % 2);
+  rest = grid.rest_positions();
+  Eigen::MatrixX2f moved = rest;
+  for (const float share : {1.0F, 0.9F, 0.7F, 0.5F, 0.25F}) {
+    for (Index i = 0; i < moved.size(); ++i) {
+      const Index vertex = i % moved.rows();
+      const float x = (rest(vertex, 0) + 1) / 2 * static_cast<float>(shifts.width() - 1);
+      const float y = (rest(vertex, 1) + 1) / 2 * static_cast<float>(shifts.height() - 1);
+      moved(i) = rest(i) + share * interpolate(shifts, x, y, static_cast<int>(i / moved.rows()));
+    }
+    try {
+      return grid.set_positions(moved);
+    } catch (const Error&) {
+      continue;  // A coarse cell was nearly flat at a corner.
+    }
+  }
+}
+
+/// Brings a uniform grid to rest under springs that are stiff where the attraction is. They are
+/// weighed anew as the grid moves, and most of that is done on coarser grids.
+inline void gather(DifferentialGrid<2>& grid, const Image& attraction, const Cpu& cpu) {
+  constexpr int steps_per_round =
+      2;  // the energy is quadratic, and the preconditioner nearly exact
+  constexpr Index vertex_budget = 50'000;     // for the rounds on one grid
+  constexpr Index most_vertices = 1'500'000;  // a larger grid only follows, to save memory
+  const auto [columns, rows] = grid.resolution();
+  if (std::max(columns, rows) < 6) return;
+  {
+    DifferentialGrid<2> coarse({columns / 2 + 1, rows / 2 + 1});
+    gather(coarse, resize(attraction, columns / 2 + 1, rows / 2 + 1, Filter::bilinear, cpu), cpu);
+    follow(grid, coarse);
+  }
+  if (grid.vertex_count() > most_vertices) return;
+  std::vector<float> stiffness;
+  const float aspect = static_cast<float>(rows - 1) / static_cast<float>(columns - 1);
+  for (Index round = std::clamp<Index>(vertex_budget / grid.vertex_count(), 1, 6); round > 0;
+       --round) {
+    weigh_edges(grid, attraction, stiffness, cpu);
+    solve(grid, jacobian_energy(EdgeSprings{stiffness.data(), columns, {{aspect, 1 / aspect}}}),
+          {.max_steps = steps_per_round}, cpu);
+  }
 }
 
 /// Moves a uniform grid, and samples its colours anew. `colors` is the picture at the grid's size.
 inline void gather_at_detail(DifferentialGrid<2>& grid, Image& colors, const Image& picture,
                              const Cpu& cpu) {
   const Image attraction = attraction_of(picture, colors, cpu);
-  if (!Eigen::ArrayXf::Map(attraction.data(), attraction.size()).allFinite()) return;
-  const Eigen::MatrixX2f shifts = gathered(attraction, cpu).matrix();
-  for (const float share : {1.0F, 0.9F, 0.7F, 0.5F, 0.25F}) {
-    try {
-      grid.set_positions(grid.rest_positions() + share * shifts);
-      break;
-    } catch (const Error&) {
-      continue;  // The sweeps have not quite converged, and some cell is not convex.
-    }
-  }
+  if (!std::all_of(attraction.begin(), attraction.end(), [](float x) { return std::isfinite(x); }))
+    return;
+  gather(grid, attraction, cpu);
   const Image uniform = colors;
   for (Index vertex = 0; vertex < grid.vertex_count(); ++vertex)
     for (int channel = 0; channel < colors.channels(); ++channel)
       colors.pixel(vertex, 0)[channel] =
-          value_at(uniform, grid.positions().row(vertex).transpose(), channel);
+          value_at(uniform, rows_of(grid.positions()).get<float>(vertex), channel);
 }
 
 }  // namespace diffgrid::image::detail

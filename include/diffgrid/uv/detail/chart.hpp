@@ -1,20 +1,20 @@
 #pragma once
 
-#include <Eigen/Core>
 #include <algorithm>
 #include <array>
 #include <numeric>
+#include <utility>
 #include <vector>
 
 #include "diffgrid/detail/adjacency.hpp"
 #include "diffgrid/detail/disjoint_sets.hpp"
-#include "diffgrid/detail/exact_orientation.hpp"
-#include "diffgrid/uv/detail/block_matrix.hpp"
-#include "diffgrid/uv/detail/jacobian.hpp"
+#include "diffgrid/solver/levels/star.hpp"
 
 namespace diffgrid::uv::detail {
 
-using Triangle = std::array<int, 3>;
+using namespace diffgrid::detail;
+
+using Points = std::vector<Point2>;
 using Segment = std::array<int, 2>;
 
 /// Half-edge 3 t + k of a list of triangles runs from corner k of triangle t to the next corner.
@@ -25,15 +25,24 @@ constexpr int next_halfedge(int halfedge) {
 /// Where a half-edge is, running the other way, once its triangle's last two corners are swapped.
 constexpr int reversed_halfedge(int halfedge) { return halfedge + 2 - 2 * (halfedge % 3); }
 
+inline double doubled_area(const Points& uv, const Triangle& triangle) {
+  return doubled_area(uv[triangle[0]], uv[triangle[1]], uv[triangle[2]]);
+}
+
+/// The exact sign of a triangle's area.
+inline int sign_of(const Points& uv, const Triangle& triangle) {
+  return turn(uv[triangle[0]], uv[triangle[1]], uv[triangle[2]]);
+}
+
 /// Triangles with their own numbering of vertices, which lie or are to lie in the plane.
 struct Chart {
   std::vector<Triangle> triangles;
   std::vector<int> faces;    ///< per triangle, its row in F
   std::vector<int> sources;  ///< per vertex, its row in V
   Points uv;                 ///< empty until there is a layout
-  /// Per half-edge, the one that it is joined to, or -1. Two edges may join the same vertices, as
-  /// the diagonals of two quads can. If it is empty, the vertices decide.
-  std::vector<int> joined{};
+  /// Per half-edge, the one that it is joined to, or -1. The vertices cannot tell: two edges may
+  /// join the same two, as the diagonals of two quads can.
+  std::vector<int> twins;
 
   int vertex_count() const { return static_cast<int>(sources.size()); }
   int triangle_count() const { return static_cast<int>(triangles.size()); }
@@ -49,11 +58,10 @@ struct Chart {
             }};
   }
 
-  /// Per half-edge, one that runs the other way, or -1.
-  std::vector<int> twins() const {
-    if (!joined.empty()) return joined;
+  /// Sets `twins` by the vertices, for triangles that come with nothing better.
+  void join_by_vertices() {
     const Adjacency leaving = outgoing();
-    std::vector<int> twin(halfedge_count(), -1);
+    twins.assign(halfedge_count(), -1);
     std::vector<int> arriving_from(vertex_count(), -1);
     for (int vertex = 0; vertex < vertex_count(); ++vertex) {
       for (const int out : leaving[vertex]) {
@@ -62,34 +70,32 @@ struct Chart {
       }
       for (const int out : leaving[vertex]) {
         const int in = arriving_from[head(out)];
-        if (in >= 0 && head(in) == vertex) twin[out] = in;
+        if (in >= 0 && head(in) == vertex) twins[out] = in;
       }
     }
-    return twin;
   }
 
   /// Winds every triangle the other way.
   void reverse() {
     for (Triangle& triangle : triangles) std::swap(triangle[1], triangle[2]);
-    const std::vector<int> before = joined;
-    for (int halfedge = 0; halfedge < std::ssize(before); ++halfedge)
-      joined[reversed_halfedge(halfedge)] =
+    const std::vector<int> before = twins;
+    for (int halfedge = 0; halfedge < halfedge_count(); ++halfedge)
+      twins[reversed_halfedge(halfedge)] =
           before[halfedge] < 0 ? -1 : reversed_halfedge(before[halfedge]);
   }
 
-  /// The edges with a triangle on their left only.
-  std::vector<Segment> outline() const {
-    const std::vector<int> twin = twins();
-    std::vector<Segment> segments;
+  /// The edges with a triangle on their left only, without their lengths.
+  std::vector<OutlineEdge> outline() const {
+    std::vector<OutlineEdge> edges;
     for (int halfedge = 0; halfedge < halfedge_count(); ++halfedge)
-      if (twin[halfedge] < 0) segments.push_back({tail(halfedge), head(halfedge)});
-    return segments;
+      if (twins[halfedge] < 0) edges.push_back({tail(halfedge), head(halfedge), 0});
+    return edges;
   }
 
   /// The outline of a manifold chart as cycles of vertices.
   std::vector<std::vector<int>> loops() const {
     std::vector<int> next(vertex_count(), -1);
-    for (const auto& [from, to] : outline()) next[from] = to;
+    for (const OutlineEdge& edge : outline()) next[edge.from] = edge.to;
     std::vector<std::vector<int>> cycles;
     for (int start = 0; start < vertex_count(); ++start) {
       if (next[start] >= 0) cycles.emplace_back();
@@ -98,27 +104,45 @@ struct Chart {
     }
     return cycles;
   }
+
+  /// Of the layout.
+  double area() const {
+    double sum = 0;
+    for (const Triangle& triangle : triangles) sum += doubled_area(uv, triangle) / 2;
+    return sum;
+  }
+
+  void scale(double factor) {
+    for (Point2& point : uv) point = point * factor;
+  }
+
+  bool is_positive() const {
+    return std::all_of(triangles.begin(), triangles.end(),
+                       [&](const Triangle& triangle) { return sign_of(uv, triangle) > 0; });
+  }
+
+  /// Pairs of vertices at which edges of the outline start that cross or touch.
+  std::vector<Segment> crossings(Touching touching = Touching::refused) const {
+    const std::vector<OutlineEdge> edges = outline();
+    std::vector<Segment> pairs = find_crossings(
+        edges, [&](int vertex) { return uv[vertex]; }, touching);
+    for (Segment& pair : pairs) pair = {edges[pair[0]].from, edges[pair[1]].from};
+    return pairs;
+  }
+
+  bool is_injective() const { return is_positive() && crossings().empty(); }
+
+  /// Takes in another chart as a piece of its own.
+  void append(const Chart& other) {
+    const int shift = vertex_count();
+    for (const int twin : other.twins) twins.push_back(twin < 0 ? -1 : twin + halfedge_count());
+    for (const Triangle& triangle : other.triangles)
+      triangles.push_back(triangle + Triangle{{shift, shift, shift}});
+    faces.insert(faces.end(), other.faces.begin(), other.faces.end());
+    sources.insert(sources.end(), other.sources.begin(), other.sources.end());
+    uv.insert(uv.end(), other.uv.begin(), other.uv.end());
+  }
 };
-
-/// The exact sign of the turn from a through b to c.
-inline int turn(const Points& uv, int a, int b, int c) {
-  return orientation<2>(corners_of<2>(uv.transpose(), Triangle{a, b, c}));
-}
-
-inline bool is_positive(const Points& uv, const Triangle& triangle) {
-  return turn(uv, triangle[0], triangle[1], triangle[2]) > 0;
-}
-
-inline Eigen::Matrix<double, 2, 3> corners_in(const Points& uv, const Triangle& triangle) {
-  Eigen::Matrix<double, 2, 3> corners;
-  for (int k = 0; k < 3; ++k) corners.col(k) = uv.col(triangle[k]);
-  return corners;
-}
-
-inline double doubled_area(const Points& uv, const Triangle& triangle) {
-  return cross<Eigen::Vector2d>(uv.col(triangle[1]) - uv.col(triangle[0]),
-                                uv.col(triangle[2]) - uv.col(triangle[0]));
-}
 
 /// The connected pieces that remain when only the half-edges with a twin stay joined. The corners
 /// around a vertex that are still joined become one vertex.
@@ -131,7 +155,6 @@ inline std::vector<Chart> split_along_open_edges(const Chart& whole, const std::
     pieces.join(halfedge / 3, twin[halfedge] / 3);
   }
   std::vector<Chart> charts;
-  std::vector<std::vector<int>> parents;
   std::vector<int> chart_of(whole.triangle_count(), -1);
   std::vector<int> place_of(whole.triangle_count());
   std::vector<int> vertex_of(whole.halfedge_count(), -1);
@@ -140,7 +163,6 @@ inline std::vector<Chart> split_along_open_edges(const Chart& whole, const std::
     if (number < 0) {
       number = static_cast<int>(charts.size());
       charts.emplace_back();
-      parents.emplace_back();
     }
     Chart& chart = charts[number];
     place_of[t] = chart.triangle_count();
@@ -151,18 +173,16 @@ inline std::vector<Chart> split_along_open_edges(const Chart& whole, const std::
       if (vertex < 0) {
         vertex = chart.vertex_count();
         chart.sources.push_back(whole.sources[whole.triangles[t][k]]);
-        parents[number].push_back(whole.triangles[t][k]);
+        if (!whole.uv.empty()) chart.uv.push_back(whole.uv[whole.triangles[t][k]]);
       }
       triangle[k] = vertex;
     }
   }
   for (int halfedge = 0; halfedge < whole.halfedge_count(); ++halfedge) {
     const int other = twin[halfedge];
-    charts[chart_of[pieces.find(halfedge / 3)]].joined.push_back(
+    charts[chart_of[pieces.find(halfedge / 3)]].twins.push_back(
         other < 0 ? -1 : 3 * place_of[other / 3] + other % 3);
   }
-  for (std::size_t i = 0; i < charts.size() && whole.uv.size() > 0; ++i)
-    charts[i].uv = whole.uv(Eigen::indexing::all, parents[i]);
   return charts;
 }
 

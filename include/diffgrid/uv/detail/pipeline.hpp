@@ -2,52 +2,42 @@
 
 #include <algorithm>
 #include <cmath>
-#include <functional>
 #include <utility>
 #include <vector>
 
-#include "diffgrid/colored_mesh.hpp"
-#include "diffgrid/uv/detail/coarsening.hpp"
-#include "diffgrid/uv/detail/packing.hpp"
 #include "diffgrid/uv/detail/problems.hpp"
 #include "diffgrid/uv/quality.hpp"
 #include "diffgrid/uv/result.hpp"
 
 namespace diffgrid::uv::detail {
 
-/// sweep_colors() with its energy and back end bound.
-using Sweeps =
-    std::function<Report(ColoredMesh<2>&, const std::vector<Face>&, double, const Options&)>;
-
 class Pipeline {
  public:
-  Pipeline(const Mesh& mesh, const Settings& settings, FaceModel model, Sweeps sweeps,
+  Pipeline(const Mesh& mesh, const Atlas* start, const Settings& settings, ChartEnergy energy,
            const Cpu& cpu)
       : surface_(mesh),
+        start_(start),
         settings_(settings),
-        model_(std::move(model)),
-        sweeps_(std::move(sweeps)),
-        cpu_(cpu) {}
+        is_built_in_(energy.is_built_in),
+        solver_(surface_, settings, settings.energy, std::move(energy)),
+        work_(settings.optimizer.progress, cpu) {}
 
-  Result run(const Atlas* start) {
-    Problems problems = ProblemBuilder(surface_, start, settings_, cpu_).build();
+  Result run() {
+    problems_ = build_problems();
+    work_.report.initial_loss = !is_built_in_       ? mean_energy()
+                                : start_ != nullptr ? energy_of(*start_)
+                                                    : energy_of(atlas_of(charts(), problems_));
+    solve_all();
+    std::vector<Chart> laid_out = charts();
     Result result;
-    report_.initial_loss =
-        loss(problems, start != nullptr ? *start : atlas_of(charts_of(problems), problems));
-    for (Problem& problem : problems.all) {
-      share_ =
-          static_cast<double>(problem.faces.size()) / static_cast<double>(problems.reversed.size());
-      solve(problem);
-      done_ += share_;
-    }
-    std::vector<Chart> charts = charts_of(problems);
-    if (!problems.stays_in_place) pack(charts);
-    result.atlas = atlas_of(charts, problems);
-    result.cut_pieces = problems.cut_pieces;
+    result.padding = settings_.padding;
+    if (!problems_.stays_in_place) result.padding = arrange(laid_out) * settings_.texture_size;
+    result.atlas = atlas_of(laid_out, problems_);
+    result.cut_pieces = problems_.cut_pieces;
     Mesh rewound = surface_.mesh();
     Atlas rewound_atlas = result.atlas;
     for (int face = 0; face < rewound.faces.rows(); ++face) {
-      if (!problems.reversed[face]) continue;
+      if (!problems_.reversed[face]) continue;
       result.reversed_faces.push_back(face);
       std::swap(rewound.faces(face, 1), rewound.faces(face, 2));
       std::swap(rewound_atlas.faces(face, 1), rewound_atlas.faces(face, 2));
@@ -57,144 +47,144 @@ class Pipeline {
             "rounding flipped ", result.quality.flipped,
             " faces as the charts were packed; remove the mesh's tiniest faces");
 
-    result.report = report_;
-    result.report.loss = model_.is_built_in ? result.quality.energy : mean_energy(problems);
-    if (!is_cancelled() && settings_.optimizer.progress)
-      settings_.optimizer.progress({1000, 1000, result.report.loss});
+    work_.report.loss = is_built_in_ ? result.quality.energy : mean_energy();
+    result.report = work_.report;
+    work_.begin_stage(1);
+    work_.tell(1, result.report.loss);
     return result;
   }
 
  private:
-  FaceTerms terms_of(const Problem& problem, bool best_scale) const {
-    FaceTerms terms(problem.chart.triangles, problem.faces, model_, cpu_);
-    terms.scale = problem.scale;
-    if (problem.scale == 0) terms.fit_scale(problem.chart.uv, true);
-    if (problem.scale == 0 && best_scale) terms.fit_scale(problem.chart.uv, false);
-    return terms;
+  static constexpr int most_faces_to_grow = 200'000;  ///< more would double the time of a run
+
+  bool chooses_seams() const { return start_ == nullptr && settings_.seams == Seams::automatic; }
+
+  Problems build_problems() {
+    Settings free = settings_;
+    free.boundary = Boundary::free;
+    ChartEnergy stretch{[&](const CoreProblem& problem, const std::vector<Face>& faces, Points& uv,
+                            const SolveOptions& options) {
+                          return solve_chart(problem, faces, uv, BuiltInEnergy{}, options,
+                                             work_.cpu);
+                        },
+                        {},
+                        true};
+    return ProblemBuilder(surface_, start_, settings_, work_)
+        .build({surface_, free, Energy::symmetric_dirichlet, std::move(stretch)});
+  }
+
+  void solve_all() {
+    const bool colored = settings_.solver == Solver::colored;
+    // The sweeps cannot move a free outline, so they polish the inside of a solved chart.
+    const bool solves = (!colored || settings_.boundary == Boundary::free) &&
+                        !(problems_.is_solved && solver_.is_symmetric_dirichlet());
+    std::vector<int> sizes;
+    for (const ChartProblem& problem : problems_.all)
+      sizes.push_back(problem.chart.triangle_count());
+    if (solves) {
+      work_.begin_stage(colored ? 0.3 : 0.85);
+      work_.run(sizes, [&](Index i, const ProgressCallback& progress) {
+        const int steps = work_.is_cancelled() ? 0 : settings_.newton_steps;
+        return solver_.solve(problems_.all[i], steps, progress);
+      });
+    }
+    // A device takes one chart at a time.
+    for (std::size_t i = 0; i < sizes.size() && colored && !work_.is_cancelled(); ++i) {
+      work_.begin_stage(0.9 / static_cast<double>(sizes.size() - i));
+      work_.run({sizes[i]}, [&](Index, const ProgressCallback& progress) {
+        return solver_.sweep(problems_.all[i], progress);
+      });
+    }
   }
 
   /// At the surface's scale, unless they stay in place.
-  std::vector<Chart> charts_of(const Problems& problems) const {
-    std::vector<Chart> charts;
-    for (const Problem& problem : problems.all) {
-      charts.push_back(problem.chart);
-      if (!problems.stays_in_place) charts.back().uv *= terms_of(problem, true).scale;
+  std::vector<Chart> charts() const {
+    std::vector<Chart> result;
+    for (const ChartProblem& problem : problems_.all) {
+      result.push_back(problem.chart);
+      if (!problems_.stays_in_place)
+        result.back().scale(solver_.scale(problem, solver_.faces(problem.chart)));
     }
-    return charts;
+    return result;
   }
 
-  double mean_energy(const Problems& problems) const {
+  /// Of a user's energy.
+  double mean_energy() const {
     double energy = 0;
     double weight = 0;
-    for (const Problem& problem : problems.all) {
-      const FaceTerms terms = terms_of(problem, true);
-      energy += terms.energy(problem.chart.uv);
-      weight += terms.total_weight;
+    for (ChartProblem problem : problems_.all) {
+      solver_.solve(problem, 0, {});
+      for (const Face& face : solver_.faces(problem.chart)) {
+        energy += face.weight * problem.loss;
+        weight += face.weight;
+      }
     }
     return energy / weight;
   }
 
-  double loss(const Problems& problems, const Atlas& atlas) const {
-    if (!model_.is_built_in) return mean_energy(problems);
+  double energy_of(const Atlas& atlas) const {
     Quality quality;
     measure_energy(chart_of(atlas), surface_, settings_.energy, quality);
     return quality.energy;
   }
 
-  bool is_cancelled() const { return report_.stop == StopReason::cancelled; }
-
-  /// Progress counts thousandths of the work on all charts.
-  bool continues(double chart_progress, double loss) {
-    const auto& progress = settings_.optimizer.progress;
-    if (progress &&
-        !progress({static_cast<int>(1000 * (done_ + share_ * chart_progress)), 1000, loss}))
-      report_.stop = StopReason::cancelled;
-    return !is_cancelled();
+  /// Returns the padding that was kept, as a share of the texture's side.
+  double arrange(std::vector<Chart>& charts) {
+    const double asked = settings_.padding / settings_.texture_size;
+    const bool reshapes = chooses_seams() && settings_.boundary == Boundary::free;
+    work_.begin_stage(0.3);
+    if (reshapes) split_for_packing(charts, surface_, asked, work_);
+    double padding = pack(charts, start_ != nullptr ? follow_start(charts) : std::vector<Tile>{},
+                          asked, work_.cpu);
+    work_.begin_stage(0.9);
+    if (reshapes && solver_.is_symmetric_dirichlet() && settings_.solver == Solver::newton &&
+        settings_.newton_steps > 0 && surface_.mesh().faces.rows() <= most_faces_to_grow)
+      grow(charts, surface_, padding, settings_.max_distortion, work_);
+    const double between_charts = padding;
+    for (const Chart& chart : charts)
+      padding = std::min(
+          padding, narrowest_gap(chart, padding, paddings_along_outline * between_charts).width);
+    return padding;
   }
 
-  void solve(Problem& problem) {
-    const bool colored = settings_.solver == Solver::colored;
-    chart_steps_ = 0;
-    // The sweeps cannot move a free outline, so they polish the inside of Newton's.
-    if (!colored || settings_.boundary == Boundary::free) solve_by_newton(problem);
-    if (colored && !is_cancelled()) solve_by_colors(problem);
-  }
-
-  void solve_by_newton(Problem& problem) {
-    if (is_cancelled() || std::count(problem.freedom.begin(), problem.freedom.end(),
-                                     Freedom::held) == std::ssize(problem.freedom))
-      return;
-    const bool is_near = start_from_coarse_level(problem);
-    const auto length = [&](int a, int b) { return surface_.length(problem.chart, a, b); };
-    NewtonSolver solver(problem, model_, length, cpu_);
-    if (is_near) solver.start_boldly();
-    int small_gains = 0;
-    for (int step = 0; step < settings_.newton_steps && !is_cancelled(); ++step) {
-      if (const auto gain = solver.step())
-        small_gains = *gain < settings_.tolerance ? small_gains + 1 : 0;
-      ++report_.steps;
-      // How many steps it will take is not known, and is most often a few dozen.
-      ++chart_steps_;
-      continues(chart_steps_ / (chart_steps_ + 15.0), solver.mean_energy());
-      // A chart that has been slow to unfold may also pause for longer before it goes on.
-      if (small_gains > (is_near ? 0 : 1) + step / 20) break;
+  /// Gives charts their former sizes if that is asked. Returns their UDIM tiles, or nothing unless
+  /// each lies within one.
+  std::vector<Tile> follow_start(std::vector<Chart>& charts) const {
+    constexpr double slack = 0.01;
+    const Chart before = chart_of(*start_);
+    std::vector<Tile> tiles;
+    bool are_udims = true;
+    double mean_density = 0;
+    for (const Triangle& triangle : before.triangles)
+      mean_density += std::abs(doubled_area(before.uv, triangle)) / (2 * surface_.total_area());
+    for (Chart& chart : charts) {
+      Bounds<2> box;
+      double area = 0;
+      for (const int face : chart.faces) {
+        area += std::abs(doubled_area(before.uv, before.triangles[face])) / 2;
+        for (const int corner : before.triangles[face].items) box.extend(before.uv[corner]);
+      }
+      // A chart that had collapsed keeps a little room.
+      if (settings_.keep_density && mean_density > 0)
+        chart.scale(std::sqrt(std::max(area / chart.area() / mean_density, 1e-4)));
+      Tile& tile = tiles.emplace_back();
+      for (int axis = 0; axis < 2; ++axis) {
+        const double low = std::floor((box.low[axis] + box.high[axis]) / 2);
+        are_udims = are_udims && low >= 0 && low < (axis == 0 ? 10 : 1000) &&
+                    box.low[axis] > low - slack && box.high[axis] < low + 1 + slack;
+        tile[axis] = are_udims ? static_cast<int>(low) : 0;
+      }
     }
-    if (!model_.is_built_in) problem.scale = solver.scale();
-  }
-
-  /// Returns whether the layout was replaced.
-  bool start_from_coarse_level(Problem& problem) {
-    if (!model_.is_symmetric_dirichlet || problem.faces.size() < 4000 ||
-        settings_.newton_steps == 0)
-      return false;
-    Coarsening coarsening(problem, surface_);
-    if (2 * coarsening.coarse.faces.size() > problem.faces.size()) return false;
-    solve_by_newton(coarsening.coarse);
-    const double before = terms_of(problem, true).energy(problem.chart.uv);
-    Points layout = coarsening.refined(terms_of(coarsening.coarse, true).scale);
-    problem.chart.uv.swap(layout);
-    if (is_injective(problem.chart) && terms_of(problem, true).energy(problem.chart.uv) < before)
-      return true;
-    problem.chart.uv.swap(layout);
-    return false;
-  }
-
-  void solve_by_colors(Problem& problem) {
-    Chart& chart = problem.chart;
-    const bool slides = settings_.boundary == Boundary::circle && chart.loops().size() == 1;
-    ColoredMesh<2> mesh(
-        chart.uv.transpose(),
-        Eigen::Matrix3Xi::Map(chart.triangles[0].data(), 3, chart.triangle_count()).transpose(),
-        slides ? MeshBoundary::circle : MeshBoundary::fixed);
-    for (int vertex = 0; vertex < chart.vertex_count(); ++vertex)
-      mesh.pin(vertex, problem.freedom[vertex] == Freedom::held);
-    Options options = settings_.optimizer;
-    options.steps *= mesh.color_count();
-    options.progress_interval = 10 * mesh.color_count();
-    if (options.progress)
-      options.progress = [&](const Progress& now) {
-        return continues(static_cast<double>(now.step) / now.steps, now.loss);
-      };
-    const Report sweeps =
-        sweeps_(mesh, problem.faces, terms_of(problem, settings_.boundary == Boundary::free).scale,
-                options);
-    report_.steps += sweeps.steps;
-    report_.resets += sweeps.resets;
-    report_.backtracks += sweeps.backtracks;
-    const Points uv = mesh.positions().transpose();
-    if (sweeps.loss < sweeps.initial_loss && (!slides || count_crossings(uv, chart.outline()) == 0))
-      chart.uv = uv;
+    return are_udims ? tiles : std::vector<Tile>{};
   }
 
   Surface surface_;
+  const Atlas* start_;
   const Settings& settings_;
-  FaceModel model_;
-  Sweeps sweeps_;
-  Cpu cpu_;
-  Report report_;
-  double done_ = 0;   ///< the share of all faces that is in finished charts
-  double share_ = 0;  ///< and in the present one
-  int chart_steps_ = 0;
+  bool is_built_in_;
+  ChartSolver solver_;
+  Work work_;
+  Problems problems_;
 };
 
 }  // namespace diffgrid::uv::detail

@@ -1,6 +1,6 @@
 #pragma once
 
-// From a mesh, and perhaps an atlas, to the problems that the solvers take.
+// From a mesh's pieces, and perhaps an atlas, to the problems that the solvers take.
 
 #include <algorithm>
 #include <array>
@@ -8,33 +8,40 @@
 #include <utility>
 #include <vector>
 
-#include "diffgrid/uv/detail/gluing.hpp"
-#include "diffgrid/uv/detail/newton.hpp"
-#include "diffgrid/uv/detail/start.hpp"
-#include "diffgrid/uv/settings.hpp"
+#include "diffgrid/untangle.hpp"
+#include "diffgrid/uv/detail/cutting/gluing.hpp"
+#include "diffgrid/uv/detail/cutting/unwrap.hpp"
+#include "diffgrid/uv/detail/packing/arrange.hpp"
 
 namespace diffgrid::uv::detail {
 
 struct Problems {
-  std::vector<Problem> all;
+  std::vector<ChartProblem> all;
   std::vector<bool> reversed;  ///< per face: it was wound against its neighbours
   std::vector<bool> mirrored;  ///< per face: its chart runs clockwise in the atlas, and still will
   Index cut_pieces = 0;
   bool stays_in_place = false;
+  bool is_solved = false;  ///< for the symmetric Dirichlet energy
 };
 
 class ProblemBuilder {
  public:
-  ProblemBuilder(const Surface& surface, const Atlas* start, const Settings& settings,
-                 const Cpu& cpu)
-      : surface_(surface), start_(start), settings_(settings), cpu_(cpu) {}
+  ProblemBuilder(const Surface& surface, const Atlas* start, const Settings& settings, Work& work)
+      : surface_(surface), start_(start), settings_(settings), work_(work) {}
 
-  Problems build() {
+  /// `stretch_solver` is for the symmetric Dirichlet energy with a free boundary.
+  Problems build(const ChartSolver& stretch_solver) {
     find_pins();
     result_.stays_in_place =
         start_ != nullptr && (settings_.boundary == Boundary::fixed || !pins_.empty());
     result_.mirrored.resize(surface_.mesh().faces.rows());
-    std::vector<Chart> pieces = find_pieces(surface_, start_, result_.reversed);
+    std::vector<Chart> pieces = find_pieces(surface_, start_, settings_, result_.reversed);
+    if (start_ == nullptr && settings_.seams == Seams::automatic) {
+      Unwrapper unwrapper(surface_, settings_, stretch_solver, work_);
+      pieces = unwrapper.run(std::move(pieces));
+      result_.cut_pieces = unwrapper.cut_pieces;
+      result_.is_solved = settings_.boundary == Boundary::free;
+    }
     for (Chart& piece : pieces) {
       if (start_ != nullptr) wind_counter_clockwise(piece);
       result_.stays_in_place ? add_in_place(std::move(piece)) : add_movable(std::move(piece));
@@ -63,49 +70,59 @@ class ProblemBuilder {
 
   void wind_counter_clockwise(Chart& chart) {
     int balance = 0;
-    for (const auto& [a, b, c] : chart.triangles) balance += turn(chart.uv, a, b, c);
+    for (const Triangle& triangle : chart.triangles) balance += sign_of(chart.uv, triangle);
     if (balance >= 0) return;
     chart.reverse();
     for (const int face : chart.faces) result_.mirrored[face] = true;
   }
 
-  std::vector<bool> held_vertices(const Chart& chart, bool with_outline) const {
-    std::vector<bool> held(chart.vertex_count());
+  std::vector<int> freedom_of(const Chart& chart, bool holds_outline) const {
+    std::vector<int> freedom(chart.vertex_count(), Freedom::free<2>);
     for (int vertex = 0; vertex < chart.vertex_count() && !pins_.empty(); ++vertex)
-      held[vertex] = pins_.contains({chart.uv(0, vertex), chart.uv(1, vertex)});
-    if (with_outline)
-      for (const Segment& segment : chart.outline()) held[segment[0]] = true;
-    return held;
+      if (pins_.contains({chart.uv[vertex][0], chart.uv[vertex][1]}))
+        freedom[vertex] = Freedom::held;
+    if (holds_outline)
+      for (const OutlineEdge& edge : chart.outline()) freedom[edge.from] = Freedom::held;
+    return freedom;
   }
 
   void add(Chart chart) {
-    Problem& problem = result_.all.emplace_back();
-    for (const bool held : held_vertices(chart, settings_.boundary == Boundary::fixed))
-      problem.freedom.push_back(held ? Freedom::held : Freedom::free);
+    std::vector<int> freedom = freedom_of(chart, settings_.boundary == Boundary::fixed);
     if (settings_.boundary == Boundary::circle) {
-      const std::vector<bool> on_rim = disk_of(chart, surface_).on_rim;
-      for (int vertex = 0; vertex < chart.vertex_count(); ++vertex)
-        if (on_rim[vertex]) problem.freedom[vertex] = Freedom::on_circle;
+      const std::vector<std::vector<int>> loops = loops_with_rim_last(chart, surface_);
+      for (const int vertex : loops.back()) freedom[vertex] |= Freedom::on_sphere;
     }
-    problem.faces = surface_.faces(chart, settings_.energy);
-    problem.chart = std::move(chart);
+    result_.all.push_back({std::move(chart), std::move(freedom)});
   }
 
   void add_in_place(Chart chart) {
-    for (const int t : untangle(chart, held_vertices(chart, true)))
-      stuck_.push_back(chart.faces[t]);
+    if (!chart.is_positive() && chart.area() > 0) {
+      const std::vector<Face> faces = surface_.faces(chart);
+      const CoreProblem core =
+          core_problem(chart, faces, freedom_of(chart, true), scale_of(chart, faces, false), false);
+      Columns positions(chart.uv);
+      untangle_positions(core.geometry, core.constraints, positions.field(), {}, work_.cpu, [&] {
+        chart.uv = positions.points();
+        return chart.is_positive();
+      });
+    }
+    for (int t = 0; t < chart.triangle_count(); ++t)
+      if (sign_of(chart.uv, chart.triangles[t]) <= 0) stuck_.push_back(chart.faces[t]);
     add(std::move(chart));
   }
 
   /// A chart of an atlas that is not injective starts afresh within its seams.
   void add_movable(Chart piece) {
-    if (start_ != nullptr && settings_.boundary == Boundary::free && can_lie_flat(piece) &&
-        is_injective(piece)) {
-      piece.uv.colwise() -= piece.uv.col(0).eval();
-      if (is_injective(piece)) return add(std::move(piece));
+    const bool is_free = settings_.boundary == Boundary::free;
+    if (result_.is_solved) return add(std::move(piece));
+    if (start_ != nullptr && is_free && can_lie_flat(piece) && piece.is_injective()) {
+      const Point2 origin = piece.uv[0];
+      for (Point2& point : piece.uv) point = point - origin;
+      if (piece.is_injective()) return add(std::move(piece));
     }
     std::vector<Chart> charts;
-    result_.cut_pieces += add_laid_out(std::move(piece), surface_, cpu_, charts) ? 1 : 0;
+    result_.cut_pieces +=
+        add_laid_out(std::move(piece), surface_, is_free, work_.cpu, charts) ? 1 : 0;
     for (Chart& chart : charts) add(std::move(chart));
   }
 
@@ -113,34 +130,22 @@ class ProblemBuilder {
   void share_one_scale() {
     double flat_area = 0;
     double true_area = 0;
-    for (const Problem& problem : result_.all) {
-      for (const Triangle& triangle : problem.chart.triangles)
-        flat_area += doubled_area(problem.chart.uv, triangle);
-      for (const Face& face : problem.faces) true_area += face.base * face.apex_y;
+    for (const ChartProblem& problem : result_.all) {
+      flat_area += problem.chart.area();
+      for (const Face& face : surface_.faces(problem.chart, settings_.energy))
+        true_area += area_of(face);
     }
-    for (Problem& problem : result_.all) problem.scale = std::sqrt(true_area / flat_area);
+    for (ChartProblem& problem : result_.all) problem.scale = std::sqrt(true_area / flat_area);
   }
 
   /// Free outlines that are not packed afterwards have to keep clear of each other as they move.
   void solve_together() {
-    Problem joint{.scale = result_.all[0].scale};
-    Index vertices = 0;
-    for (const Problem& problem : result_.all) vertices += problem.chart.vertex_count();
-    joint.chart.uv.resize(2, vertices);
-    const auto append = [](auto& to, const auto& from) {
-      to.insert(to.end(), from.begin(), from.end());
-    };
-    for (const Problem& problem : result_.all) {
-      const int offset = joint.chart.vertex_count();
-      for (const auto& [a, b, c] : problem.chart.triangles)
-        joint.chart.triangles.push_back({a + offset, b + offset, c + offset});
-      joint.chart.uv.middleCols(offset, problem.chart.vertex_count()) = problem.chart.uv;
-      append(joint.chart.faces, problem.chart.faces);
-      append(joint.chart.sources, problem.chart.sources);
-      append(joint.faces, problem.faces);
-      append(joint.freedom, problem.freedom);
+    ChartProblem joint{.scale = result_.all[0].scale};
+    for (const ChartProblem& problem : result_.all) {
+      joint.chart.append(problem.chart);
+      joint.freedom.insert(joint.freedom.end(), problem.freedom.begin(), problem.freedom.end());
     }
-    const Index crossings = count_crossings(joint.chart.uv, joint.chart.outline());
+    const std::size_t crossings = joint.chart.crossings().size();
     require(crossings == 0, "the atlas's outlines cross in ", crossings,
             " places, and pinned charts cannot be moved apart; use a fixed boundary or no pins");
     result_.all.clear();
@@ -150,7 +155,7 @@ class ProblemBuilder {
   const Surface& surface_;
   const Atlas* start_;
   const Settings& settings_;
-  Cpu cpu_;
+  Work& work_;
   Problems result_;
   std::set<std::array<double, 2>> pins_;
   std::vector<Index> stuck_;
@@ -163,12 +168,13 @@ inline Atlas atlas_of(const std::vector<Chart>& charts, const Problems& problems
   Atlas atlas{Eigen::MatrixXd(points, 2), Eigen::MatrixXi(std::ssize(problems.reversed), 3)};
   int offset = 0;
   for (const Chart& chart : charts) {
-    atlas.uv.middleRows(offset, chart.vertex_count()) = chart.uv.transpose();
+    for (int vertex = 0; vertex < chart.vertex_count(); ++vertex)
+      for (int axis = 0; axis < 2; ++axis) atlas.uv(offset + vertex, axis) = chart.uv[vertex][axis];
     for (int t = 0; t < chart.triangle_count(); ++t) {
       const int face = chart.faces[t];
-      auto [a, b, c] = chart.triangles[t];
-      if (problems.reversed[face] != problems.mirrored[face]) std::swap(b, c);
-      atlas.faces.row(face) << a + offset, b + offset, c + offset;
+      const bool is_turned = problems.reversed[face] != problems.mirrored[face];
+      for (int k = 0; k < 3; ++k)
+        atlas.faces(face, k) = offset + chart.triangles[t][is_turned ? (3 - k) % 3 : k];
     }
     offset += chart.vertex_count();
   }

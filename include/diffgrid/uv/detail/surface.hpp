@@ -1,17 +1,60 @@
 #pragma once
 
-#include <Eigen/Core>
-#include <Eigen/Geometry>
 #include <algorithm>
 #include <cmath>
 #include <vector>
 
-#include "diffgrid/detail/layout.hpp"
 #include "diffgrid/uv/detail/chart.hpp"
 #include "diffgrid/uv/energies.hpp"
 #include "diffgrid/uv/mesh.hpp"
 
 namespace diffgrid::uv::detail {
+
+using Point3 = Vec<double, 3>;
+
+inline double length_of(const Point3& a) { return std::sqrt(dot(a, a)); }
+inline Point3 cross_product(const Point3& a, const Point3& b) {
+  return last_row_cofactors(Mat<double, 3>{{a, b, a}});
+}
+
+/// The edges of a face's flat shape from its first corner.
+inline Mat<double, 2> flat_edges(const Face& face) {
+  return {{{{face.base, 0}}, {{face.apex_x, face.apex_y}}}};
+}
+inline double area_of(const Face& face) { return face.base * face.apex_y / 2; }
+
+/// The linear map from a face's flat shape to its place in a layout.
+inline Mat<double, 2> jacobian_of(const Points& uv, const Triangle& triangle, const Face& face) {
+  const Point2 along = (uv[triangle[1]] - uv[triangle[0]]) * (1 / face.base);
+  const Point2 across =
+      (uv[triangle[2]] - uv[triangle[0]] - along * face.apex_x) * (1 / face.apex_y);
+  return {{{{along[0], across[0]}}, {{along[1], across[1]}}}};
+}
+
+/// The symmetric Dirichlet energy of a layout at the scale that suits it best.
+struct Stretch {
+  double area = 0;
+  double forward = 0;   ///< Σ area |J|²
+  double backward = 0;  ///< Σ area |J⁻¹|²
+
+  void add(const Mat<double, 2>& jacobian, double weight) {
+    const double volume = determinant(jacobian);
+    area += weight;
+    forward += weight * squared_norm(jacobian);
+    backward += weight * squared_norm(jacobian) / (volume * volume);
+  }
+  double best_scale() const { return std::pow(backward / forward, 0.25); }
+  double energy() const { return 2 * std::sqrt(forward) * std::sqrt(backward) / area; }
+  /// Over that of an isometry.
+  double excess() const { return energy() - 4; }
+};
+
+inline Stretch stretch_of(const Chart& chart, const std::vector<Face>& faces) {
+  Stretch stretch;
+  for (int t = 0; t < chart.triangle_count(); ++t)
+    stretch.add(jacobian_of(chart.uv, chart.triangles[t], faces[t]), area_of(faces[t]));
+  return stretch;
+}
 
 /// The mesh's geometry in units in which a typical edge is near 1.
 class Surface {
@@ -19,7 +62,8 @@ class Surface {
   explicit Surface(const Mesh& mesh) : mesh_(mesh) {
     std::vector<double> sizes;
     for (Index face = 0; face < mesh.faces.rows(); ++face) {
-      const double size = edge(mesh.faces(face, 0), mesh.faces(face, 1)).cwiseAbs().maxCoeff();
+      const Point3 side = edge(mesh.faces(face, 0), mesh.faces(face, 1));
+      const double size = std::max({std::abs(side[0]), std::abs(side[1]), std::abs(side[2])});
       require(std::isfinite(size), "face ", face,
               " is too large for double precision; scale the mesh down");
       if (size > 0) sizes.push_back(size);
@@ -27,74 +71,145 @@ class Surface {
     const auto median = sizes.begin() + std::ssize(sizes) / 2;
     std::nth_element(sizes.begin(), median, sizes.end());
     if (!sizes.empty()) unit_ = exact_unit<double>(*median);
-    for (Index face = 0; face < mesh.faces.rows(); ++face) total_area_ += area(face);
+    for (Index face = 0; face < mesh.faces.rows(); ++face) {
+      const double doubled = length_of(normals_.emplace_back(doubled_area_vector(face)));
+      if (doubled > 0) normals_.back() = normals_.back() * (1 / doubled);
+      total_area_ += doubled / 2;
+    }
     require(total_area_ > 0 && std::isfinite(total_area_),
             "the mesh's faces have no area that can be measured; check its coordinates");
   }
 
   const Mesh& mesh() const { return mesh_; }
-  Index polygon(Index face) const { return mesh_.polygons.size() > 0 ? mesh_.polygons[face] : face; }
+  Index polygon(Index face) const {
+    return mesh_.polygons.size() > 0 ? mesh_.polygons[face] : face;
+  }
+  double total_area() const { return total_area_; }
   double mean_area() const { return total_area_ / static_cast<double>(mesh_.faces.rows()); }
 
-  Eigen::Vector3d edge(int from, int to) const {
-    return Eigen::Vector3d(mesh_.vertices(to, 0) - mesh_.vertices(from, 0),
-                           mesh_.vertices(to, 1) - mesh_.vertices(from, 1),
-                           mesh_.vertices(to, 2) - mesh_.vertices(from, 2)) *
-           unit_;
+  Point3 edge(int from, int to) const {
+    return make_vec<3>(
+        [&](int axis) { return (mesh_.vertices(to, axis) - mesh_.vertices(from, axis)) * unit_; });
   }
 
-  Eigen::Vector3d area_vector(Index face) const {
-    const int first = mesh_.faces(face, 0);
-    return edge(first, mesh_.faces(face, 1)).cross(edge(first, mesh_.faces(face, 2))) / 2;
-  }
-  double area(Index face) const { return area_vector(face).norm(); }
+  double area(Index face) const { return length_of(doubled_area_vector(face)) / 2; }
   /// Zero for a face with no area.
-  Eigen::Vector3d normal(Index face) const { return area_vector(face).normalized(); }
+  const Point3& normal(Index face) const { return normals_[face]; }
 
   /// The length of a chart's edge; never quite zero.
   double length(const Chart& chart, int a, int b) const {
-    return std::max(edge(chart.sources[a], chart.sources[b]).norm(), thinnest);
+    return std::max(length_of(edge(chart.sources[a], chart.sources[b])), thinnest);
   }
 
-  /// The true shape of the triangle on three rows of V.
-  Face shape(const Triangle& corners) const {
-    const Eigen::Vector3d base = edge(corners[0], corners[1]);
-    const Eigen::Vector3d side = edge(corners[0], corners[2]);
-    const double length = base.norm();
-    return {0, length, base.dot(side) / length, base.cross(side).norm() / length, 1};
+  /// The angle by which the surface turns across a half-edge with a twin; negative in a valley.
+  double bend(const Chart& chart, int halfedge) const {
+    const auto corner = [&](int at) { return chart.sources[chart.tail(at)]; };
+    const int from = corner(halfedge);
+    const Point3 along = edge(from, corner(next_halfedge(halfedge)));
+    const auto arm = [&](int at) { return edge(from, corner(next_halfedge(next_halfedge(at)))); };
+    const Point3 mine = cross_product(along, arm(halfedge));
+    const Point3 theirs = cross_product(arm(chart.twins[halfedge]), along);
+    return std::atan2(dot(cross_product(mine, theirs), along),
+                      dot(mine, theirs) * length_of(along));
+  }
+
+  /// The true shape of a face.
+  Face shape(int face) const {
+    const Point3 base = edge(mesh_.faces(face, 0), mesh_.faces(face, 1));
+    const Point3 side = edge(mesh_.faces(face, 0), mesh_.faces(face, 2));
+    const double length = length_of(base);
+    return {face, length, dot(base, side) / length, 2 * area(face) / length, 1};
   }
 
   /// The shapes that an energy aims for. A triangle too thin to invert stably has its edges
   /// lengthened alike, which gives even a point an area.
-  std::vector<Face> faces(const Chart& chart, Energy energy) const {
+  std::vector<Face> faces(const Chart& chart, Energy energy = Energy::symmetric_dirichlet) const {
     std::vector<Face> faces;
     faces.reserve(chart.triangles.size());
+    const double equilateral = std::sqrt(mean_area() * 4 / std::sqrt(3.0));
     for (const Triangle& triangle : chart.triangles) {
-      Eigen::Array3d lengths =
-          Eigen::Array3d::Constant(std::sqrt(mean_area() * 4 / std::sqrt(3.0)));
-      for (int k = 0; k < 3 && !ignores_shape(energy); ++k)
-        lengths[k] = length(chart, triangle[k], triangle[(k + 1) % 3]);
-      const double slack = std::max(thinnest, 1e-7 * lengths.maxCoeff());
-      const double padding = std::max(slack - (lengths.sum() - 2 * lengths.maxCoeff()), 0.0);
-      lengths += padding;
-      const double area = std::sqrt(lengths.sum() * (lengths.sum() - 2 * lengths).prod()) / 4;
-      const double apex_x =
-          (lengths[0] + (lengths[2] - lengths[1]) * (lengths[2] + lengths[1]) / lengths[0]) / 2;
+      auto [a, b, c] = make_vec<3>([&](int k) {
+                         return ignores_shape(energy)
+                                    ? equilateral
+                                    : length(chart, triangle[k], triangle[(k + 1) % 3]);
+                       }).items;
+      const double longest = std::max({a, b, c});
+      const double slack = std::max(thinnest, flattest * longest);
+      const double padding = std::max(slack - (a + b + c - 2 * longest), 0.0);
+      const bool is_degenerate = padding > 0 || std::min({a, b, c}) <= thinnest;
+      for (double* side : {&a, &b, &c}) *side += padding;
+      const double area = std::sqrt((a + b + c) * (b + c - a) * (a + c - b) * (a + b - c)) / 4;
       // A face that has next to no area must not steer an energy that counts faces.
-      const double count =
-          padding > 0 || lengths.minCoeff() <= thinnest ? std::min(area / mean_area(), 1.0) : 1;
-      faces.push_back({chart.faces[faces.size()], lengths[0], apex_x, 2 * area / lengths[0],
+      const double count = is_degenerate ? std::min(area / mean_area(), 1.0) : 1;
+      faces.push_back({chart.faces[faces.size()], a, (a + (c - b) * (c + b) / a) / 2, 2 * area / a,
                        energy == Energy::symmetric_dirichlet ? area : count});
     }
     return faces;
   }
 
  private:
-  static constexpr double thinnest = 1e-5;
+  static constexpr double thinnest = 1e-5;  ///< edge
+  static constexpr double flattest =
+      1e-7;  ///< by which two edges exceed the third, over its length
+
+  Point3 doubled_area_vector(Index face) const {
+    const int first = mesh_.faces(face, 0);
+    return cross_product(edge(first, mesh_.faces(face, 1)), edge(first, mesh_.faces(face, 2)));
+  }
 
   const Mesh& mesh_;
   double unit_ = 1;
   double total_area_ = 0;
+  std::vector<Point3> normals_;
+};
+
+/// A chart's loops, the longest on the surface last.
+inline std::vector<std::vector<int>> loops_with_rim_last(const Chart& chart,
+                                                         const Surface& surface) {
+  std::vector<std::vector<int>> loops = chart.loops();
+  std::vector<double> perimeters;
+  for (const std::vector<int>& loop : loops) {
+    double& sum = perimeters.emplace_back();
+    for (std::size_t i = 0; i < loop.size(); ++i)
+      sum += surface.length(chart, loop[i], loop[(i + 1) % loop.size()]);
+  }
+  if (!loops.empty())
+    std::swap(loops.back(),
+              loops[std::max_element(perimeters.begin(), perimeters.end()) - perimeters.begin()]);
+  return loops;
+}
+
+/// Triangles as the core's solver takes them, with the faces' shapes over `scale` for rest shapes.
+inline MeshGeometry<2, double> geometry_of(const std::vector<Triangle>& triangles, Index vertices,
+                                           const std::vector<Face>& faces, double scale = 1) {
+  MeshGeometry<2, double> geometry;
+  geometry.simplices = triangles;
+  geometry.find_stars(vertices);
+  double total_weight = 0;
+  for (const Face& face : faces) total_weight += face.weight;
+  geometry.shapes.reserve(faces.size());
+  for (const Face& face : faces) {
+    geometry.shapes.push_back(
+        rest_shape<double>(scaled_by(flat_edges(face), 1 / scale), face.weight / total_weight));
+    geometry.volume += area_of(face) / (scale * scale);
+  }
+  geometry.length = std::sqrt(2 * geometry.volume / static_cast<double>(faces.size()));
+  return geometry;
+}
+
+/// Points as the core's solver takes them: all x, then all y.
+struct Columns {
+  std::vector<double> values;
+
+  explicit Columns(const Points& points) : values(2 * points.size()) {
+    for (Index i = 0; i < std::ssize(points); ++i) field().set(i, points[i]);
+  }
+  Field<double, 2> field() { return {values.data(), std::ssize(values) / 2}; }
+  Points points() {
+    Points result(values.size() / 2);
+    for (Index i = 0; i < std::ssize(result); ++i) result[i] = field().get<double>(i);
+    return result;
+  }
 };
 
 }  // namespace diffgrid::uv::detail

@@ -1,0 +1,51 @@
+"""Tetrahedral meshes for the deformation benchmarks."""
+
+from itertools import permutations
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Volume: TypeAlias = tuple[Array, NDArray[np.int64]]
+
+
+def read_volume(path: Path) -> Volume:
+    """A text .vtk file of tetrahedra, or a Medit .mesh file."""
+    words = path.read_text().split()
+
+    def rows(keyword: str, skipped: int, width: int) -> Array:
+        at = words.index(keyword)
+        values = words[at + skipped : at + skipped + width * int(words[at + 1])]
+        return np.array(values, float).reshape(-1, width)
+
+    if path.suffix == ".vtk":
+        return rows("POINTS", 3, 3), rows("CELLS", 3, 5)[:, 1:].astype(np.int64)
+    return rows("Vertices", 2, 4)[:, :3], rows("Tetrahedra", 2, 5)[:, :4].astype(np.int64) - 1
+
+
+def write_rows(path: Path, counts: tuple[int, int], *tables: NDArray[np.generic]) -> Path:
+    """As bench-deform reads them."""
+    with path.open("w") as file:
+        print(*counts, file=file)
+        for table in tables:
+            np.savetxt(file, table, "%.17g")
+    return path
+
+
+def edges(vertices: Array, tetrahedra: NDArray[np.int64]) -> Array:
+    corners = vertices[tetrahedra]
+    return np.asarray(corners[:, 1:] - corners[:, :1])
+
+
+def bar(across: int) -> Volume:
+    """4 x 1 x 1, in Kuhn's tetrahedra."""
+    shape = (4 * across + 1, across + 1, across + 1)
+    vertices = np.stack(np.indices(shape), -1).reshape(-1, 3) / across
+    lowest = np.arange(len(vertices)).reshape(shape)[:-1, :-1, :-1].reshape(-1, 1)
+    walks = [np.cumsum([0, *order]) for order in permutations([shape[1] * shape[2], shape[2], 1])]
+    tetrahedra = np.concatenate([lowest + walk for walk in walks])
+    mirrored = np.linalg.det(edges(vertices, tetrahedra)) < 0
+    tetrahedra[mirrored] = tetrahedra[mirrored][:, [0, 1, 3, 2]]
+    return vertices, tetrahedra

@@ -1,0 +1,74 @@
+// Runs the recipes, and writes a picture of each.
+
+#include <fmt/format.h>
+
+#include <filesystem>
+
+#include "recipes/recipes.hpp"
+#include "support/command_line.hpp"
+#include "support/mesh_view.hpp"
+
+namespace {
+constexpr int panel_side = 384;
+}
+
+support::Canvas& Drawing::frame(const char* title, const Eigen::MatrixX2d& positions) {
+  diffgrid::detail::Bounds<2> box;
+  for (Eigen::Index i = 0; i < positions.rows(); ++i)
+    box.extend(diffgrid::detail::Point2{{positions(i, 0), positions(i, 1)}});
+  const double zoom =
+      (panel_side - 4) / std::max(box.high[0] - box.low[0], box.high[1] - box.low[1]);
+  spots_.clear();
+  for (Eigen::Index i = 0; i < positions.rows(); ++i)
+    spots_.push_back(
+        {2 + zoom * (positions(i, 0) - box.low[0]), 2 + zoom * (box.high[1] - positions(i, 1))});
+  const int height = 4 + static_cast<int>(zoom * (box.high[1] - box.low[1]));
+  panels.push_back({title, support::Canvas(panel_side, height)});
+  return panels.back().canvas;
+}
+
+void Drawing::solid(const char* title, const diffgrid::ColoredMesh<3>& mesh) {
+  const Eigen::MatrixXd vertices = mesh.positions();
+  Eigen::MatrixXi faces(4 * mesh.simplices().rows(), 3);
+  for (Eigen::Index face = 0; face < faces.rows(); ++face)
+    for (int k = 0; k < 3; ++k) faces(face, k) = mesh.simplices()(face / 4, (face + k) % 4);
+  const auto checker = [&](Eigen::Index face, const Eigen::Vector3d& weights) {
+    int squares = 0;
+    for (int axis = 0; axis < 3; ++axis) {
+      double at = 0;
+      for (int k = 0; k < 3; ++k) at += weights[k] * mesh.rest_positions()(faces(face, k), axis);
+      squares += static_cast<int>(3.9999 * at);
+    }
+    return squares % 2 == 0 ? support::Color{0.97F, 0.97F, 0.95F} : support::accent;
+  };
+  panels.push_back(
+      {title, support::MeshView(vertices, faces, panel_side).draw(vertices, faces, checker)});
+}
+
+int main(int argc, char** argv) {
+  std::string folder;
+  const support::ProgramInfo info{"diffgrid-recipes",
+                                  "Runs the recipes of examples/recipes, and draws each.",
+                                  "diffgrid-recipes pictures"};
+  return support::run_program(argc, argv, info, [&](support::Command program) {
+    program.text("folder", folder, "PATH", "Where to write the pictures");
+    program.on_run([&] {
+      if (folder.empty()) throw support::UsageError("name a folder");
+      std::filesystem::create_directories(folder);
+      using Recipe = std::pair<const char*, diffgrid::Report (*)(Drawing&)>;
+      for (const auto& [name, recipe] : {Recipe{"cartogram", cartogram},
+                                         {"bend", bend},
+                                         {"twist", twist},
+                                         {"register", register_pictures},
+                                         {"untangle", untangle},
+                                         {"improve", improve}}) {
+        Drawing drawing;
+        const diffgrid::Report report = recipe(drawing);
+        const std::string path = fmt::format("{}/{}.png", folder, name);
+        support::write_plot(path, drawing.panels, static_cast<int>(drawing.panels.size()));
+        fmt::print("{}: energy {:.5g}, {} after {} steps\n", path, report.loss,
+                   to_string(report.stop), report.steps);
+      }
+    });
+  });
+}

@@ -1,0 +1,66 @@
+#pragma once
+
+#include "diffgrid/kernels/orientation.hpp"
+
+namespace diffgrid::detail {
+
+/// A small square matrix, by rows.
+template <class L, int N>
+using Mat = Vec<Vec<L, N>, N>;
+
+template <class L, int N>
+DIFFGRID_HOST_DEVICE inline L squared_norm(const Mat<L, N>& matrix) {
+  L sum = dot(matrix[0], matrix[0]);
+  for (int row = 1; row < N; ++row) sum = sum + dot(matrix[row], matrix[row]);
+  return sum;
+}
+
+/// matrix × vector
+template <class L, int N>
+DIFFGRID_HOST_DEVICE inline Vec<L, N> times(const Mat<L, N>& matrix, const Vec<L, N>& vector) {
+  return make_vec<N>([&](int row) { return dot(matrix[row], vector); });
+}
+
+/// aᵀ b
+template <class L, int N>
+DIFFGRID_HOST_DEVICE inline Mat<L, N> transposed_times(const Mat<L, N>& a, const Mat<L, N>& b) {
+  return make_vec<N>([&](int row) {
+    Vec<L, N> sum = b[0] * a[0][row];
+    DIFFGRID_UNROLL
+    for (int k = 1; k < N; ++k) sum = sum + b[k] * a[k][row];
+    return sum;
+  });
+}
+
+/// The derivative of the determinant: the inverse, transposed and times the determinant.
+template <class L, int N>
+DIFFGRID_HOST_DEVICE inline Mat<L, N> cofactors(const Mat<L, N>& matrix) {
+  return make_vec<N>([&](int row) {
+    Mat<L, N> swapped = matrix;
+    swapped[row] = matrix[N - 1];
+    return last_row_cofactors(swapped) * L(row == N - 1 ? 1 : -1);
+  });
+}
+
+template <class L, int N>
+DIFFGRID_HOST_DEVICE inline Mat<L, N> scaled_by(const Mat<L, N>& matrix, L factor) {
+  return make_vec<N>([&](int row) { return matrix[row] * factor; });
+}
+
+/// A row for each edge from the first corner of a simplex.
+template <class L, int N>
+DIFFGRID_HOST_DEVICE inline Mat<L, N> edges_of(const Vec<Vec<L, N>, N + 1>& corners) {
+  return make_vec<N>([&](int k) { return corners[k + 1] - corners[0]; });
+}
+
+template <class To, class From, int N>
+DIFFGRID_HOST_DEVICE inline Vec<To, N> converted(const Vec<From, N>& vector) {
+  return make_vec<N>([&](int i) { return static_cast<To>(vector[i]); });
+}
+
+template <class To, class From, int N>
+DIFFGRID_HOST_DEVICE inline Mat<To, N> converted(const Mat<From, N>& matrix) {
+  return make_vec<N>([&](int row) { return converted<To>(matrix[row]); });
+}
+
+}  // namespace diffgrid::detail

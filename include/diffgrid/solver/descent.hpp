@@ -1,0 +1,229 @@
+#pragma once
+
+// Preconditioned L-BFGS. A step is kept only if every simplex is proven positive and the objective
+// has fallen.
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "diffgrid/solve_options.hpp"
+#include "diffgrid/solver/preconditioner.hpp"
+
+namespace diffgrid::detail {
+
+template <class Geometry, class Backend>
+class Descent {
+ public:
+  using Goal = Objective<Geometry, Backend>;
+  using Vector = typename Goal::Vector;
+
+  /// What a step did. Its length is a share of the quasi-Newton step, and 0 if it failed.
+  struct Step {
+    double length = 0;
+    double gain = 0;
+    double promise = 0;   ///< the gain that the model expected of the whole step
+    double distance = 0;  ///< the longest move
+    bool met_guard = false;
+  };
+
+  DIFFGRID_NOINLINE Descent(Goal& objective, Report& report)
+      : preconditioner(objective), objective_(objective), report_(report) {
+    for (Vector* vector :
+         {&now_.positions, &now_.gradient, &trial_.positions, &trial_.gradient, &direction_})
+      *vector = objective.new_vector();
+    for (Pair& pair : pairs_) pair = {objective.new_vector(), objective.new_vector()};
+    move_to(objective.start);
+  }
+
+  Preconditioner<Geometry, Backend> preconditioner;
+  bool is_guarded = true;
+  double gain_since_update = 0;
+
+  Vector positions() const { return now_.positions; }
+  const typename Goal::Value& value() const { return now_.value; }
+  /// Free between steps.
+  Vector spare() const { return trial_.positions; }
+
+  void move_to(Vector positions) {
+    objective_.copy(positions, now_.positions);
+    restart();
+  }
+
+  /// To be called when the objective has changed.
+  DIFFGRID_NOINLINE void restart() {
+    evaluate(now_);
+    pair_count_ = 0;
+    ask_for_update();
+  }
+
+  void ask_for_update() { staleness_ = largest<double>; }
+
+  DIFFGRID_NOINLINE void update() {
+    // The slot of the next pair is as free as the trial is.
+    const Pair& free = pairs_[next_pair_];
+    preconditioner.update(now_.positions, now_.gradient,
+                          {trial_.positions, trial_.gradient, free.step, free.change});
+    if (preconditioner.is_newton()) pair_count_ = 0;
+    staleness_ = gain_since_update = 0;
+  }
+
+  /// A failed step is tried again with a new preconditioner and no memory.
+  DIFFGRID_NOINLINE Step step() {
+    if (staleness_ > 0 && staleness_ >= patience_ * preconditioner.cost()) {
+      update();
+      patience_ = std::min(patience_ * patience_growth, most_patience);
+    }
+    Step step = search(find_direction());
+    if (step.length == 0 && (staleness_ > 0 || pair_count_ > 0)) {
+      pair_count_ = 0;
+      if (staleness_ > 0) update();
+      step = search(find_direction());
+    }
+    preconditioner.note_step(step.length);
+    gain_since_update += step.gain;
+    // A step that is far too short or too long shows that the model is out of date.
+    const bool is_off = step.length < 0.5 || step.length > 1.5 || step.met_guard;
+    staleness_ += !is_off ? 1 : preconditioner.is_newton() ? newton_setback : 2;
+    return step;
+  }
+
+ private:
+  struct Point {
+    Vector positions;
+    Vector gradient;
+    typename Goal::Value value;
+  };
+
+  /// A step, and how it changed the gradient.
+  struct Pair {
+    Vector step;
+    Vector change;
+    double product = 0;
+  };
+
+  static constexpr int memory = 6;
+  static constexpr double least_kept_volume = 0.15;  ///< of any simplex, in one step
+  static constexpr double sufficient_gain = 1e-4;    ///< Armijo's share of the slope
+  static constexpr double steep = 0.45;  ///< a step that leaves this share of the slope is doubled
+  static constexpr double longest = 16;  ///< and so on up to this length
+  static constexpr int most_trials = 25;
+  static constexpr double newton_setback = 30;  ///< steps by which such a step ages a Newton system
+  static constexpr double patience_growth = 1.1;  ///< with each update, since the state settles
+  static constexpr double most_patience = 4;
+  static constexpr double scaling_rate =
+      0.3;  ///< the power of a step's error that the scaling takes up
+
+  void evaluate(Point& point) {
+    point.value = objective_.evaluate(point.positions, point.gradient);
+    ++report_.evaluations;
+  }
+
+  const Pair& recent(int age) const { return pairs_[(next_pair_ + memory - age) % (memory + 1)]; }
+
+  /// The two-loop recursion, with each sum fused to the product after it. Returns the slope.
+  double find_direction() {
+    const Vector d = direction_;
+    const auto step_of = [&](int age) { return age < pair_count_ ? recent(age).step : Vector{}; };
+    const auto change_of = [&](int age) { return age >= 0 ? recent(age).change : now_.gradient; };
+    double shares[memory];
+    double product = objective_.combine(d, -1, now_.gradient, 0, now_.gradient, step_of(0));
+    for (int age = 0; age < pair_count_; ++age) {
+      shares[age] = product / recent(age).product;
+      product = objective_.combine(d, 1, d, -shares[age], recent(age).change, step_of(age + 1));
+    }
+    preconditioner.apply(d);
+    if (preconditioner.is_newton()) scaling_ = 1;
+    product = objective_.combine(d, scaling_, d, 0, d, change_of(pair_count_ - 1));
+    for (int age = pair_count_ - 1; age >= 0; --age)
+      product = objective_.combine(d, 1, d, shares[age] - product / recent(age).product,
+                                   recent(age).step, change_of(age - 1));
+    objective_.project(now_.positions, d);
+    return product;
+  }
+
+  /// Moves the trial, and returns the share of the way that the guard allows.
+  double place_trial(double length, Step& step, float* pressure = nullptr) {
+    step.distance = objective_.move(now_.positions, direction_, length, trial_.positions);
+    if (!is_guarded) return 1;
+    return objective_.clearance(now_.positions, trial_.positions, least_kept_volume, pressure);
+  }
+
+  Step search(double slope) {
+    Step step{.promise = -slope / 2};
+    if (!(slope < 0)) return step;
+    double length = 1;
+    for (int trial = 0;; ++trial) {
+      const double allowed =
+          place_trial(length, step, trial == 0 ? preconditioner.pressure() : nullptr);
+      if (trial == most_trials || !(step.distance > 0)) return step;
+      report_.backtracks += trial > 0 ? 1 : 0;
+      if (allowed < 1) {
+        step.met_guard = true;
+        length *= allowed;
+        continue;
+      }
+      evaluate(trial_);
+      const double rise = trial_.value.total - now_.value.total;
+      if (rise < sufficient_gain * length * slope) break;
+      // The energy cannot show a gain below its own rounding.
+      if (-length * slope < epsilon<typename Goal::T> * std::abs(now_.value.total)) return step;
+      const double parabola = -length * slope / (2 * (rise - length * slope));
+      length *= std::isfinite(rise) ? std::clamp(parabola, 0.15, 0.5) : 0.4;
+    }
+    double end_slope = objective_.dot(trial_.gradient, direction_);
+    if (length == 1) extend(slope, length, end_slope, step);
+    accept(length, end_slope > slope ? length * slope / (slope - end_slope) : length, step);
+    return step;
+  }
+
+  /// Doubles a step while that helps, which opens a crushed simplex far sooner than Newton's steps.
+  void extend(double slope, double& length, double& end_slope, Step& step) {
+    Pair& free = pairs_[next_pair_];
+    while (end_slope < steep * slope && length < longest) {
+      Point best = std::exchange(trial_, {free.step, free.change, {}});
+      Step longer;
+      if (place_trial(2 * length, longer) == 1) evaluate(trial_);
+      const bool helps = trial_.value.total < best.value.total;
+      if (!helps) std::swap(best, trial_);
+      free = {best.positions, best.gradient};
+      if (!helps) return;
+      length *= 2;
+      step.distance = longer.distance;
+      end_slope = objective_.dot(trial_.gradient, direction_);
+    }
+  }
+
+  /// `ideal` is the length at which the slope would vanish.
+  void accept(double length, double ideal, Step& step) {
+    step.length = length;
+    step.gain = now_.value.total - trial_.value.total;
+    Pair& pair = pairs_[next_pair_];
+    objective_.combine(pair.step, 1, trial_.positions, -1, now_.positions);
+    pair.product =
+        objective_.combine(pair.change, 1, trial_.gradient, -1, now_.gradient, pair.step);
+    if (pair.product > 1e-3 * length * length * step.promise) {
+      next_pair_ = (next_pair_ + 1) % (memory + 1);
+      pair_count_ = std::min(pair_count_ + 1, memory);
+    }
+    // The usual scaling of L-BFGS would take a second pass through the preconditioner.
+    scaling_ =
+        std::clamp(scaling_ * std::pow(std::clamp(ideal, 0.25, 4.0), scaling_rate), 0.01, 10.0);
+    std::swap(now_, trial_);
+    report_.ignored_gradients += now_.value.ignored_gradients;
+  }
+
+  Goal& objective_;
+  Report& report_;
+  Point now_;
+  Point trial_;
+  Vector direction_;
+  Pair pairs_[memory + 1];  ///< a ring, in which the next is free
+  int next_pair_ = 0;
+  int pair_count_ = 0;
+  double scaling_ = 1;
+  double staleness_ = 0;  ///< of the preconditioner, in steps
+  double patience_ = 1;   ///< times the cost of an update that it may grow stale for
+};
+
+}  // namespace diffgrid::detail

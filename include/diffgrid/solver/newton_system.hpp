@@ -1,0 +1,194 @@
+#pragma once
+
+// The preconditioner of a mesh: a model of the Hessian, factorised on the host. It has an N × N
+// block for each edge, or, far more cheaply, one number that serves every axis.
+
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <vector>
+
+#include "diffgrid/detail/lambda_kernels.hpp"
+#include "diffgrid/kernels/stiffness.hpp"
+#include "diffgrid/solver/geometry.hpp"
+#include "diffgrid/solver/outline.hpp"
+#include "diffgrid/solver/sparse/cholesky.hpp"
+
+namespace diffgrid::detail {
+
+/// What a NewtonSystem is made of, all in host memory.
+template <int N, class T>
+struct NewtonTerms {
+  StiffnessModel<T> model;
+  Field<const T, N> positions{};
+  /// Per simplex, positive semi-definite. If this is null, so is all below, and blocks are numbers.
+  const Curvature<N>* curvatures = nullptr;
+  /// Per simplex, the weight of |dJ J⁻¹|² / 2, which resists a change in proportion to how much of
+  /// the simplex it would take.
+  const double* damping = nullptr;
+  const std::vector<Contact>* contacts = nullptr;
+  double contact_weight = 0;
+  Sphere<N, T> sphere{};
+  Field<const T, N> gradient{};  ///< with its part across the sphere
+};
+
+template <int N, class T>
+class NewtonSystem {
+ public:
+  NewtonSystem(const MeshGeometry<N, T>& geometry, const Cpu& cpu)
+      : geometry_(geometry), cpu_(cpu) {}
+
+  auto cost() const { return cholesky_ ? cholesky_->cost() : Cholesky<>::Cost{}; }
+
+  /// Returns false if the matrix is not positive definite, as rounding can make it.
+  bool update(const NewtonTerms<N, T>& terms, double least_shift = 0) {
+    make_room(terms);
+    // The shift makes the rigid motions of a free mesh definite.
+    const double shift = std::max(least_shift, sizeof(T) == 4 ? 1e-7 : 1e-11);
+    cpu_.for_each(
+        0, geometry_.vertex_count(),
+        [&](Index vertex) { fill_row(static_cast<int>(vertex), terms, shift); }, 128);
+    if constexpr (N == 2)
+      if (terms.contacts != nullptr)
+        for (const Contact& contact : *terms.contacts) add_contact(contact, terms);
+    return cholesky_->factorize(*matrix_);
+  }
+
+  void apply(Field<T, N> vector) {
+    if constexpr (std::is_same_v<T, double>) {
+      cholesky_->solve(vector.data, N, vector.stride);
+    } else {
+      wide_.assign(vector.data, vector.data + N * vector.stride);
+      cholesky_->solve(wide_.data(), N, vector.stride);
+      for (std::size_t i = 0; i < wide_.size(); ++i) vector.data[i] = static_cast<T>(wide_[i]);
+    }
+  }
+
+  /// For blocks that are numbers.
+  void apply_to_column(double* column) { cholesky_->solve(column, 1, 0); }
+
+ private:
+  using Block = Mat<double, N>;
+
+  /// A contact joins vertices that no edge does, so a new one needs a new ordering.
+  void make_room(const NewtonTerms<N, T>& terms) {
+    const int block_size = terms.curvatures != nullptr ? N : 1;
+    const std::vector<Contact> none;
+    const std::vector<Contact>& contacts = terms.contacts != nullptr ? *terms.contacts : none;
+    const bool fits =
+        matrix_ && std::all_of(contacts.begin(), contacts.end(), [&](const Contact& contact) {
+          const auto [vertex, from, to] = contact.vertices;
+          return matrix_->has(vertex, from) && matrix_->has(vertex, to);
+        });
+    if (fits && matrix_->block_size() != block_size)
+      matrix_ = std::make_unique<BlockMatrix>(matrix_->graph(), block_size);
+    if (fits) return;
+    cholesky_.reset();
+    matrix_.reset();
+    const auto edges = [&](auto add) {
+      for (const auto& simplex : geometry_.simplices)
+        for (int i = 0; i <= N; ++i)
+          for (int j = 0; j < i; ++j) add(simplex[i], simplex[j]);
+      for (const Contact& contact : contacts)
+        for (int k = 1; k <= 2; ++k) add(contact.vertices[0], contact.vertices[k]);
+    };
+    matrix_ = std::make_unique<BlockMatrix>(Adjacency::of_edges(geometry_.vertex_count(), edges),
+                                            block_size);
+    cholesky_ = std::make_unique<Cholesky<>>(matrix_->graph(), cpu_);
+  }
+
+  void add_to_diagonal(double* block, double value) const {
+    const int size = matrix_->block_size();
+    for (int axis = 0; axis < size; ++axis) block[axis * (size + 1)] += value;
+  }
+
+  void fill_row(int vertex, const NewtonTerms<N, T>& terms, double shift) {
+    const StiffnessModel<T>& model = terms.model;
+    matrix_->clear_row(vertex);
+    double* own = matrix_->blocks_of(vertex);
+    if (model.freedom[vertex] == Freedom::held) return add_to_diagonal(own, 1);
+    for (const int corner : geometry_.star[vertex])
+      add_corner(vertex, corner / (N + 1), corner % (N + 1), terms);
+    double trace = 0;
+    for (int axis = 0; axis < matrix_->block_size(); ++axis)
+      trace += own[axis * (matrix_->block_size() + 1)];
+    const bool is_on_spring = (model.freedom[vertex] & freedom_on_spring) != 0;
+    add_to_diagonal(own, shift * trace + model.mass[vertex] +
+                             (is_on_spring ? model.springs * model.laplacian[vertex] : 0));
+    if ((model.freedom[vertex] & Freedom::on_sphere) != 0 && terms.curvatures != nullptr)
+      confine_to_sphere(vertex, terms, trace);
+  }
+
+  DIFFGRID_FLATTEN void add_corner(int vertex, Index simplex, int corner,
+                                   const NewtonTerms<N, T>& terms) {
+    const RestShape<N, T>& shape = geometry_.shapes[simplex];
+    const Vec<int, N + 1>& vertices = geometry_.simplices[simplex];
+    const auto mine = converted<double>(shape.gradient(corner)) * double{shape.share};
+    double stiffness = terms.model.floor;
+    for (const int other : vertices.items) stiffness += terms.model.stiffness[other] / (N + 1);
+    // What is alike along every axis comes to `alike` · (the other corner's gradient).
+    Vec<double, N> alike = mine * stiffness;
+    Vec<Vec<double, N * N>, N> rows{};
+    if (terms.curvatures != nullptr) {
+      const Block jacobian =
+          converted<double>(shape.jacobian(positions_of(terms.positions, vertices)));
+      const Block adjugate = cofactors(jacobian);
+      const double volume = determinant(jacobian);
+      if (terms.damping[simplex] > 0 && volume != 0)
+        alike = alike + times(transposed_times(adjugate, adjugate), mine) *
+                            (terms.damping[simplex] / (volume * volume));
+      const Curvature<N>& curvature = terms.curvatures[simplex];
+      DIFFGRID_UNROLL
+      for (int row = 0; row < N * N; ++row)
+        rows[row / N] = rows[row / N] + curvature[row] * mine[row % N];
+    }
+    DIFFGRID_NO_UNROLL
+    for (int k = 0; k <= N; ++k) {
+      if (!cholesky_->reads(vertex, vertices[k]) ||
+          terms.model.freedom[vertices[k]] == Freedom::held)
+        continue;
+      const auto theirs = converted<double>(shape.gradient(k));
+      double* block = matrix_->block(vertex, vertices[k]);
+      const double shared = dot(alike, theirs);
+      if (terms.curvatures == nullptr) {
+        *block += shared;
+        continue;
+      }
+      DIFFGRID_UNROLL
+      for (int i = 0; i < N * N; ++i)
+        block[i] += (i / N == i % N ? shared : 0) +
+                    dot(make_vec<N>([&](int b) { return rows[i / N][i % N * N + b]; }), theirs);
+    }
+  }
+
+  /// A stiff spring across the sphere, and along it the curvature that an outward pull has there.
+  void confine_to_sphere(int vertex, const NewtonTerms<N, T>& terms, double trace) {
+    const Vec<T, N> normal = terms.sphere.normal(terms.positions.template get<T>(Index{vertex}));
+    const double pull = -dot(normal, terms.gradient.template get<T>(Index{vertex}));
+    double* own = matrix_->blocks_of(vertex);
+    if (pull > 0 && std::isfinite(pull)) add_to_diagonal(own, pull / terms.sphere.radius);
+    for (int i = 0; i < N * N; ++i) own[i] += 1e5 * trace * normal[i / N] * normal[i % N];
+  }
+
+  void add_contact(const Contact& contact, const NewtonTerms<N, T>& terms) {
+    for (int pair = 0; pair < 9; ++pair) {
+      const int row = contact.vertices[pair / 3];
+      const int column = contact.vertices[pair % 3];
+      if (terms.model.freedom[row] == Freedom::held || terms.model.freedom[column] == Freedom::held)
+        continue;
+      const double weight = terms.contact_weight * contact.curvature * contact.shares[pair / 3] *
+                            contact.shares[pair % 3];
+      double* block = matrix_->block(row, column);
+      for (int i = 0; i < 4; ++i)
+        block[i] += weight * contact.direction[i / 2] * contact.direction[i % 2];
+    }
+  }
+
+  const MeshGeometry<N, T>& geometry_;
+  Cpu cpu_;
+  std::unique_ptr<BlockMatrix> matrix_;
+  std::unique_ptr<Cholesky<>> cholesky_;
+  std::vector<double> wide_;
+};
+
+}  // namespace diffgrid::detail

@@ -1,0 +1,268 @@
+#pragma once
+
+// Multifrontal Cholesky factorisation on a nested dissection. Each separator is eliminated in a
+// dense front, and a level of the tree runs in parallel. Eigen's own sparse solvers go a column at
+// a time, and take several times as long.
+
+#include <algorithm>
+#include <vector>
+
+#include "diffgrid/solver/sparse/block_matrix.hpp"
+#include "diffgrid/solver/sparse/dense.hpp"
+#include "diffgrid/solver/sparse/dissection.hpp"
+
+namespace diffgrid::detail {
+
+template <class L = CpuLanes<double>>
+class Cholesky {
+ public:
+  Cholesky(const Adjacency& graph, const Cpu& cpu) : cpu_(cpu), place_(graph.size()) {
+    Dissection dissection(graph, cpu);
+    order_ = std::move(dissection.order);
+    for (int at = 0; at < std::ssize(order_); ++at) place_[order_[at]] = at;
+    fronts_.resize(dissection.nodes.size());
+    for (std::size_t i = 0; i < fronts_.size(); ++i) fronts_[i].node = dissection.nodes[i];
+    levels_ = std::move(dissection.levels);
+    levels_.resize(std::min(levels_.size(), graph.size() < serial_vertices ? 1 : shared_levels));
+    from_leaves([&](Front& front) { find_border(front, graph); });
+  }
+
+  /// Whether factorize() reads the block in this row and column.
+  bool reads(int row, int column) const { return place_[column] >= place_[row]; }
+
+  struct Cost {
+    double entries = 0;   ///< of the factor; they grow with the square of the block size
+    double products = 0;  ///< to find it; they grow with the cube
+  };
+
+  /// For blocks of one number.
+  Cost cost() const {
+    Cost sum;
+    for (const Front& front : fronts_) {
+      const double own = front.node.end - front.node.own;
+      const double mean_rows = own / 2 + static_cast<double>(front.border.size());
+      sum.entries += own * mean_rows;
+      sum.products += own * mean_rows * mean_rows / 2;
+    }
+    return sum;
+  }
+
+  /// Returns false if the matrix, on the same graph, is not positive definite.
+  bool factorize(const BlockMatrix& matrix) {
+    block_ = matrix.block_size();
+    from_leaves([&](Front& front) { eliminate(front, matrix); });
+    return std::all_of(fronts_.begin(), fronts_.end(),
+                       [](const Front& front) { return front.is_definite; });
+  }
+
+  /// In place, for `count` columns of a number per vertex. A right side is as many columns as a
+  /// block has rows.
+  void solve(double* columns, int count, Index stride) {
+    const Columns values{columns, count / block_, stride};
+    from_leaves([&](Front& front) { substitute_forward(front, values); });
+    for (const Range& level : levels_)
+      cpu_.for_each(
+          level.begin, level.end,
+          [&](Index i) { substitute_back(fronts_[i], values, &level == &levels_.back()); }, 1);
+  }
+
+ private:
+  static constexpr int width = Lanes<L>::width;
+  static constexpr std::size_t shared_levels = 4;  ///< below them, a thread takes a whole subtree
+  static constexpr Index serial_vertices = 500;    ///< fewer are not worth a thread
+
+  struct Front {
+    Separator node;
+    std::vector<int> border;     ///< later places that this subtree touches, in order
+    std::vector<int> in_parent;  ///< the row of each in the parent's front
+    DenseFront<L> dense;         ///< until the parent has taken its Schur complement
+    /// The node's own columns of the factor. Each starts with the batch that holds its diagonal,
+    /// and is zero down to there.
+    std::vector<double> factor;
+    std::vector<double> inverse_pivots;
+    std::vector<double> work;
+    bool is_definite = true;
+
+    int own_count() const { return node.end - node.own; }
+    int row_of(int place) const {
+      if (place < node.end) return place - node.own;
+      return own_count() + static_cast<int>(std::lower_bound(border.begin(), border.end(), place) -
+                                            border.begin());
+    }
+  };
+
+  struct Columns {
+    double* data;
+    int sides;
+    Index stride;
+  };
+
+  Index own_rows(const Front& front) const { return Index{block_} * front.own_count(); }
+  Index rows(const Front& front) const {
+    return own_rows(front) + block_ * std::ssize(front.border);
+  }
+  Index padded_rows(const Front& front) const { return batch_of(rows(front) + width - 1); }
+  static Index batch_of(Index row) { return row - row % width; }
+
+  template <class Visit>
+  void for_each_child(const Front& front, const Visit& visit) {
+    for (const int child : front.node.children)
+      if (child >= 0) visit(fronts_[child]);
+  }
+
+  template <class Visit>
+  void after_children(Front& front, const Visit& visit) {
+    for_each_child(front, [&](Front& child) { after_children(child, visit); });
+    visit(front);
+  }
+
+  /// Whole subtrees go to threads below the last of levels_, and single fronts above it.
+  template <class Visit>
+  void from_leaves(const Visit& visit) {
+    for (auto level = levels_.rbegin(); level != levels_.rend(); ++level) {
+      const bool whole = level == levels_.rbegin();
+      cpu_.for_each(
+          level->begin, level->end,
+          [&](Index i) { whole ? after_children(fronts_[i], visit) : visit(fronts_[i]); }, 1);
+    }
+  }
+
+  void find_border(Front& front, const Adjacency& graph) {
+    std::vector<int>& border = front.border;
+    for (int at = front.node.own; at < front.node.end; ++at)
+      for (const int neighbor : graph[order_[at]]) border.push_back(place_[neighbor]);
+    for_each_child(front, [&](Front& child) {
+      border.insert(border.end(), child.border.begin(), child.border.end());
+    });
+    std::erase_if(border, [&](int place) { return place < front.node.end; });
+    std::sort(border.begin(), border.end());
+    border.erase(std::unique(border.begin(), border.end()), border.end());
+    border.shrink_to_fit();
+    for_each_child(front, [&](Front& child) {
+      for (const int place : child.border) child.in_parent.push_back(front.row_of(place));
+    });
+  }
+
+  void add_own_entries(Front& front, const BlockMatrix& matrix) {
+    for (int at = front.node.own; at < front.node.end; ++at) {
+      const auto neighbors = matrix.graph()[order_[at]];
+      const double* block = matrix.blocks_of(order_[at]);
+      for (Index k = -1; k < std::ssize(neighbors); ++k, block += block_ * block_) {
+        const int place = k < 0 ? at : place_[neighbors[k]];
+        if (place < at) continue;
+        const Index row = Index{block_} * front.row_of(place);
+        for (int i = 0; i < block_; ++i)
+          for (int j = 0; j < block_; ++j)
+            front.dense.column(block_ * (at - front.node.own) + i)[row + j] = block[i * block_ + j];
+      }
+    }
+  }
+
+  void add_complement(Front& front, Front& child) {
+    std::vector<int> rows;
+    rows.reserve(child.in_parent.size() * block_);
+    for (const int row : child.in_parent)
+      for (int i = 0; i < block_; ++i) rows.push_back(row * block_ + i);
+    const Index skipped = own_rows(child);
+    for (Index j = 0; j < std::ssize(rows); ++j) {
+      double* target = front.dense.column(rows[j]);
+      const double* source = child.dense.column(skipped + j) + skipped;
+      for (Index i = j; i < std::ssize(rows); ++i) target[rows[i]] += source[i];
+    }
+    child.dense = {};
+  }
+
+  void eliminate(Front& front, const BlockMatrix& matrix) {
+    const Index own = own_rows(front);
+    front.dense = DenseFront<L>(rows(front));
+    add_own_entries(front, matrix);
+    for_each_child(front, [&](Front& child) { add_complement(front, child); });
+    front.is_definite = front.dense.eliminate(own, cpu_);
+    Index size = 0;
+    for (Index j = 0; j < own; ++j) size += padded_rows(front) - batch_of(j);
+    front.factor.resize(size);
+    front.inverse_pivots.resize(own);
+    double* target = front.factor.data();
+    for (Index j = 0; j < own; target += padded_rows(front) - batch_of(j++)) {
+      const double* column = front.dense.column(j);
+      front.inverse_pivots[j] = column[j];
+      std::fill(target, target + j % width + 1, 0.0);
+      std::copy(column + j + 1, column + padded_rows(front), target + j % width + 1);
+    }
+    if (front.border.empty()) front.dense = {};
+  }
+
+  /// Calls visit(entry of the front's work, the user's value) for one place of the front.
+  template <class Visit>
+  void for_each_value(Front& front, const Columns& values, Index row, int place,
+                      const Visit& visit) {
+    for (int side = 0; side < values.sides; ++side)
+      for (int i = 0; i < block_; ++i)
+        visit(front.work[side * padded_rows(front) + row * block_ + i],
+              values.data[(side * block_ + i) * values.stride + order_[place]]);
+  }
+
+  DIFFGRID_NOINLINE void substitute_forward(Front& front, const Columns& values) {
+    const Index size = padded_rows(front);
+    front.work.assign(values.sides * size, 0);
+    for (int row = 0; row < front.own_count(); ++row)
+      for_each_value(front, values, row, front.node.own + row,
+                     [](double& work, double value) { work = value; });
+    for (int side = 0; side < values.sides; ++side) {
+      double* work = front.work.data() + side * size;
+      for_each_child(front, [&](Front& child) {
+        const double* rest = child.work.data() + side * padded_rows(child) + own_rows(child);
+        for (const int row : child.in_parent)
+          for (int i = 0; i < block_; ++i) work[row * block_ + i] += *rest++;
+      });
+    }
+    const double* column = front.factor.data();
+    for (Index j = 0; j < own_rows(front); column += size - batch_of(j++)) {
+      const Index first = batch_of(j);
+      for (int side = 0; side < values.sides; ++side) {
+        double* work = front.work.data() + side * size;
+        const L solved(work[j] * front.inverse_pivots[j]);
+        for (Index row = first; row < size; row += width)
+          store(work, row, load<L>(work, row) - load<L>(column, row - first) * solved);
+      }
+    }
+  }
+
+  /// The forward pass has left each of the front's own values times its pivot.
+  DIFFGRID_NOINLINE void substitute_back(Front& front, const Columns& values, bool whole_subtree) {
+    const Index size = padded_rows(front);
+    for (Index i = 0; i < std::ssize(front.border); ++i)
+      for_each_value(front, values, front.own_count() + i, front.border[i],
+                     [](double& work, double value) { work = value; });
+    const double* column = front.factor.data() + front.factor.size();
+    for (Index j = own_rows(front) - 1; j >= 0; --j) {
+      const Index first = batch_of(j);
+      column -= size - first;
+      for (int side = 0; side < values.sides; ++side) {
+        double* work = front.work.data() + side * size;
+        L sum(0);
+        for (Index row = first + width; row < size; row += width)
+          sum = sum + load<L>(column, row - first) * load<L>(work, row);
+        double value = work[j] * front.inverse_pivots[j];
+        for (const double lane : unpacked(sum).items) value -= lane;
+        for (Index row = first + width - 1; row > j; --row)
+          value -= column[row - first] * work[row];
+        work[j] = value * front.inverse_pivots[j];
+      }
+    }
+    for (int row = 0; row < front.own_count(); ++row)
+      for_each_value(front, values, row, front.node.own + row,
+                     [](double work, double& value) { value = work; });
+    if (whole_subtree)
+      for_each_child(front, [&](Front& child) { substitute_back(child, values, true); });
+  }
+
+  int block_ = 1;
+  Cpu cpu_;
+  std::vector<int> order_;
+  std::vector<int> place_;
+  std::vector<Front> fronts_;
+  std::vector<Range> levels_;
+};
+
+}  // namespace diffgrid::detail

@@ -1,0 +1,100 @@
+#pragma once
+
+// Where a chart's outline comes near to itself, and the cut that parts those places.
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "diffgrid/uv/detail/cutting/seams.hpp"
+
+namespace diffgrid::uv::detail {
+
+/// The sides of a slit meet at its tip, so padding holds only between places that are this many
+/// paddings apart along the outline.
+inline constexpr double paddings_along_outline = 64;
+
+struct Gap {
+  double width = largest<double>;
+  Segment vertices{-1, -1};
+};
+
+/// The narrowest gap, below `limit`, across which two parts of a chart's outline face each other.
+/// Parts count if they are more than `least_way` apart along the outline.
+inline Gap narrowest_gap(const Chart& chart, double limit, double least_way) {
+  struct Side {
+    int from;
+    int to;
+    int loop;
+    double along;
+  };
+  std::vector<Side> sides;
+  std::vector<Bounds<2>> boxes;
+  std::vector<double> perimeters;
+  for (const std::vector<int>& loop : chart.loops()) {
+    double& along = perimeters.emplace_back();
+    for (std::size_t i = 0; i < loop.size(); ++i) {
+      const int to = loop[(i + 1) % loop.size()];
+      sides.push_back({loop[i], to, static_cast<int>(perimeters.size()) - 1, along});
+      boxes.push_back(segment_bounds(chart.uv[loop[i]], chart.uv[to], limit / 2));
+      along += norm(chart.uv[to] - chart.uv[loop[i]]);
+    }
+  }
+  Gap gap;
+  const auto measure = [&](const Side& own, const Side& other) {
+    const Point2 line = chart.uv[other.to] - chart.uv[other.from];
+    const Point2 arm = chart.uv[own.from] - chart.uv[other.from];
+    const double share = std::clamp(dot(arm, line) / dot(line, line), 0.0, 1.0);
+    const Point2 offset = arm - line * share;
+    const double way = std::abs(own.along - other.along - share * norm(line));
+    const bool is_far =
+        own.loop != other.loop || std::min(way, perimeters[own.loop] - way) > least_way;
+    // The chart lies to the left of its outline.
+    const bool faces =
+        cross(line, offset) < 0 && cross(chart.uv[own.to] - chart.uv[own.from], offset) > 0;
+    if (is_far && faces && norm(offset) < std::min(limit, gap.width))
+      gap = {norm(offset), {own.from, other.from}};
+  };
+  BoxTree<2>(boxes).for_each_pair([&](int i, int j) {
+    measure(sides[i], sides[j]);
+    measure(sides[j], sides[i]);
+  });
+  return gap;
+}
+
+/// Cuts a chart so that two vertices of its outline are parted: from the middle of the shorter way
+/// between them to the longer way. If one is on a hole, that is first joined to the rim. Returns
+/// nothing if no edge can be cut.
+inline std::vector<Chart> part(const Chart& chart, const Surface& surface,
+                               const Segment& vertices) {
+  SeamCutter cutter(chart, surface, true);
+  const std::vector<int> rim = loops_with_rim_last(chart, surface).back();
+  const Index count = std::ssize(rim);
+  Index first = std::find(rim.begin(), rim.end(), vertices[0]) - rim.begin();
+  Index second = std::find(rim.begin(), rim.end(), vertices[1]) - rim.begin();
+  if (first == count || second == count) {
+    cutter.cut_back(cutter.paths_from(rim), vertices[first == count ? 0 : 1]);
+    return cutter.has_cuts() ? cutter.pieces() : std::vector<Chart>{};
+  }
+  if (2 * ((second - first + count) % count) > count) std::swap(first, second);
+  const Index near = (second - first + count) % count;
+  const Index far = count - near;
+  std::vector<int> sources;
+  for (Index i = 1 + 2 * near / 5; i <= std::max(near - 2 * near / 5, 1 + 2 * near / 5); ++i)
+    sources.push_back(rim[(first + i) % count]);
+  const SeamCutter::Paths paths = cutter.paths_from(sources, true);
+  // An end just beyond the two would only clip a tip.
+  std::pair<double, int> best{largest<double>, -1};
+  for (Index i = 1; i <= far; ++i) {
+    const int end = rim[(second + i) % count];
+    const double margin = static_cast<double>(std::min(i, far + 1 - i));
+    const double clipping =
+        std::max(static_cast<double>(std::min(2 * near + count / 12, far / 3)) / margin, 1.0);
+    if (paths.arrival[end] >= 0) best = std::min(best, {paths.distance[end] * clipping, end});
+  }
+  if (best.second < 0) return {};
+  cutter.cut_back(paths, best.second);
+  return cutter.pieces();
+}
+
+}  // namespace diffgrid::uv::detail

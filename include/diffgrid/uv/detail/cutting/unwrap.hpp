@@ -1,0 +1,218 @@
+#pragma once
+
+// Seams::automatic: plan slits, flatten, and cut the worst charts further until the distortion is
+// within its bound.
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <vector>
+
+#include "diffgrid/uv/detail/cutting/gaps.hpp"
+#include "diffgrid/uv/detail/cutting/slits.hpp"
+#include "diffgrid/uv/detail/solving/chart_solver.hpp"
+#include "diffgrid/uv/detail/solving/work.hpp"
+#include "diffgrid/uv/detail/starting/start.hpp"
+
+namespace diffgrid::uv::detail {
+
+class Unwrapper {
+ public:
+  /// The solver is for the symmetric Dirichlet energy with a free boundary.
+  Unwrapper(const Surface& surface, const Settings& settings, const ChartSolver& solver, Work& work)
+      : surface_(surface),
+        settings_(settings),
+        solver_(solver),
+        work_(work),
+        is_corner_(surface.mesh().vertices.rows()),
+        goal_(seams_share * (settings.max_distortion - 4)),
+        padding_(settings.padding / settings.texture_size *
+                 std::sqrt(surface.total_area() / least_fill)) {}
+
+  Index cut_pieces = 0;
+
+  /// The charts have layouts at the surface's scale.
+  std::vector<Chart> run(std::vector<Chart> pieces) {
+    std::vector<Entry> entries;
+    for (Chart& piece : pieces) {
+      cut_pieces += can_lie_flat(piece) ? 0 : 1;
+      for (Chart& part : cut_around_flat_faces(piece, surface_, is_corner_))
+        entries.push_back({std::move(part)});
+      piece = {};
+    }
+    work_.begin_stage(0.4);
+    entries = replace_each(std::move(entries), [&](Entry entry, std::vector<Chart>& result) {
+      open(std::move(entry.chart), result);
+    });
+    for (int round = 0; round < most_rounds && !work_.is_cancelled() && choose(entries); ++round) {
+      work_.begin_stage(0.15);
+      entries = replace_each(std::move(entries), [&](Entry entry, std::vector<Chart>& result) {
+        cut_further(std::move(entry), result);
+      });
+    }
+    std::vector<Chart> charts;
+    for (Entry& entry : entries) charts.push_back(std::move(entry.chart));
+    return charts;
+  }
+
+ private:
+  struct Entry {
+    Chart chart;
+    bool is_chosen = true;
+    bool is_final = false;  ///< nothing more can be cut
+    Stretch stretch{};
+    Gap gap{};
+  };
+
+  /// Of the distortion allowed; the rest is for the charts to grow by.
+  static constexpr double seams_share = 0.8;
+  /// The first slits aim this low, since the estimate can be under the true energy.
+  static constexpr double first_aim = 0.9;
+  static constexpr double least_fill = 0.55;  ///< that the size of a texel is guessed from
+  static constexpr int most_rounds = 8;
+  static constexpr double isometric = 1e-6;  ///< an excess that needs no steps
+
+  /// Replaces each chosen entry by the charts that cut(entry, charts) lays out, and solves them.
+  template <class Cut>
+  std::vector<Entry> replace_each(std::vector<Entry> entries, const Cut& cut) {
+    std::vector<Entry> result;
+    std::vector<Entry> chosen;
+    std::vector<int> sizes;
+    for (Entry& entry : entries) {
+      if (entry.is_chosen) sizes.push_back(entry.chart.triangle_count());
+      (entry.is_chosen ? chosen : result).push_back(std::move(entry));
+    }
+    std::vector<std::vector<Chart>> parts(chosen.size());
+    std::vector<int> vertices(chosen.size());
+    work_.cpu.for_each(
+        0, std::ssize(chosen),
+        [&](Index i) {
+          vertices[i] = chosen[i].chart.uv.empty() ? 0 : chosen[i].chart.vertex_count();
+          cut(std::move(chosen[i]), parts[i]);
+        },
+        1);
+    const Index first = std::ssize(result);
+    sizes.clear();
+    for (std::size_t i = 0; i < parts.size(); ++i)
+      for (Chart& chart : parts[i]) {
+        sizes.push_back(chart.triangle_count());
+        const bool is_final = parts[i].size() == 1 && chart.vertex_count() == vertices[i];
+        result.push_back({std::move(chart), false, is_final});
+      }
+    work_.run(sizes, [&](Index i, const ProgressCallback& progress) {
+      return flatten(result[first + i], progress);
+    });
+    return result;
+  }
+
+  Report flatten(Entry& entry, const ProgressCallback& progress) const {
+    Chart& chart = entry.chart;
+    const std::vector<Face> faces = surface_.faces(chart);
+    Report report;
+    entry.stretch = stretch_of(chart, faces);
+    if (!(entry.stretch.excess() < isometric) && !work_.is_cancelled()) {
+      std::vector<int> freedom(chart.vertex_count(), Freedom::free<2>);
+      ChartProblem problem{std::move(chart), std::move(freedom)};
+      report = solver_.solve(problem, settings_.newton_steps, progress, 2 * padding_);
+      chart = std::move(problem.chart);
+      entry.stretch = stretch_of(chart, faces);
+    }
+    chart.scale(scale_of(chart, faces, true));
+    entry.gap = narrowest_gap(chart, padding_, paddings_along_outline * padding_);
+    return report;
+  }
+
+  /// Marks the charts to cut further. Returns whether there are any.
+  bool choose(std::vector<Entry>& entries) const {
+    double surplus = -goal_ * surface_.total_area();
+    std::vector<std::pair<double, int>> ranked;
+    bool any = false;
+    for (int i = 0; i < std::ssize(entries); ++i) {
+      Entry& entry = entries[i];
+      const double excess = entry.stretch.excess();
+      surplus += excess * entry.stretch.area;
+      // A seam's length grows with the root of the area.
+      if (!entry.is_final && excess > goal_ / 2)
+        ranked.emplace_back(-excess * std::sqrt(entry.stretch.area), i);
+      entry.is_chosen = !entry.is_final && (entry.gap.width < padding_ || excess > 10 * goal_);
+      any = any || entry.is_chosen;
+    }
+    std::sort(ranked.begin(), ranked.end());
+    for (const auto& [rank, i] : ranked) {
+      if (!(surplus > 0)) break;
+      surplus -= entries[i].stretch.excess() * entries[i].stretch.area / 3;
+      any = entries[i].is_chosen = true;
+    }
+    return any;
+  }
+
+  /// Opens a piece, and cuts it until its estimated distortion is low.
+  void open(Chart piece, std::vector<Chart>& result) const {
+    piece.uv.clear();
+    if (!can_lie_flat(piece)) {
+      std::vector<Chart> opened = SeamCutter(piece, surface_, true).open_up();
+      if (opened.size() > 1 || !can_lie_flat(opened[0])) opened = halves_of(piece, surface_);
+      piece = {};
+      for (Chart& part : opened) open(std::move(part), result);
+      return;
+    }
+    std::vector<Chart> parts;
+    if (piece.vertex_count() > std::ssize(piece.outline()) || piece.loops().size() > 1) {
+      SlitPlanner planner(piece, surface_, work_.cpu);
+      planner.reach(is_corner_);
+      planner.lower_to(first_aim * goal_);
+      if (planner.has_cuts()) parts = planner.pieces();
+    }
+    if (parts.empty()) parts.push_back(std::move(piece));
+    lay_out_each(std::move(parts), result);
+  }
+
+  void lay_out_each(std::vector<Chart> charts, std::vector<Chart>& result) const {
+    std::vector<std::vector<Chart>> laid(charts.size());
+    work_.cpu.for_each(
+        0, std::ssize(charts), [&](Index i) { lay_out(std::move(charts[i]), laid[i]); }, 1);
+    for (std::vector<Chart>& some : laid)
+      std::move(some.begin(), some.end(), std::back_inserter(result));
+  }
+
+  /// A chart that would lie on itself is parted there.
+  void lay_out(Chart chart, std::vector<Chart>& result) const {
+    if (!can_lie_flat(chart)) return open(std::move(chart), result);
+    if (try_conformal(chart, surface_, work_.cpu)) {
+      const std::vector<Segment> crossings = chart.crossings();
+      if (crossings.empty()) return result.push_back(std::move(chart));
+      std::vector<Chart> parts = part(chart, surface_, crossings[0]);
+      if (!parts.empty()) return lay_out_each(std::move(parts), result);
+    }
+    if (lay_on_disk(chart, surface_, work_.cpu)) return result.push_back(std::move(chart));
+    for (Chart& half : halves_of(chart, surface_)) open(std::move(half), result);
+  }
+
+  void cut_further(Entry entry, std::vector<Chart>& result) const {
+    const Chart& chart = entry.chart;
+    std::vector<Chart> parts;
+    if (entry.gap.width < padding_) parts = part(chart, surface_, entry.gap.vertices);
+    if (parts.empty()) {
+      SlitPlanner planner(chart, surface_, work_.cpu);
+      // A hole may hold distortion that no cone explains, as a twisted ring does.
+      if (planner.estimate() < entry.stretch.excess() / 10)
+        for (const std::vector<int>& loop : chart.loops())
+          if (planner.open_hole(loop[0])) break;
+      if (planner.estimate() > entry.stretch.excess() / 100)
+        planner.lower_to(planner.estimate() * std::clamp(goal_ / entry.stretch.excess(), 0.3, 0.7));
+      if (planner.has_cuts()) parts = planner.pieces();
+    }
+    if (parts.empty()) return result.push_back(std::move(entry.chart));
+    lay_out_each(std::move(parts), result);
+  }
+
+  const Surface& surface_;
+  const Settings& settings_;
+  const ChartSolver& solver_;
+  Work& work_;
+  std::vector<char> is_corner_;
+  double goal_;     ///< for the mean excess
+  double padding_;  ///< on the surface, at a guess
+};
+
+}  // namespace diffgrid::uv::detail

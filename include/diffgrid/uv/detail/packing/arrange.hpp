@@ -1,0 +1,94 @@
+#pragma once
+
+// From charts at the surface's scale to their places in the texture.
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <map>
+#include <vector>
+
+#include "diffgrid/uv/detail/packing/growth.hpp"
+#include "diffgrid/uv/detail/packing/packing.hpp"
+#include "diffgrid/uv/detail/packing/splitting.hpp"
+
+namespace diffgrid::uv::detail {
+
+inline std::vector<const Chart*> pointers_to(const std::vector<Chart>& charts) {
+  std::vector<const Chart*> pointers;
+  pointers.reserve(charts.size());
+  for (const Chart& chart : charts) pointers.push_back(&chart);
+  return pointers;
+}
+
+/// Splits charts at ever lower prices, and keeps the result whose fill is most worth its seams.
+inline void split_for_packing(std::vector<Chart>& charts, const Surface& surface, double padding,
+                              Work& work) {
+  const double good_fill = 0.64;            // before the charts grow
+  constexpr double seam_price = 0.01;       // in fill, for a seam as long as the root of the area
+  constexpr double least_gain = 0.03;       // or the charts stay whole
+  constexpr std::size_t most_charts = 500;  // so many fill each other's hollows
+  if (charts.size() > most_charts) return;
+  const auto fill_of = [&](const std::vector<Chart>& some) {
+    const Packer packer(pointers_to(some), padding, true);
+    return packer.area() * std::pow(packer.pack(work.cpu).scale, 2);
+  };
+  double area = 0;
+  for (const Chart& chart : charts) area += chart.area();
+  double fill = fill_of(charts);
+  double best_worth = fill + least_gain;
+  double seams = 0;
+  std::vector<Chart> split = charts;
+  for (const double price : {0.2, 0.08, 0.04}) {
+    if (fill >= good_fill || !work.tell(0, fill)) return;
+    std::vector<std::vector<Chart>> parts(split.size());
+    const ChartSplitter splitter(surface, area, price);
+    const double added = work.cpu.reduce(
+        0, std::ssize(split),
+        [&](Index i) { return splitter.split(std::move(split[i]), parts[i]); }, Sum{}, 1);
+    split.clear();
+    for (std::vector<Chart>& some : parts)
+      std::move(some.begin(), some.end(), std::back_inserter(split));
+    if (added == 0) continue;
+    seams += added / std::sqrt(area);
+    fill = fill_of(split);
+    if (fill - seam_price * seams <= best_worth) continue;
+    best_worth = fill - seam_price * seams;
+    charts = split;
+  }
+}
+
+/// The unit square whose lowest corner this is.
+using Tile = std::array<int, 2>;
+
+/// Packs each chart into its tile, all at one scale. Returns the padding between them, which is
+/// less than asked if there are too many for it.
+inline double pack(std::vector<Chart>& charts, const std::vector<Tile>& tiles, double padding,
+                   const Cpu& cpu) {
+  std::map<Tile, std::vector<Chart*>> members;
+  for (std::size_t i = 0; i < charts.size(); ++i)
+    members[tiles.empty() ? Tile{} : tiles[i]].push_back(&charts[i]);
+  std::vector<Packer> packers;
+  std::vector<Packer::Packing> packings;
+  double scale = largest<double>;
+  double kept = padding;
+  for (const auto& [tile, some] : members) {
+    packers.emplace_back(std::vector<const Chart*>(some.begin(), some.end()), padding);
+    packings.push_back(packers.back().pack(cpu));
+    scale = std::min(scale, packings.back().scale);
+    kept = std::min(kept, packers.back().padding());
+  }
+  std::size_t number = 0;
+  for (const auto& [tile, some] : members) {
+    Packer::Packing& packing = packings[number];
+    if (packing.scale > scale) packing = packers[number].pack(cpu, scale);
+    const Point2 corner{{static_cast<double>(tile[0]), static_cast<double>(tile[1])}};
+    for (std::size_t i = 0; i < some.size(); ++i)
+      for (Point2& point : some[i]->uv)
+        point = turned(point, packing.placements[i].turn) + packing.placements[i].shift + corner;
+    ++number;
+  }
+  return kept;
+}
+
+}  // namespace diffgrid::uv::detail

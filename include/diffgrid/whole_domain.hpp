@@ -1,0 +1,154 @@
+#pragma once
+
+// Steps of an Optimizer that reach across the domain. The gradient goes through the inverse of the
+// rest Laplacian, as in Nicolet et al., "Large Steps in Inverse Rendering of Geometry".
+
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <vector>
+
+#include "diffgrid/optimizer.hpp"
+#include "diffgrid/solver/multigrid.hpp"
+#include "diffgrid/solver/newton_system.hpp"
+#include "diffgrid/solver/objective.hpp"
+
+namespace diffgrid {
+namespace detail {
+
+/// Writes a step, by vertex, into the offsets that the next placing uses up.
+template <class Topology>
+struct SetOffsets {
+  using T = typename Topology::Scalar;
+  static constexpr int N = Topology::dimension;
+  State<Topology> state;
+  Field<const T, N> direction;
+  T length;
+
+  DIFFGRID_HOST_DEVICE void operator()(Index slot) const {
+    if (state.vertex_of[slot] < 0) return;
+    const typename Topology::template Vertex<T> vertex{state.topology, slot};
+    const auto step = direction.template get<T>(Index{state.vertex_of[slot]}) * length;
+    for (int axis = 0; axis < N && vertex.movable(); ++axis)
+      state.parameters[blocked_index(slot, N, axis)] = step[axis] / vertex.step_lengths()[axis];
+  }
+};
+
+/// Hands the slope that Update would follow to `rows`, and returns what Update does.
+template <class Topology>
+struct ExportSlope {
+  Slope<Topology> slope;
+  Field<typename Topology::Scalar, Topology::dimension> rows;
+
+  DIFFGRID_HOST_DEVICE double operator()(Index slot) const {
+    using T = typename Topology::Scalar;
+    const State<Topology>& state = slope.state;
+    if (state.vertex_of[slot] < 0) return 0;
+    const typename Topology::template Vertex<T> vertex{state.topology, slot};
+    T size = 0;
+    rows.set(state.vertex_of[slot], slope.take(vertex, state.position.template get<T>(slot), size));
+    return size;
+  }
+};
+
+template <class Domain, class Backend>
+class LaplacianSteps final : public WholeDomainSteps<EngineOf<Domain, Backend>> {
+ public:
+  using Engine = EngineOf<Domain, Backend>;
+  using Geometry = decltype(DomainAccess::geometry(std::declval<Domain>()));
+  using T = typename Domain::Scalar;
+  static constexpr int N = Domain::dimension;
+
+  LaplacianSteps(const Domain& domain, const Backend& backend)
+      : geometry_(DomainAccess::geometry(domain)),
+        space_(geometry_, constraints_of(domain), {}, rows_of(domain.positions()), backend),
+        inverse_(make_inverse(domain)) {
+    for (auto* vector : {&slope_, &direction_, &momentum_, &here_}) *vector = space_.new_vector();
+  }
+
+  /// Adam with one second moment for all: the mean squared strain of the step. A rate is then a
+  /// strain, and means the same at any resolution.
+  double update(Engine& engine, const Slope<typename Engine::Topology>& slope,
+                const AdamOptions& adam, double rate) override {
+    using Topology = typename Engine::Topology;
+    const Backend& backend = space_.backend();
+    const Range slots = engine.layout().vertices();
+    const double size =
+        backend.reduce(slots.begin, slots.end, ExportSlope<Topology>{slope, slope_});
+    backend.for_each(slots.begin, slots.end,
+                     CopyToRows<T, N>{slope.state.vertex_of, slope.state.position, here_});
+    space_.combine(direction_, 1.0 / space_.rows, slope_, 0, slope_);
+    if constexpr (Geometry::is_mesh) {
+      space_.change_on_host(direction_, [&](Field<T, N> values) { inverse_.apply(values); });
+    } else {
+      inverse_.apply(direction_);
+    }
+    space_.project(here_, direction_);
+    const double strain = std::abs(space_.dot(direction_, slope_)) / space_.rows;
+    if (!(strain > 0 && std::isfinite(strain))) return size;
+    ++steps_;
+    second_moment_ = adam.beta2 * second_moment_ + (1 - adam.beta2) * strain;
+    space_.combine(momentum_, adam.beta1, momentum_, 1 - adam.beta1, direction_);
+    double length = -rate * space_.scale / (1 - std::pow(adam.beta1, steps_)) /
+                    std::sqrt(second_moment_ / (1 - std::pow(adam.beta2, steps_)));
+    // The guard would leave a kink, so it gets only what a shorter step does not avoid.
+    space_.move(here_, momentum_, length, direction_);
+    length *= std::max(space_.clearance(here_, direction_, least_kept_volume), shortest_share);
+    backend.for_each(slots.begin, slots.end,
+                     SetOffsets<Topology>{slope.state, momentum_, static_cast<T>(length)});
+    return size;
+  }
+
+ private:
+  static constexpr double least_kept_volume = 0.5;
+  static constexpr double shortest_share = 0.05;
+
+  static Constraints<N, T> constraints_of(const Domain& domain) {
+    Constraints<N, T> constraints = DomainAccess::constraints(domain, false);
+    constraints.outline = {};
+    return constraints;
+  }
+
+  auto make_inverse(const Domain& domain) {
+    // The mass holds a free domain, and is as soft as its widest bend.
+    std::vector<double> none(space_.rows);
+    std::vector<double> mass(space_.rows, 1 / (space_.rows * space_.extent * space_.extent));
+    if constexpr (Geometry::is_mesh) {
+      NewtonSystem<N, T> system(geometry_, space_.backend().host());
+      const std::vector<int> freedom = constraints_of(domain).freedom;
+      system.update({{none.data(), mass.data(), nullptr, 1, 0, freedom.data()}});
+      return system;
+    } else {
+      Multigrid<N, T, Backend> multigrid(geometry_, space_.arena);
+      multigrid.update(
+          {space_.arena.upload(none), space_.arena.upload(mass), nullptr, 1, 0, space_.freedom}, 1);
+      return multigrid;
+    }
+  }
+
+  Geometry geometry_;
+  Objective<Geometry, Backend> space_;  ///< with no energy; it has the vectors and the constraints
+  std::conditional_t<Geometry::is_mesh, NewtonSystem<N, T>, Multigrid<N, T, Backend>> inverse_;
+  Field<T, N> slope_;
+  Field<T, N> direction_;
+  Field<T, N> momentum_;
+  Field<T, N> here_;
+  double second_moment_ = 0;
+  double steps_ = 0;
+};
+
+}  // namespace detail
+
+/// For Options::reach: every step moves the whole domain smoothly, so the number of steps does not
+/// grow with the resolution. The rate is then a mean strain per step. The arguments only give the
+/// types, so that this code is compiled for those who ask for it.
+template <class Domain, class Backend = Cpu>
+Reach whole_domain(const Domain& /*domain*/, const Backend& /*backend*/ = {}) {
+  using Steps = detail::WholeDomainSteps<detail::EngineOf<Domain, Backend>>;
+  return {&detail::type_tag<Domain, Backend>, [](const void* domain, const void* backend) -> void* {
+            return static_cast<Steps*>(new detail::LaplacianSteps<Domain, Backend>(
+                *static_cast<const Domain*>(domain), *static_cast<const Backend*>(backend)));
+          }};
+}
+
+}  // namespace diffgrid
