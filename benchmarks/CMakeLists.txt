@@ -10,7 +10,8 @@ target_link_libraries(bench-kernels PRIVATE diffgrid_own benchmark::benchmark_ma
 add_executable(bench-kernels-portable step.cpp)
 target_link_libraries(bench-kernels-portable PRIVATE diffgrid_warnings benchmark::benchmark_main)
 
-add_executable(bench-deform deform.cpp)
+# It takes a minute to compile, and the tests solve the same problems; run.sh builds it.
+add_executable(bench-deform EXCLUDE_FROM_ALL deform.cpp)
 target_include_directories(bench-deform PRIVATE ../examples)
 target_link_libraries(bench-deform PRIVATE diffgrid_own)
 

@@ -38,6 +38,8 @@ def converted(bench: Bench, pattern: str) -> list[Path]:
 
 
 def deform(bench: Bench) -> None:
+    if bench.tiny:
+        return
     sizes = {
         "cartogram": [64, 256, 1024],
         "cartogram-3d": [38, 96],
@@ -47,9 +49,7 @@ def deform(bench: Bench) -> None:
         "lambda": [256],
     }
     jobs: list[list[object]] = [
-        [problem, size]
-        for problem, all_sizes in sizes.items()
-        for size in ([4] if bench.tiny else all_sizes)
+        [problem, size] for problem, all_sizes in sizes.items() for size in all_sizes
     ]
     jobs += [["improve", path] for path in converted(bench, "volume/*.mesh")]
     jobs += [["register", path] for path in converted(bench, "kodak/kodim05.png")]
@@ -63,7 +63,7 @@ def deform(bench: Bench) -> None:
             each = [1e6 * ours["seconds"], 1000 * ours["kilobytes"]]
             row = [name, f"{ours['value']:.7g}", ours["evaluations"], ours["seconds"]]
             yield row + [amount / ours["vertices"] for amount in each]
-            if job[0] == "twist" and not bench.tiny:
+            if job[0] == "twist":
                 goal = 6 + 1.01 * (ours["value"] - 6)
                 seconds, steps, energy = apart(slim_twist, job[1], goal, 30 * ours["seconds"])
                 yield ["SLIM, to within 1%", f"{energy:.7g}", steps, seconds, "", ""]

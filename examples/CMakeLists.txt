@@ -34,13 +34,14 @@ endif()
 
 add_executable(diffgrid-samples samples/main.cpp)
 target_link_libraries(diffgrid-samples PRIVATE diffgrid_support)
+target_compile_options(diffgrid-samples PRIVATE -Og)
 
 file(GLOB recipes CONFIGURE_DEPENDS recipes/*.cpp)
 add_executable(diffgrid-recipes ${recipes})
 target_link_libraries(diffgrid-recipes PRIVATE diffgrid_support)
 compile_as_one_file(diffgrid-recipes)
 # Their inputs are small, and the compiler takes longer than they do.
-target_compile_options(diffgrid-recipes PRIVATE -Og)
+target_compile_options(diffgrid-recipes PRIVATE -Og -DDIFFGRID_NO_FLATTEN)
 
 add_custom_target(programs DEPENDS diffgrid-samples)
 foreach(job toy image uv iso)

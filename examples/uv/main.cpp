@@ -106,6 +106,12 @@ void run(const UvFlags& flags) {
                              : uv::parameterize(mesh, settings, backend);
   });
   const double seconds = watch.seconds();
+  const auto names_materials = [](const MeshFile::Statement& statement) {
+    return statement.argument_of("mtllib").has_value();
+  };
+  if (!file.uvs.empty() &&
+      std::any_of(file.statements.begin(), file.statements.end(), names_materials))
+    std::fputs("Warning: any textures of the input's materials will not fit the new UVs\n", stderr);
   const int rewound = support::store_atlas(result.atlas, result.reversed_faces, file);
   // The figures are those of the polygons as they are written, with numbers that read back exactly.
   const uv::Quality quality =

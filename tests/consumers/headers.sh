@@ -10,7 +10,7 @@ flags=(-std=c++20 -Iinclude -isystem "$2")
 mkdir -p "$3/headers"
 echo '#include <Eigen/Core>' >"$3/headers/eigen.hpp"
 "$1" "${flags[@]}" -x c++-header "$3/headers/eigen.hpp" -o "$3/headers/eigen.hpp.gch"
-for header in $(find include -name '*.hpp' | grep -Ev '/(detail|kernels)/'); do
+for header in $(find include -name '*.hpp' | grep -Ev '/(detail|kernels|solver)/'); do
   first=()
   if grep -q '#include <Eigen' "$header"; then first=(-include "$3/headers/eigen.hpp"); fi
   echo "#include \"${header#include/}\"" | "$1" "${flags[@]}" "${first[@]}" -fsyntax-only -x c++ -
@@ -29,10 +29,10 @@ only_includes() {
     exit 1
   fi
 }
-core='[a-z_]+\.hpp|detail/|cpu/|kernels/'
+core='[a-z_]+\.hpp|detail/|cpu/|kernels/|solver/'
 only_includes kernels/ include/diffgrid/kernels
 only_includes 'cpu/|kernels/|error' include/diffgrid/cpu
-only_includes "$core" include/diffgrid/{*.hpp,detail}
+only_includes "$core" include/diffgrid/{*.hpp,detail,solver}
 for pipeline in image uv isosurface; do
   only_includes "$core|$pipeline/" include/diffgrid/$pipeline
 done

@@ -34,8 +34,10 @@
 #define DIFFGRID_NO_UNROLL
 #endif
 
-// A vector batch passed to a function that is not inlined goes through memory.
-#if defined(__GNUC__) && !defined(__CUDACC__) && !defined(__SANITIZE_ADDRESS__)
+// A vector batch passed to a function that is not inlined goes through memory. Tests, which take
+// longer to compile than to run, do without.
+#if defined(__GNUC__) && !defined(__CUDACC__) && !defined(__SANITIZE_ADDRESS__) && \
+    !defined(DIFFGRID_NO_FLATTEN)
 #define DIFFGRID_FLATTEN __attribute__((flatten))
 #else
 #define DIFFGRID_FLATTEN

@@ -55,8 +55,6 @@ class Pipeline {
   }
 
  private:
-  static constexpr int most_faces_to_grow = 200'000;  ///< more would double the time of a run
-
   bool chooses_seams() const { return start_ == nullptr && settings_.seams == Seams::automatic; }
 
   Problems build_problems() {
@@ -138,7 +136,7 @@ class Pipeline {
                           asked, work_.cpu);
     work_.begin_stage(0.9);
     if (reshapes && solver_.is_symmetric_dirichlet() && settings_.solver == Solver::newton &&
-        settings_.newton_steps > 0 && surface_.mesh().faces.rows() <= most_faces_to_grow)
+        settings_.newton_steps > 0)
       grow(charts, surface_, padding, settings_.max_distortion, work_);
     const double between_charts = padding;
     for (const Chart& chart : charts)

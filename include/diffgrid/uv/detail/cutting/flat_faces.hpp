@@ -29,6 +29,7 @@ inline std::vector<bool> borders_of_flat_faces(const Chart& piece, const Surface
   constexpr double planar = 0.01;       // radians between two faces, at most
   constexpr double sharp = 0.6;         // and at least
   constexpr double least_share = 0.01;  // of the piece's area
+  constexpr int many_triangles = 12;    // so many in one plane are no accident, whatever their area
   std::vector<float> bends(piece.halfedge_count(), std::numbers::pi_v<float>);
   DisjointSets regions(piece.triangle_count());
   for (int halfedge = 0; halfedge < piece.halfedge_count(); ++halfedge) {
@@ -62,7 +63,8 @@ inline std::vector<bool> borders_of_flat_faces(const Chart& piece, const Surface
     const Region& region = sums[regions.find(halfedge / 3)];
     // On a fine mesh a curved region has small bends too, but its normals do not add up.
     borders[halfedge] = bends[halfedge] > sharp && region.triangles > 1 &&
-                        region.area > least_share * total && region.sharp_over_soft > 0 &&
+                        (region.area > least_share * total || region.triangles >= many_triangles) &&
+                        region.sharp_over_soft > 0 &&
                         length_of(region.normal_sum) > 0.999 * region.area;
   }
   return borders;

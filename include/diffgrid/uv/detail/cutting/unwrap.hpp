@@ -77,11 +77,7 @@ class Unwrapper {
   std::vector<Entry> replace_each(std::vector<Entry> entries, const Cut& cut) {
     std::vector<Entry> result;
     std::vector<Entry> chosen;
-    std::vector<int> sizes;
-    for (Entry& entry : entries) {
-      if (entry.is_chosen) sizes.push_back(entry.chart.triangle_count());
-      (entry.is_chosen ? chosen : result).push_back(std::move(entry));
-    }
+    for (Entry& entry : entries) (entry.is_chosen ? chosen : result).push_back(std::move(entry));
     std::vector<std::vector<Chart>> parts(chosen.size());
     std::vector<int> vertices(chosen.size());
     work_.cpu.for_each(
@@ -92,7 +88,7 @@ class Unwrapper {
         },
         1);
     const Index first = std::ssize(result);
-    sizes.clear();
+    std::vector<int> sizes;
     for (std::size_t i = 0; i < parts.size(); ++i)
       for (Chart& chart : parts[i]) {
         sizes.push_back(chart.triangle_count());

@@ -24,7 +24,7 @@ inline std::vector<const Chart*> pointers_to(const std::vector<Chart>& charts) {
 /// Splits charts at ever lower prices, and keeps the result whose fill is most worth its seams.
 inline void split_for_packing(std::vector<Chart>& charts, const Surface& surface, double padding,
                               Work& work) {
-  const double good_fill = 0.64;            // before the charts grow
+  const double good_fill = 0.72 - 0.02 * growth_stages(surface);  // before the charts grow
   constexpr double seam_price = 0.01;       // in fill, for a seam as long as the root of the area
   constexpr double least_gain = 0.03;       // or the charts stay whole
   constexpr std::size_t most_charts = 500;  // so many fill each other's hollows

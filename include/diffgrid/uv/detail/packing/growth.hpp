@@ -85,13 +85,19 @@ class Crowd {
   std::vector<int> pieces_;  ///< per vertex; the frame is piece 0
 };
 
+/// Each stage takes as long as flattening the charts did, so a large mesh gets fewer, or none.
+inline int growth_stages(const Surface& surface) {
+  return static_cast<int>(std::min<Index>(100'000 / surface.mesh().faces.rows(), 4));
+}
+
 /// Stops before the symmetric Dirichlet energy passes `bound`, or its excess doubles: an atlas with
 /// no distortion stays so.
 inline void grow(std::vector<Chart>& charts, const Surface& surface, double padding, double bound,
                  Work& work) {
-  const double stage_growth = 1.04;  // of lengths
-  constexpr int steps_per_stage = 6;
-  const int most_stages = 4;
+  constexpr double stage_growth = 1.04;  // of lengths
+  constexpr int steps_per_stage = 5;
+  constexpr double full = 0.8;  // more fill is not worth more distortion
+  const int most_stages = growth_stages(surface);
   constexpr double flat_stiffness = 8;  // keeps the checks of a flat face straight
   std::vector<std::vector<Face>> faces;
   for (const Chart& chart : charts) {
@@ -102,12 +108,13 @@ inline void grow(std::vector<Chart>& charts, const Surface& surface, double padd
   Crowd crowd(charts, faces, padding);
   const Stretch start = stretch_of(crowd.joint, crowd.faces);
   bound = std::min(bound, 4 + 2 * start.excess());
-  if (!(bound - start.energy() > 1e-3)) return;
+  if (most_stages == 0 || !(bound - start.energy() > 1e-3)) return;
   const double own_gap = crowd.own_gap(charts);
   std::vector<Chart> grown = charts;
   double scale = start.best_scale();
-  for (int stage = 0; stage < most_stages && work.tell(double(stage) / most_stages, start.energy());
+  for (int stage = 0; stage < most_stages && work.tell(1.0 * stage / most_stages, start.energy());
        ++stage) {
+    if (crowd.joint.area() > full) return;
     scale /= stage_growth;
     Points points = crowd.framed_points();
     SolveOptions options{.tolerance = 1e-2, .max_steps = steps_per_stage};

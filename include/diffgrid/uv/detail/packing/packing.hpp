@@ -32,7 +32,7 @@ class Packer {
       : is_rough_(is_rough) {
     const auto count = static_cast<double>(charts.size());
     side_ =
-        static_cast<int>(std::clamp(40 * std::sqrt(count), 1024.0, 8192.0) / (is_rough ? 2 : 1));
+        static_cast<int>(std::clamp(24 * std::sqrt(count), 1024.0, 8192.0) / (is_rough ? 2 : 1));
     // With more, little or nothing would be left for the charts.
     padding_ = std::min(padding, 0.6 / std::ceil(std::sqrt(count)));
     for (const Chart* chart : charts) {
@@ -134,7 +134,7 @@ class Packer {
       const Shape& shape = shapes_[i];
       // Among many charts, the search starts at the last one's row, and from the bottom now and
       // then.
-      if (shapes_.size() <= few || placed++ % 256 == 0) first_row = 0;
+      if (shapes_.size() <= few || placed++ % 1024 == 0) first_row = 0;
       Footprint best;
       Segment best_place{};
       double best_height = side_;

@@ -36,6 +36,7 @@ class ChartSplitter {
   static constexpr double large_corner_loss =
       2;  ///< more of it, per share of the area that a chart has
   static constexpr double least_waste = 0.004;  ///< of the area, for a chart to be worth a search
+  static constexpr double longest_strip = 1.6;  ///< likewise over the root of the area
   static constexpr int most_sources = 4;
   static constexpr int ends_per_source = 24;
 
@@ -91,6 +92,10 @@ class ChartSplitter {
     const double before = room(rim);
     const double waste = before - polygon_area(rim);
     if (count < 4 || polygon_area(rim) <= 0 || waste < least_waste * area_) return {};
+    // A plain strip is worth more whole, unless it is very long.
+    const Point2 box = tightest_pose(convex_hull(rim)).size;
+    if (polygon_area(rim) > 0.95 * box[0] * box[1] && box[0] < longest_strip * std::sqrt(area_))
+      return {};
     SeamCutter cutter(chart, surface_, true);
     SeamCutter::Paths best_paths;
     int best_end = -1;
