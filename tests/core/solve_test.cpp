@@ -186,10 +186,10 @@ TEMPLATE_TEST_CASE("No step of solve() inverts a simplex, whatever the energy sa
   for (int trial = 0; trial < 6; ++trial) {
     auto domain = make_small<TestType>();
     if (trial % 2 == 1) make_nearly_flat(domain, random);
-    auto shown = domain;
+    const auto simplices = domain.simplices();
     double loss = 0;
     const auto hostile = [&](const auto& x, auto& gradient) {
-      REQUIRE(count_not_positive(x.template cast<double>(), shown.simplices()) == 0);
+      REQUIRE(count_not_positive(x.template cast<double>(), simplices) == 0);
       gradient = trial < 4 ? random_like(x, random) : hostile_gradient(x, random);
       return loss -= 100;
     };

@@ -121,16 +121,22 @@ struct AddCurvature {
   double weight;
   double boldness;
 
-  DIFFGRID_FLATTEN DIFFGRID_HOST_DEVICE void operator()(Index cell) const {
-    const Mat<T, N> jacobian =
-        cells.shapes[cell].jacobian(positions_of(positions, cells.simplices[cell]));
-    const int label = cells.label(cell, 0);
-    Curvature<N> own;
-    if constexpr (ModelsItself<Lambda, N>) {
-      own = term.lambda.curvature(converted<double>(jacobian), label, boldness);
-    } else {
-      own = by_differences(jacobian, label);
-    }
+  DIFFGRID_FLATTEN DIFFGRID_HOST_DEVICE void operator()(Index cell) const
+      requires(!ModelsItself<Lambda, N>) {
+    add(cell, by_differences(jacobian_of(cell), cells.label(cell, 0)));
+  }
+
+  /// A functor's own model need not be fit for a device.
+  DIFFGRID_FLATTEN void operator()(Index cell) const requires ModelsItself<Lambda, N> {
+    add(cell, term.lambda.curvature(converted<double>(jacobian_of(cell)), cells.label(cell, 0),
+                                    boldness));
+  }
+
+  DIFFGRID_HOST_DEVICE Mat<T, N> jacobian_of(Index cell) const {
+    return cells.shapes[cell].jacobian(positions_of(positions, cells.simplices[cell]));
+  }
+
+  DIFFGRID_HOST_DEVICE void add(Index cell, const Curvature<N>& own) const {
     if (is_finite(squared_norm(own))) curvatures[cell] = curvatures[cell] + scaled_by(own, weight);
   }
 

@@ -93,7 +93,8 @@ struct Field {
   T* data = nullptr;
   Index stride = 0;
 
-  DIFFGRID_HOST_DEVICE operator Field<const T, N>() const requires(!std::is_const_v<T>) {
+  template <class Constant, class = std::enable_if_t<std::is_same_v<Constant, const T>>>
+  DIFFGRID_HOST_DEVICE operator Field<Constant, N>() const {
     return {data, stride};
   }
 

@@ -22,8 +22,9 @@ class Descent {
   struct Step {
     double length = 0;
     double gain = 0;
-    double promise = 0;   ///< the gain that the model expected of the whole step
-    double distance = 0;  ///< the longest move
+    double promise = 0;           ///< the gain that the model expected of the whole step
+    double distance = 0;          ///< the longest move
+    double planned_distance = 0;  ///< that of the whole step
     bool met_guard = false;
   };
 
@@ -111,8 +112,7 @@ class Descent {
   static constexpr double newton_setback = 30;  ///< steps by which such a step ages a Newton system
   static constexpr double patience_growth = 1.1;  ///< with each update, since the state settles
   static constexpr double most_patience = 4;
-  static constexpr double scaling_rate =
-      0.3;  ///< the power of a step's error that the scaling takes up
+  static constexpr double scaling_rate = 0.3;  ///< the power of a step's error that it takes up
 
   void evaluate(Point& point) {
     point.value = objective_.evaluate(point.positions, point.gradient);
@@ -156,6 +156,7 @@ class Descent {
     for (int trial = 0;; ++trial) {
       const double allowed =
           place_trial(length, step, trial == 0 ? preconditioner.pressure() : nullptr);
+      if (trial == 0) step.planned_distance = step.distance;
       if (trial == most_trials || !(step.distance > 0)) return step;
       report_.backtracks += trial > 0 ? 1 : 0;
       if (allowed < 1) {

@@ -39,7 +39,9 @@ class Stages {
   DIFFGRID_NOINLINE StopReason converge() {
     StopReason stop = descend(options_.max_steps);
     // The barrier's weight bounds what it costs, as in any interior point method.
-    while (objective_.barrier_weight > 2 * least_gain() && goes_on(stop)) {
+    for (int fades = 0;
+         fades < most_fades && objective_.barrier_weight > 2 * least_gain() && goes_on(stop);
+         ++fades) {
       const double before = descent.value().energy;
       objective_.barrier_weight *= barrier_fade;
       descent.restart();
@@ -63,7 +65,7 @@ class Stages {
       if (step.length == 0) {
         const double noise = 100 * epsilon<T> * std::abs(descent.value().total);
         if (step.met_guard && raise_barrier(step.promise, true)) continue;
-        return step.promise <= 10 * std::max(enough, noise) || step.distance <= resolution()
+        return step.promise <= 10 * std::max(enough, noise) || step.planned_distance <= resolution()
                    ? StopReason::converged
                    : StopReason::stalled;
       }
@@ -120,8 +122,8 @@ class Stages {
   static constexpr double crushed_volume = 0.02;  ///< below this share the barrier is raised
   static constexpr double first_barrier = 0.1;    ///< as a share of the gain that seems left
   static constexpr double barrier_fade = 0.1;     ///< from one stage to the next
-  static constexpr double stage_precision =
-      0.05;                                    ///< of a stage, as a share of the barrier's weight
+  static constexpr int most_fades = 16;  ///< after which a double no longer shows the barrier
+  static constexpr double stage_precision = 0.05;  ///< as a share of the barrier's weight
   static constexpr double trusted_gain = 100;  ///< in tolerances, since the preconditioner's update
   static constexpr double contact_stiffness = 0.005;  ///< beside the energy's
   static constexpr int steps_per_pull = 60;
@@ -169,7 +171,7 @@ class Stages {
   /// An energy that does not resist a collapse would stop at the first one. Most elastic energies
   /// do resist, and never get the barrier. Returns whether it was raised now.
   bool raise_barrier(double gain_left, bool is_stuck) {
-    if (objective_.barrier_weight > 0 || !(gain_left > 0) ||
+    if (objective_.barrier_weight > 0 || !(gain_left > 0 && std::isfinite(gain_left)) ||
         !(is_stuck || objective_.smallest_volume(descent.positions(), true) < crushed_volume))
       return false;
     objective_.barrier_weight = first_barrier * gain_left;

@@ -86,7 +86,7 @@ struct EdgeSprings {
 
   /// Simplex k of a cell is the one at its corner k, and has the two edges that meet there.
   template <class Jacobian>
-  auto operator()(const Jacobian& J, int simplex) const {
+  DIFFGRID_HOST_DEVICE auto operator()(const Jacobian& J, int simplex) const {
     const int cell = simplex / 4;
     const int lowest = cell + cell / (columns - 1);
     const float across = stiffness[2 * (lowest + simplex / 2 % 2 * columns)] * squared_spacing[0];
@@ -141,8 +141,8 @@ inline void follow(DifferentialGrid<2>& grid, const DifferentialGrid<2>& coarse)
 /// Brings a uniform grid to rest under springs that are stiff where the attraction is. They are
 /// weighed anew as the grid moves, and most of that is done on coarser grids.
 inline void gather(DifferentialGrid<2>& grid, const Image& attraction, const Cpu& cpu) {
-  constexpr int steps_per_round =
-      2;  // the energy is quadratic, and the preconditioner nearly exact
+  // The energy is quadratic, and the preconditioner nearly exact.
+  constexpr int steps_per_round = 2;
   constexpr Index vertex_budget = 50'000;     // for the rounds on one grid
   constexpr Index most_vertices = 1'500'000;  // a larger grid only follows, to save memory
   const auto [columns, rows] = grid.resolution();
