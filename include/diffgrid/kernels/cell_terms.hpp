@@ -150,8 +150,9 @@ struct Clearance {
     const T error_bound = determinant_error_bound(after);
     T share = 1;
     T loss = 0;
+    const int count = moves ? Cells::simplex_count : 0;
     DIFFGRID_NO_UNROLL
-    for (int s = 0; s < Cells::simplex_count && moves; ++s) {
+    for (int s = 0; s < count; ++s) {
       const Mat<T, N> start = edges_of(simplex_corners(cells, s, before));
       const Mat<T, N> end = edges_of(simplex_corners(cells, s, after));
       const T volume = determinant(start);

@@ -20,8 +20,8 @@ struct Quality {
   double energy = 0;   ///< at the best uniform scale, without the faces that have no area
   Eigen::VectorXd face_energies;  ///< the terms of that mean; NaN for those faces
   double fill = 0;                ///< the area of the atlas
-  double worst_stretch =
-      0;  ///< the largest factor by which a length grows or shrinks at that scale
+  /// The largest factor by which a length grows or shrinks at that scale.
+  double worst_stretch = 0;
 };
 
 namespace detail {

@@ -76,8 +76,8 @@ class Coarsening {
   static constexpr int thinning = 8;
   static constexpr double most_curvature = 1.2;    ///< of a vertex that may go, in radians
   static constexpr double least_kept_area = 0.85;  ///< of a star, as its vertex goes
-  static constexpr double least_roundness =
-      0.1;  ///< of a new triangle; an equilateral one has 0.29
+  /// Of a new triangle; an equilateral one has 0.29.
+  static constexpr double least_roundness = 0.1;
 
   static double roundness(const Point2& a, const Point2& b, const Point2& c) {
     return doubled_area(a, b, c) / (dot(b - a, b - a) + dot(c - b, c - b) + dot(a - c, a - c));

@@ -149,8 +149,8 @@ class Surface {
 
  private:
   static constexpr double thinnest = 1e-5;  ///< edge
-  static constexpr double flattest =
-      1e-7;  ///< by which two edges exceed the third, over its length
+  /// By which two edges exceed the third, over its length.
+  static constexpr double flattest = 1e-7;
 
   Point3 doubled_area_vector(Index face) const {
     const int first = mesh_.faces(face, 0);

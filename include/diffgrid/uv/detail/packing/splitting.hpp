@@ -31,10 +31,10 @@ class ChartSplitter {
 
  private:
   static constexpr double longest_side = 1.1;  ///< about the square's, over the root of the area
-  static constexpr double corner_loss =
-      0.1;  ///< the share of a box's corners that others leave empty
-  static constexpr double large_corner_loss =
-      2;  ///< more of it, per share of the area that a chart has
+  /// The share of a box's corners that others leave empty.
+  static constexpr double corner_loss = 0.1;
+  /// More of it, per share of the area that a chart has.
+  static constexpr double large_corner_loss = 2;
   static constexpr double least_waste = 0.004;  ///< of the area, for a chart to be worth a search
   static constexpr double longest_strip = 1.6;  ///< likewise over the root of the area
   static constexpr int most_sources = 4;
