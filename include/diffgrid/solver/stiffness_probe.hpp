@@ -44,8 +44,8 @@ class StiffnessProbe {
     const bool has_mass = is_opaque || objective_.assembly.has_vertex_terms;
     if (only_others && !has_mass && !has_measured_) return 0;
     has_measured_ = true;
-    for (double* array : {model.stiffness, model.mass})
-      backend.for_each(0, rows, Fill<double>{array, 0}, 8192);
+    backend.for_each(0, rows, Fill<double>{model.stiffness, 0}, 8192);
+    backend.for_each(0, rows, Fill<double>{model.mass, 0}, 8192);
     const double shift = shift_in_edges * objective_.geometry.edge_length();
     if (has_mass) respond(positions, scratch, nullptr, shift, true);
     if (is_opaque || !only_others) {
