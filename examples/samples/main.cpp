@@ -32,7 +32,7 @@ Eigen::Array3d landscape(double x, double y) {
   return Eigen::Array3d(0.45 + 0.7 * y + ray, 0.55 + 0.2 * y + ray, 0.85 - 0.5 * y).min(1);
 }
 
-support::Image make_picture(int width, int height) {
+support::Image draw_picture(int width, int height) {
   support::Image picture(width, height, 3);
   for (int y = 0; y < 3 * height; ++y)
     for (int x = 0; x < 3 * width; ++x)
@@ -98,7 +98,7 @@ int main(int argc, char** argv) {
       const auto scaled = [&](int count) { return static_cast<int>(count * detail.value_or(1)); };
       std::filesystem::create_directories(folder);
       support::write_file(folder + "/picture.png",
-                          support::png_bytes(make_picture(scaled(768), scaled(512))));
+                          support::png_bytes(draw_picture(scaled(768), scaled(512))));
       support::write_file(folder + "/shell.obj",
                           support::obj_bytes(make_surface(scaled(144), scaled(60), false, shell)));
       support::write_file(folder + "/knot.obj", support::obj_bytes(make_surface(

@@ -18,7 +18,7 @@ const std::string ply_header =
     "z\n"
     "element edge 1\nproperty list uchar int ends\nelement face 2\nproperty list uchar uint "
     "vertex_indices\nproperty uchar flag\nend_header\n";
-const std::array<std::array<float, 3>, 4> square{
+const std::array<std::array<float, 3>, 4> square_corners{
     {{0, 0, 0}, {1.5F, 0, 0}, {1.5F, 1, 0}, {0, 1, 0}}};
 
 /// The square as two triangles, in every text format.
@@ -41,7 +41,7 @@ const std::vector<std::pair<std::string, std::string>> texts{
 
 void check_is_square(const MeshFile& mesh) {
   REQUIRE(mesh.vertices.size() == 4);
-  for (int i = 0; i < 12; ++i) CHECK(mesh.vertices[i / 3][i % 3] == square[i / 3][i % 3]);
+  for (int i = 0; i < 12; ++i) CHECK(mesh.vertices[i / 3][i % 3] == square_corners[i / 3][i % 3]);
   CHECK(mesh.triangle_matrix() == (Eigen::MatrixXi(2, 3) << 0, 1, 2, 0, 2, 3).finished());
 }
 
@@ -65,7 +65,7 @@ std::string binary_ply(bool big) {
     if (big) std::reverse(bytes.end() - sizeof(value), bytes.end());
   };
   const auto add_all = [&](auto... values) { (add(values), ...); };
-  for (const auto& [x, y, z] : square) add_all(x, short{7}, double{y}, z);
+  for (const auto& [x, y, z] : square_corners) add_all(x, short{7}, double{y}, z);
   add_all('\2', 0, 1, '\3', 0, 1, 2, '\0', '\3', 0, 2, 3, '\0');
   return bytes;
 }
@@ -76,7 +76,7 @@ std::string binary_stl() {
   append_little_endian(bytes, 2);
   for (const auto& corners : {std::array{0, 0, 1, 2}, std::array{0, 0, 2, 3}}) {
     for (const int corner : corners)
-      for (const float coordinate : square[corner]) append_little_endian(bytes, coordinate);
+      for (const float coordinate : square_corners[corner]) append_little_endian(bytes, coordinate);
     bytes += "\0\0"s;
   }
   return bytes;
