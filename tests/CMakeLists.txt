@@ -27,7 +27,11 @@ endfunction()
 
 # The CUDA back end's tests join the suites as plain C++, with the host standing in for the device.
 # They need no toolkit, and share their kernels with the CPU's tests.
+option(DIFFGRID_TEST_CUDA_ON_HOST "Test the CUDA back end with the host for a device" ON)
 function(add_cuda_on_host suite source)
+  if(NOT DIFFGRID_TEST_CUDA_ON_HOST)
+    return()
+  endif()
   compile_cuda_as_one_file(file ${suite}_on_host.cpp ${CMAKE_CURRENT_SOURCE_DIR}/cuda/${source})
   target_sources(test-${suite} PRIVATE ${file})
   target_include_directories(test-${suite} PRIVATE ${PROJECT_SOURCE_DIR}/cuda/include)

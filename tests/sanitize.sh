@@ -18,7 +18,7 @@ install_packages "${build_packages[@]}" "${test_packages[@]}" clang libclang-rt-
 
 export TSAN_OPTIONS=halt_on_error=1
 configure "$folder" -DCMAKE_BUILD_TYPE=None -DCMAKE_CXX_COMPILER=clang++ \
-  -DDIFFGRID_{NATIVE,CUDA,BENCHMARKS}=OFF "${options[@]}" \
+  -DDIFFGRID_{NATIVE,CUDA,TEST_CUDA_ON_HOST,BENCHMARKS}=OFF "${options[@]}" \
   -DCMAKE_CXX_FLAGS="-fsanitize=$checks -fno-sanitize-recover=all"
 for suite in "$@"; do
   build "$folder" "test-$suite"
