@@ -17,9 +17,12 @@ source cmake/packages.sh
 install_packages "${build_packages[@]}" "${test_packages[@]}" clang libclang-rt-dev "${packages[@]}"
 
 export TSAN_OPTIONS=halt_on_error=1
+# Instrumented code takes far longer to generate well than to run.
+quick='-fsanitize-address-outline-instrumentation -mllvm -fast-isel -mllvm -optimize-regalloc=false'
+quick+=' -Wno-unused-command-line-argument'
 configure "$folder" -DCMAKE_BUILD_TYPE=None -DCMAKE_CXX_COMPILER=clang++ \
   -DDIFFGRID_{NATIVE,CUDA,TEST_CUDA_ON_HOST,BENCHMARKS}=OFF "${options[@]}" \
-  -DCMAKE_CXX_FLAGS="-fsanitize=$checks -fno-sanitize-recover=all"
+  -DCMAKE_CXX_FLAGS="-fsanitize=$checks -fno-sanitize-recover=all $quick"
 for suite in "$@"; do
   build "$folder" "test-$suite"
   "$folder/bin/test-$suite"
