@@ -6,6 +6,7 @@
 #include <Eigen/Core>
 #include <Eigen/LU>
 #include <cmath>
+#include <memory>
 #include <type_traits>
 
 #include "diffgrid/energy.hpp"
