@@ -16,6 +16,9 @@ set_source_files_properties(helpers/catch_main.cpp PROPERTIES COMPILE_OPTIONS -O
 # longer to optimise fully than to run.
 function(add_suite name)
   file(GLOB sources CONFIGURE_DEPENDS ${ARGN})
+  if(DIFFGRID_SKIP_TESTS)
+    list(FILTER sources EXCLUDE REGEX "/(${DIFFGRID_SKIP_TESTS})_test.cpp$")
+  endif()
   add_executable(test-${name} ${sources})
   target_link_libraries(test-${name} PRIVATE diffgrid_test_helpers)
   target_compile_options(test-${name} PRIVATE -Og)

@@ -3,6 +3,7 @@
 # Usage: tests/sanitize.sh memory|threads [core|pipelines|support]...    By default, all three.
 #   memory    ASan and UBSan, without OpenMP
 #   threads   TSan, with OpenMP
+# DIFFGRID_SKIP_TESTS='a|b' leaves out a_test.cpp and b_test.cpp.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 case ${1:-} in
@@ -22,6 +23,7 @@ quick='-fsanitize-address-outline-instrumentation -mllvm -fast-isel -mllvm -opti
 quick+=' -Wno-unused-command-line-argument'
 configure "$folder" -DCMAKE_BUILD_TYPE=None -DCMAKE_CXX_COMPILER=clang++ \
   -DDIFFGRID_{NATIVE,CUDA,TEST_CUDA_ON_HOST,BENCHMARKS}=OFF "${options[@]}" \
+  -DDIFFGRID_SKIP_TESTS="${DIFFGRID_SKIP_TESTS:-}" \
   -DCMAKE_CXX_FLAGS="-fsanitize=$checks -fno-sanitize-recover=all $quick"
 for suite in "$@"; do
   build "$folder" "test-$suite"
