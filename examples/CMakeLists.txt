@@ -14,6 +14,21 @@ compile_as_one_file(diffgrid_support)
 # Flags and JSON take no time to run, and a long time to optimise.
 set_source_files_properties(support/command_line.cpp support/json.cpp PROPERTIES COMPILE_OPTIONS -O0)
 
+# Materials and glTF. Without tinygltf, the programs refuse such files.
+find_package(TinyGLTF QUIET)
+set(model_sources models/model.cpp models/mtl.cpp)
+if(TinyGLTF_FOUND)
+  file(GLOB gltf_sources CONFIGURE_DEPENDS models/gltf/*.cpp)
+  add_library(diffgrid_models STATIC ${model_sources} ${gltf_sources})
+  target_link_libraries(diffgrid_models PRIVATE TinyGLTF::TinyGLTF)
+else()
+  message(STATUS "diffgrid: the programs will not read glTF, which needs tinygltf")
+  add_library(diffgrid_models STATIC ${model_sources} models/no_gltf.cpp)
+endif()
+target_link_libraries(diffgrid_models PUBLIC diffgrid_support)
+target_compile_options(diffgrid_models PRIVATE -Og)
+compile_as_one_file(diffgrid_models)
+
 add_executable(diffgrid-quickstart quickstart/quickstart.cpp)
 target_link_libraries(diffgrid-quickstart PRIVATE diffgrid_own)
 
@@ -57,3 +72,5 @@ foreach(job toy image uv iso)
     install(TARGETS diffgrid-${job} OPTIONAL)
   endif()
 endforeach()
+target_link_libraries(diffgrid-uv PRIVATE diffgrid_models)
+target_link_libraries(diffgrid-iso PRIVATE diffgrid_models)

@@ -26,6 +26,9 @@ announce image-plot.png
 build "$root/build" diffgrid-{uv,iso}
 "$bin/diffgrid-uv" "$out/shell.obj" -o "$out/shell-uv.obj" --plot "$out/uv-plot.png"
 announce uv-plot.png
+"$bin/diffgrid-uv" "$out/vase.obj" -o "$out/vase-small.obj" --energy texture --texture-size 256 \
+  --padding 2 --plot "$out/texture-plot.png"
+announce texture-plot.png
 "$bin/diffgrid-iso" "$out/knot.obj" -o "$out/knot-surface.ply" --preset fast --resolution 48 \
   --views 48 --view-size 320 --plot "$out/iso-plot.png"
 announce iso-plot.png

@@ -57,7 +57,7 @@ target_compile_definitions(test-pipelines PRIVATE DIFFGRID_TEST_DIR="${CMAKE_CUR
 
 if(DIFFGRID_EXAMPLES)
   add_suite(support support/*.cpp)
-  target_link_libraries(test-support PRIVATE diffgrid_support)
+  target_link_libraries(test-support PRIVATE diffgrid_models)
   add_test(NAME programs COMMAND Python3::Interpreter -B -m unittest
     WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/programs)
   set_tests_properties(programs PROPERTIES ENVIRONMENT DIFFGRID_BIN=${PROJECT_BINARY_DIR}/bin)

@@ -10,6 +10,7 @@
 #include "diffgrid/isosurface/scan.hpp"
 #include "iso/plot.hpp"
 #include "iso/view_folder.hpp"
+#include "models/model.hpp"
 #include "support/backends.hpp"
 #include "support/files.hpp"
 #include "support/mesh_file.hpp"
@@ -101,7 +102,7 @@ struct IsoFlags : support::Job {
 };
 
 iso::Mesh read_mesh(const std::string& path) {
-  const support::MeshFile file = support::read_mesh(path);
+  const support::MeshFile file = models::read_scene(path);
   return {file.vertex_matrix(), file.triangle_matrix()};
 }
 

@@ -32,12 +32,13 @@ Eigen::Array3d landscape(double x, double y) {
   return Eigen::Array3d(0.45 + 0.7 * y + ray, 0.55 + 0.2 * y + ray, 0.85 - 0.5 * y).min(1);
 }
 
-support::Image draw_picture(int width, int height) {
+/// color(x, y) takes shares of the height.
+support::Image draw_picture(int width, int height, Eigen::Array3d (*color)(double, double)) {
   support::Image picture(width, height, 3);
   for (int y = 0; y < 3 * height; ++y)
     for (int x = 0; x < 3 * width; ++x)
       Eigen::Array3f::Map(picture.pixel(x / 3, y / 3)) +=
-          (landscape(x / (3.0 * height), y / (3.0 * height)) / 9).cast<float>();
+          (color(x / (3.0 * height), y / (3.0 * height)) / 9).cast<float>();
   return picture;
 }
 
@@ -81,13 +82,48 @@ Eigen::Vector3d knot(double s, double t) {
          0.6 * (std::cos(turn * t) * side + std::sin(turn * t) * side.cross(along));
 }
 
+Eigen::Vector3d vase(double s, double t) {
+  const double radius =
+      0.2 + 0.33 * std::sin(turn / 2 * std::pow(t, 0.8)) * (1.2 - t) + 0.1 * std::pow(t, 8);
+  return {radius * std::sin(turn * s), 1.3 * t, radius * std::cos(turn * s)};
+}
+
+/// A plain glaze with a band of rosettes, and fine rings at the neck.
+Eigen::Array3d glaze(double s, double t) {
+  const Eigen::Array3d blue(0.1, 0.2, 0.55);
+  const double x = (std::fmod(7 * s, 1) - 0.5) * 0.44;
+  const double y = 1.3 * (t - 0.36);
+  const double petals = 0.13 + 0.035 * std::cos(8 * std::atan2(y, x));
+  const double ring = std::hypot(x, y) / petals;
+  if (ring < 0.25) return {0.85, 0.55, 0.1};
+  if (ring < 1 && std::fmod(4 * ring, 1) > 0.4) return blue;
+  if (std::abs(std::abs(y) - 0.21) < 0.006) return blue;
+  if (std::abs(t - 0.84) < 0.03 && std::sin(330 * t + 2 * std::sin(12 * turn * s)) > 0)
+    return {0.7, 0.15, 0.1};
+  return {0.96, 0.94 - 0.08 * t, 0.88 - 0.15 * t};
+}
+
+void write_vase(const std::string& folder, int columns, int rows, int texels) {
+  support::MeshFile mesh = make_surface(columns, rows, false, vase);
+  for (int j = 0; j <= rows; ++j)
+    for (int i = 0; i <= columns; ++i) mesh.uvs.push_back({1.0 * i / columns, 1.0 * j / rows});
+  for (support::MeshFile::Corner& corner : mesh.corners) corner.uv = corner.vertex;
+  mesh.statements = {{0, "mtllib vase.mtl"}, {0, "usemtl glaze"}};
+  const auto color = [](double x, double y) { return glaze(x, 1 - y); };
+  support::write_file(folder + "/vase.obj", support::obj_bytes(mesh));
+  support::write_file(folder + "/vase.mtl", "newmtl glaze\nKd 1 1 1\nmap_Kd vase.png\n");
+  support::write_file(folder + "/vase.png",
+                      support::png_bytes(draw_picture(texels, texels, color)));
+}
+
 }  // namespace
 
 int main(int argc, char** argv) {
   std::string folder;
   std::optional<double> detail;
   const support::ProgramInfo info{
-      "diffgrid-samples", "Writes picture.png, shell.obj and knot.obj to try the programs on.",
+      "diffgrid-samples",
+      "Writes picture.png, shell.obj, vase.obj and knot.obj to try the programs on.",
       "diffgrid-samples inputs"};
   return support::run_program(argc, argv, info, [&](support::Command program) {
     program.text("folder", folder, "PATH", "Where to write them");
@@ -98,7 +134,8 @@ int main(int argc, char** argv) {
       const auto scaled = [&](int count) { return static_cast<int>(count * detail.value_or(1)); };
       std::filesystem::create_directories(folder);
       support::write_file(folder + "/picture.png",
-                          support::png_bytes(draw_picture(scaled(768), scaled(512))));
+                          support::png_bytes(draw_picture(scaled(768), scaled(512), landscape)));
+      write_vase(folder, std::max(scaled(96), 8), std::max(scaled(64), 6), scaled(768));
       support::write_file(folder + "/shell.obj",
                           support::obj_bytes(make_surface(scaled(144), scaled(60), false, shell)));
       support::write_file(folder + "/knot.obj", support::obj_bytes(make_surface(

@@ -40,18 +40,18 @@ void check_output(const std::string& output, const std::vector<std::string>& ext
   require_writable(output);
 }
 
+bool is_same_file(const std::string& a, const std::string& b) {
+  std::error_code ignored;
+  return !a.empty() && !b.empty() && !std::filesystem::is_other(a, ignored) &&
+         (followed(a) == followed(b) || std::filesystem::equivalent(a, b, ignored));
+}
+
 void require_distinct(const std::vector<std::string>& paths) {
-  std::vector<std::string> seen;
-  for (const std::string& path : paths) {
-    std::error_code ignored;
-    if (path.empty() || std::filesystem::is_other(path, ignored)) continue;
-    const std::string real = followed(path);
-    for (const std::string& earlier : seen)
-      if (earlier == real || std::filesystem::equivalent(earlier, real, ignored))
-        throw Error(
-            fmt::format("{} is named twice and would be overwritten; choose another name", path));
-    seen.push_back(real);
-  }
+  for (std::size_t i = 0; i < paths.size(); ++i)
+    for (std::size_t earlier = 0; earlier < i; ++earlier)
+      if (is_same_file(paths[i], paths[earlier]))
+        throw Error(fmt::format("{} is named twice and would be overwritten; choose another name",
+                                paths[i]));
 }
 
 void Job::declare(Command command, const std::string& input_help, const std::string& output_help) {

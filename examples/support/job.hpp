@@ -20,6 +20,9 @@ enum class Backend { cpu, cuda };
 /// Throws unless `output` is given, has one of the extensions and can be written.
 void check_output(const std::string& output, const std::vector<std::string>& extensions);
 
+/// Through links too. An empty path or a device is the same as nothing.
+bool is_same_file(const std::string& a, const std::string& b);
+
 /// Throws if two of the paths name one file; empty paths are passed over.
 void require_distinct(const std::vector<std::string>& paths);
 

@@ -63,6 +63,16 @@ Eigen::MatrixXi MeshFile::triangle_matrix(int Corner::*member) const {
   return matrix;
 }
 
+Eigen::MatrixXd MeshFile::corner_normals() const {
+  const Eigen::MatrixXi numbers = triangle_matrix(&Corner::normal);
+  Eigen::MatrixXd rows(numbers.size(), 3);
+  for (Eigen::Index row = 0; row < rows.rows(); ++row) {
+    const int normal = numbers(row / 3, row % 3);
+    for (int axis = 0; axis < 3; ++axis) rows(row, axis) = normal < 0 ? 0 : normals[normal][axis];
+  }
+  return rows;
+}
+
 MeshFile mesh_from(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& triangles) {
   MeshFile mesh;
   for (Eigen::Index i = 0; i < vertices.rows(); ++i)
@@ -85,7 +95,8 @@ MeshFile parse_mesh(std::string_view bytes, const std::string& extension) {
       throw Error("the file has no faces; give a mesh of triangles or polygons");
     return mesh;
   }
-  throw Error("the name does not end in .obj, .off, .ply or .stl; convert or rename the mesh");
+  throw Error(
+      "the name does not end in .obj, .off, .ply, .stl, .glb or .gltf; convert or rename the mesh");
 }
 
 MeshFile read_mesh(const std::string& path) {

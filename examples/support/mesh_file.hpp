@@ -33,6 +33,7 @@ struct MeshFile {
   std::vector<Corner> corners;
   std::vector<std::size_t> polygon_starts{0};  ///< into `corners`, and its size at the end
   std::vector<Statement> statements;
+  std::vector<std::string> texture_files;  ///< that a PLY header names
 
   std::size_t polygon_count() const { return polygon_starts.size() - 1; }
   /// Makes a polygon of the corners added since the last. Returns how many they are.
@@ -55,6 +56,8 @@ struct MeshFile {
 
   /// Those triangles, as one member of their corners.
   Eigen::MatrixXi triangle_matrix(int Corner::*member = &Corner::vertex) const;
+  /// A row for each corner of those triangles; zero where it has none.
+  Eigen::MatrixXd corner_normals() const;
 };
 
 MeshFile mesh_from(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& triangles);

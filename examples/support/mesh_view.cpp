@@ -26,7 +26,7 @@ MeshView::MeshView(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& faces
   Bounds<3> box;
   for (Eigen::Index i = 0; i < faces.size(); ++i) box.extend(point_of(vertices, faces(i)));
   // Models mostly face along z, so another axis must be clearly thinner to be looked along.
-  const Point sizes = scaled(box.high - box.low, Point{{1, 1, 0.6}});
+  const Point sizes = scaled(box.high - box.low, Point{{1, 1, 0.5}});
   const auto thinnest = std::min_element(sizes.items, sizes.items + 3) - sizes.items;
   constexpr double pitch = 0.35;
   constexpr double yaw = 0.45;

@@ -117,6 +117,10 @@ class PlyParser {
       if (keyword == "format") read_format();
       if (keyword == "element") read_element();
       if (keyword == "property") read_property();
+      if (keyword == "comment" && equal_ignoring_case(reader_.next_word(), "TextureFile")) {
+        reader_.word("TextureFile");
+        mesh_.texture_files.emplace_back(reader_.rest_of_line());
+      }
     }
     body_ = reader_.unread();
     // After a header whose lines end in CR alone, a line feed is the first byte of the data.

@@ -145,6 +145,14 @@ std::string_view TextReader::word(const char* what) {
   return found;
 }
 
+std::string_view TextReader::next_word() {
+  if (!has_word()) return {};
+  const std::string_view line = line_;
+  const std::string_view found = word("a word");
+  line_ = line;
+  return found;
+}
+
 std::string_view TextReader::word_on_any_line(const char* what) {
   if (!has_word()) next_line();
   return word(what);

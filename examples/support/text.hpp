@@ -44,6 +44,8 @@ class TextReader {
   bool has_word();
   /// The next word of this line, or else `what` is reported missing.
   std::string_view word(const char* what);
+  /// That word, left where it is; empty at the end of the line.
+  std::string_view next_word();
   /// The next word on this line or a later one.
   std::string_view word_on_any_line(const char* what);
   std::string_view rest_of_line();

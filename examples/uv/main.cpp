@@ -5,10 +5,14 @@
 #include <optional>
 #include <string>
 
+#include "diffgrid/uv/bake.hpp"
 #include "diffgrid/uv/parameterize.hpp"
+#include "diffgrid/uv/rounding.hpp"
 #include "support/backends.hpp"
 #include "support/files.hpp"
+#include "support/text.hpp"
 #include "support/uv_file.hpp"
+#include "uv/output.hpp"
 #include "uv/plot.hpp"
 
 namespace diffgrid::uv::detail {
@@ -26,7 +30,8 @@ const support::Choices<uv::Energy> energies{
     {"angle", uv::Energy::angle},
     {"area", uv::Energy::area},
     {"equilateral", uv::Energy::equilateral},
-    {"equiareal", uv::Energy::equiareal}};
+    {"equiareal", uv::Energy::equiareal},
+    {"texture", uv::Energy::texture}};
 const support::Choices<uv::Boundary> boundaries{
     {"free", uv::Boundary::free}, {"circle", uv::Boundary::circle}, {"fixed", uv::Boundary::fixed}};
 const support::Choices<bool> starts{{"tutte", false}, {"existing", true}};
@@ -51,6 +56,7 @@ struct UvFlags : support::Job {
   std::optional<int> texture_size;
   std::optional<double> padding;
   bool keeps_density = false;
+  bool leaves_textures = false;
 };
 
 uv::Settings settings_for(const UvFlags& flags) {
@@ -86,12 +92,19 @@ uv::Settings settings_for(const UvFlags& flags) {
   return settings;
 }
 
-void run(const UvFlags& flags) {
-  uv::Settings settings = settings_for(flags);
-  flags.check({".obj"});
-  support::require_distinct({flags.seam_edges, flags.output, flags.plot, flags.report});
-  MeshFile file = support::read_mesh(flags.input);
-  uv::Mesh mesh = support::uv_mesh_of(file);
+void warn(const std::string& text) { fmt::print(stderr, "Warning: {}\n", text); }
+
+/// The input's atlas. One texture cannot serve several tiles, so for baking it is shrunk into the
+/// first, by a power of two that rounds nothing.
+uv::Atlas start_of(const MeshFile& file, bool is_for_baking) {
+  uv::Atlas atlas = support::atlas_of(file);
+  if (is_for_baking && !uv::is_in_unit_square(atlas))
+    atlas.uv *= std::ldexp(1, -std::ilogb(atlas.uv.cwiseAbs().maxCoeff()) - 1);
+  return atlas;
+}
+
+uv::Result unwrap(const UvFlags& flags, const MeshFile& file, uv::Mesh& mesh,
+                  uv::Settings& settings, bool bakes) {
   if (flags.cuts_at_normals || flags.cuts_at_materials)
     mesh.corner_labels =
         support::corner_labels(file, flags.cuts_at_normals, flags.cuts_at_materials);
@@ -99,43 +112,25 @@ void run(const UvFlags& flags) {
     settings.seam_edges = support::parse_file(flags.seam_edges, [&](std::string_view bytes) {
       return support::parse_edge_list(bytes, file);
     });
-  const uv::Atlas start = flags.keeps_atlas ? support::atlas_of(file) : uv::Atlas{};
-  const support::Stopwatch watch;
-  const uv::Result result = support::optimize(flags, settings.optimizer, [&](const auto& backend) {
+  const bool may_move = settings.boundary != uv::Boundary::fixed;
+  const uv::Atlas start = flags.keeps_atlas ? start_of(file, bakes && may_move) : uv::Atlas{};
+  return support::optimize(flags, settings.optimizer, [&](const auto& backend) {
     return flags.keeps_atlas ? uv::improve(mesh, start, settings, backend)
                              : uv::parameterize(mesh, settings, backend);
   });
-  const double seconds = watch.seconds();
-  const auto names_materials = [](const MeshFile::Statement& statement) {
-    return statement.argument_of("mtllib").has_value();
-  };
-  if (!file.uvs.empty() &&
-      std::any_of(file.statements.begin(), file.statements.end(), names_materials))
-    std::fputs("Warning: any textures of the input's materials will not fit the new UVs\n", stderr);
-  const int rewound = support::store_atlas(result.atlas, result.reversed_faces, file);
-  // The figures are those of the polygons as they are written, with numbers that read back exactly.
-  const uv::Quality quality =
-      uv::measure(support::uv_mesh_of(file), support::atlas_of(file), flags.energy);
-  if (quality.flipped > 0 && flags.guard != diffgrid::Guard::none)
-    throw diffgrid::Error(fmt::format(
-        "{} faces would be flipped in the file; triangulate the mesh first", quality.flipped));
-  support::write_file(flags.output, support::obj_bytes(file));
-  if (!flags.plot.empty())
-    uv_program::write_plot(flags.plot, mesh, result.atlas, quality.face_energies, flags.energy);
+}
 
-  const std::string energy = support::name_of(flags.energy, energies);
+std::string summary_of(const uv::Result& result, const uv::Quality& quality,
+                       const uv::Settings& settings, int rewound) {
   std::string summary = fmt::format(
       "{} triangles in {} chart(s): {} {:.5g} -> {:.5g}, {} flipped, {} overlaps\n"
       "Fill {:.1f}%, worst stretch {:.3g}",
-      mesh.faces.rows(), quality.charts, energy, result.report.initial_loss, quality.energy,
-      quality.flipped, quality.overlaps, 100 * quality.fill, quality.worst_stretch);
-  if (result.padding < settings.padding * (1 - 1e-9))
-    fmt::print(stderr, "Warning: outlines are only {:.2g} texels apart in places, not {}; {}\n",
-               result.padding, settings.padding,
-               settings.seams == uv::Seams::automatic ? "raise --texture-size"
-                                                      : "raise --texture-size or use --seams auto");
-  if (flags.energy == uv::Energy::symmetric_dirichlet && settings.seams == uv::Seams::automatic &&
-      settings.boundary == uv::Boundary::free && quality.energy > settings.max_distortion)
+      result.atlas.faces.rows(), quality.charts, support::name_of(settings.energy, energies),
+      result.report.initial_loss, quality.energy, quality.flipped, quality.overlaps,
+      100 * quality.fill, quality.worst_stretch);
+  if (settings.energy == uv::Energy::symmetric_dirichlet &&
+      settings.seams == uv::Seams::automatic && settings.boundary == uv::Boundary::free &&
+      quality.energy > settings.max_distortion)
     summary += fmt::format(
         "\nThe distortion is above the bound of {}: no seam runs through a polygon, and steps are "
         "limited",
@@ -148,21 +143,103 @@ void run(const UvFlags& flags) {
         fmt::format("\nReversed the winding of {} polygon(s) to match their neighbours", rewound);
   if (quality.overlaps > 0)
     summary += "\nThe fixed outlines overlapped already; --boundary free separates them";
-  flags.finish(summary,
-               {{"initial_loss", result.report.initial_loss},
-                {"loss", quality.energy},
-                {"faces", mesh.faces.rows()},
-                {"charts", quality.charts},
-                {"flipped", quality.flipped},
-                {"overlaps", quality.overlaps},
-                {"fill", quality.fill},
-                {"worst_stretch", quality.worst_stretch},
-                {"padding", result.padding},
-                {"cut_pieces", result.cut_pieces},
-                {"rewound", rewound},
-                {"steps", result.report.steps},
-                {"resets", result.report.resets}},
-               {{"energy", energy},
+  return summary;
+}
+
+void run(const UvFlags& flags) {
+  uv::Settings settings = settings_for(flags);
+  flags.check({".obj", ".glb"});
+  if (models::is_gltf(flags.output)) models::require_gltf();
+  models::Model model = models::read_model(flags.input);
+  std::vector<std::string> taken = model.files;
+  taken.insert(taken.end(), {flags.input, flags.seam_edges});
+  for (const std::string& file : taken)
+    support::require_distinct({file, flags.output, flags.plot, flags.report});
+  taken.insert(taken.end(), {flags.plot, flags.report});
+
+  uv::Mesh mesh = support::uv_mesh_of(model.mesh);
+  const bool follows_detail = flags.energy == uv::Energy::texture;
+  std::optional<uv_program::Layers> layers;
+  if (!flags.leaves_textures || follows_detail) layers.emplace(model, mesh);
+  for (const std::string& warning : model.warnings) warn(warning);
+  if (layers && layers->empty()) layers.reset();
+  if (follows_detail && !layers)
+    throw diffgrid::Error("--energy texture needs a model with textures or vertex colours");
+  bool bakes = layers && !flags.leaves_textures;
+  if (bakes && !model.unbakeable.empty())
+    throw diffgrid::Error(model.unbakeable +
+                          " cannot be baked; export without it, or use --no-bake");
+  if (follows_detail) mesh.structure_tensors = layers->structure_tensors(flags.cpu());
+  if (bakes && !flags.texture_size) settings.texture_size = layers->matching_size();
+
+  const support::Stopwatch watch;
+  const uv::Result result = unwrap(flags, model.mesh, mesh, settings, bakes);
+  support::Figures timings{{"optimize", watch.seconds()}};
+  const bool is_in_floats = model.gltf || models::is_gltf(flags.output);
+  models::NewLook look{is_in_floats ? uv::rounded_to_floats(result.atlas) : result.atlas,
+                       result.reversed_faces};
+  MeshFile file = model.mesh;
+  const int rewound = support::store_atlas(look.atlas, look.reversed_faces, file);
+  // The figures are those of the polygons as they are written, with numbers that read back exactly.
+  uv::Mesh written = support::uv_mesh_of(file);
+  written.structure_tensors = mesh.structure_tensors;
+  const uv::Quality quality = uv::measure(written, support::atlas_of(file), flags.energy);
+  if (quality.flipped > 0 && flags.guard != diffgrid::Guard::none)
+    throw diffgrid::Error(fmt::format("{} faces would be flipped in the file; {}", quality.flipped,
+                                      is_in_floats
+                                          ? "they are too small for glTF's floats, so remove them"
+                                          : "triangulate the mesh first"));
+  if (quality.overlaps > result.quality.overlaps && is_in_floats)
+    throw diffgrid::Error("outlines would cross in glTF's floats; raise --padding");
+
+  if (bakes && (quality.overlaps > 0 || !uv::is_in_unit_square(look.atlas))) {
+    warn("nothing is baked, since the fixed outlines overlap or leave the unit square");
+    bakes = false;
+  }
+  if (!bakes && (layers || (flags.leaves_textures && !model.pictures.empty())))
+    warn("the textures of the input's materials will not fit the new UVs");
+  std::string summary = summary_of(result, quality, settings, rewound);
+  support::Figures figures{{"initial_loss", result.report.initial_loss},
+                           {"loss", quality.energy},
+                           {"faces", mesh.faces.rows()},
+                           {"charts", quality.charts},
+                           {"flipped", quality.flipped},
+                           {"overlaps", quality.overlaps},
+                           {"fill", quality.fill},
+                           {"worst_stretch", quality.worst_stretch},
+                           {"padding", result.padding},
+                           {"cut_pieces", result.cut_pieces},
+                           {"rewound", rewound},
+                           {"steps", result.report.steps},
+                           {"resets", result.report.resets}};
+  std::optional<uv_program::Comparison> comparison;
+  std::vector<uv_program::BakedLayer> baked;
+  if (bakes) {
+    const support::Stopwatch bake_watch;
+    baked = layers->bake(look, settings.texture_size, flags.cpu(),
+                         flags.plot.empty() ? nullptr : &comparison);
+    timings.emplace_back("bake", bake_watch.seconds());
+    figures.emplace_back("psnr", baked[0].psnr);
+    summary += fmt::format("\nBaked at {0} x {0}, PSNR on the surface:", settings.texture_size);
+    for (const auto& [slot, psnr] : baked)
+      summary += fmt::format("{} {} {:.2f} dB", slot == baked[0].slot ? "" : ",",
+                             support::plain_text(slot), psnr);
+  }
+  const auto lost =
+      uv_program::write_model(flags.output, model, std::move(file), look, baked, taken);
+  if (!lost.empty())
+    warn("the output's format has no place for these maps: " +
+         support::plain_text(support::join(lost, ", ")));
+  if (!flags.plot.empty())
+    uv_program::write_plot(flags.plot, mesh, look.atlas, quality.face_energies, flags.energy,
+                           comparison);
+  if (result.padding < settings.padding * (1 - 1e-9))
+    warn(fmt::format(
+        "outlines are only {:.2g} texels apart in places, not {}; raise --texture-size{}",
+        result.padding, settings.padding,
+        settings.seams == uv::Seams::automatic ? "" : " or use --seams auto"));
+  flags.finish(summary, figures,
+               {{"energy", support::name_of(flags.energy, energies)},
                 {"boundary", support::name_of(settings.boundary, boundaries)},
                 {"seams", support::name_of(settings.seams, seam_modes)},
                 {"texture_size", settings.texture_size},
@@ -170,7 +247,7 @@ void run(const UvFlags& flags) {
                 {"vertices", settings.solver == uv::Solver::colored
                                  ? support::name_of(settings.optimizer.vertices)
                                  : "newton"}},
-               {{"optimize", seconds}}, result.report.stop);
+               timings, result.report.stop);
 }
 
 }  // namespace
@@ -181,8 +258,8 @@ int main(int argc, char** argv) {
       "diffgrid-uv", "Gives a mesh texture coordinates with no flipped face and no overlap.",
       "diffgrid-uv model.ply -o model-uv.obj --plot model-uv.png"};
   return support::run_program(argc, argv, info, [&](support::Command program) {
-    flags.declare(program, "A mesh: .obj, .off, .ply or .stl",
-                  "The mesh with its new UVs, as .obj");
+    flags.declare(program, "A mesh: .obj, .off, .ply, .stl, .glb or .gltf",
+                  "The mesh with its new UVs, as .obj or .glb");
     program.choice("--energy", flags.energy, energies, "What to lower");
     program.choice("--boundary", flags.boundary, boundaries,
                    "What chart outlines may do (paper preset: circle)");
@@ -199,11 +276,13 @@ int main(int argc, char** argv) {
                  "Cut along paths: a line of vertex numbers, from 1, for each");
     program.number("--weld", flags.weld, 0, 0.01,
                    "Join open edges within X of the diagonal (default with auto: 1e-6)");
-    program.number("--texture-size", flags.texture_size, 1, 16'384, "Texels a side (default 1024)");
+    program.number("--texture-size", flags.texture_size, 1, uv::max_texture_size,
+                   "Texels a side (default: as sharp as the model's textures, or 1024)");
     program.number("--padding", flags.padding, 0, 1024,
                    "Texels between outlines, and half that to the edge (default 4)");
     program.flag("--keep-density", flags.keeps_density,
                  "With --start existing, keep the charts' relative sizes");
+    program.flag("--no-bake", flags.leaves_textures, "Leave the textures alone");
     program.on_run([&] { run(flags); });
   });
 }

@@ -7,6 +7,7 @@
 #include <numbers>
 #include <vector>
 
+#include "diffgrid/uv/detail/baking/paint_sampler.hpp"
 #include "diffgrid/uv/quality.hpp"
 #include "support/canvas.hpp"
 #include "support/mesh_view.hpp"
@@ -27,7 +28,8 @@ constexpr int side = 640;
 
 /// 0 for no distortion; 1 for a stretch by 2 along one axis, or angles that are 20° off.
 double distortion(double face_energy, Energy energy) {
-  if (energy == Energy::symmetric_dirichlet) return std::acosh(face_energy / 2 - 1) / std::log(4.0);
+  if (diffgrid::uv::detail::is_about_lengths(energy))
+    return std::acosh(face_energy / 2 - 1) / std::log(4.0);
   return energy == Energy::angle || energy == Energy::equilateral ? face_energy / 0.35
                                                                   : std::sqrt(face_energy);
 }
@@ -44,7 +46,7 @@ std::vector<bool> outline_of(const Atlas& atlas) {
 
 void draw_scale(Canvas& canvas, Energy energy) {
   const bool by_angle = energy == Energy::angle || energy == Energy::equilateral;
-  const bool by_length = energy == Energy::symmetric_dirichlet;
+  const bool by_length = diffgrid::uv::detail::is_about_lengths(energy);
   canvas.text(0, side + 10, by_length ? "stretch" : by_angle ? "degrees" : "area error");
   constexpr int left = 150;
   constexpr int width = side - left - 40;
@@ -144,10 +146,33 @@ Canvas draw_histograms(const std::vector<double>& surface, const std::vector<dou
   return canvas;
 }
 
+Canvas draw_painted(const diffgrid::uv::Mesh& mesh, const diffgrid::uv::Paint& paint) {
+  const diffgrid::uv::detail::PaintSampler sampler(diffgrid::uv::detail::Surface(mesh), paint);
+  const auto color = [&](Index face, const Eigen::Vector3d& weights) {
+    if (!sampler.is_painted(face)) return Color{0.6F, 0.6F, 0.6F};
+    const auto value = sampler(face, {{weights[0], weights[1], weights[2]}});
+    return Color{value[0], value[1], value[2]};
+  };
+  return support::MeshView(mesh.vertices, mesh.faces, side).draw(mesh.vertices, mesh.faces, color);
+}
+
+Canvas draw_texture(const diffgrid::uv::Texture& texture) {
+  Canvas canvas(2 * side, 2 * side);
+  for (int y = 0; y < canvas.height(); ++y) {
+    for (int x = 0; x < canvas.width(); ++x) {
+      const auto value = diffgrid::uv::detail::sample(
+          texture, {{(x + 0.5) / canvas.width(), 1 - (y + 0.5) / canvas.height()}});
+      canvas.blend(x, y, {value[0], value[1], value[2]}, value[3]);
+    }
+  }
+  return canvas.halved();
+}
+
 }  // namespace
 
 void write_plot(const std::string& path, const diffgrid::uv::Mesh& mesh, const Atlas& atlas,
-                const Eigen::VectorXd& face_energies, Energy energy) {
+                const Eigen::VectorXd& face_energies, Energy energy,
+                const std::optional<Comparison>& comparison) {
   const auto checker = [&](Index face, const Eigen::Vector3d& weights) {
     double squares = 0;
     for (int axis = 0; axis < 2; ++axis) {
@@ -160,16 +185,26 @@ void write_plot(const std::string& path, const diffgrid::uv::Mesh& mesh, const A
   const std::vector<bool> is_open = outline_of(atlas);
   const Shapes surface = shapes_of(mesh.vertices, mesh.faces);
   const Shapes plane = shapes_of(atlas.uv, atlas.faces);
-  support::write_plot(
-      path,
-      {{"the layout in the unit square", draw_layout(atlas, is_open, face_energies, energy)},
-       {"a checker texture, and the seams", support::MeshView(mesh.vertices, mesh.faces, side)
-                                                .draw(mesh.vertices, mesh.faces, checker, is_open)},
-       {"least and greatest angle of each face",
-        draw_histograms(surface.angles, plane.angles, 0, 180)},
-       {"log10 of face area over its mean",
-        draw_histograms(surface.log_areas, plane.log_areas, -3, 3)}},
-      2);
+  std::vector<support::Panel> panels{
+      {energy == Energy::texture ? "the layout, against what the detail asks"
+                                 : "the layout in the unit square",
+       draw_layout(atlas, is_open, face_energies, energy)},
+      {"a checker texture, and the seams", support::MeshView(mesh.vertices, mesh.faces, side)
+                                               .draw(mesh.vertices, mesh.faces, checker, is_open)},
+      {"least and greatest angle of each face",
+       draw_histograms(surface.angles, plane.angles, 0, 180)},
+      {"log10 of face area over its mean",
+       draw_histograms(surface.log_areas, plane.log_areas, -3, 3)}};
+  if (comparison) {
+    const diffgrid::uv::Texture& texture = comparison->after.textures[0];
+    const int size = texture.image->width();
+    panels.pop_back();
+    panels.insert(panels.begin(),
+                  {{"before", draw_painted(mesh, comparison->before)},
+                   {"after", draw_painted(mesh, comparison->after)},
+                   {fmt::format("the new texture, {0} x {0}", size), draw_texture(texture)}});
+  }
+  support::write_plot(path, panels, comparison ? 3 : 2);
 }
 
 }  // namespace uv_program

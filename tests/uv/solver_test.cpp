@@ -14,8 +14,8 @@ const auto own_symmetric_dirichlet = uv::face_energy([](const auto& jacobian, co
 TEST_CASE("The UV energies have the gradients of their values, and models that are positive") {
   const uv::Face face{0, 1.2, 0.3, 0.8, 0.7};
   const detail::Mat<double, 2> jacobian{{{{0.9, 0.2}}, {{-0.3, 1.4}}}};
-  for (const uv::Energy kind :
-       {uv::Energy::symmetric_dirichlet, uv::Energy::angle, uv::Energy::area}) {
+  for (const uv::Energy kind : {uv::Energy::symmetric_dirichlet, uv::Energy::angle,
+                                uv::Energy::area, uv::Energy::texture}) {
     using OnFaces = uv::detail::OnFaces<uv::detail::BuiltInEnergy>;
     const detail::JacobianTerm<2, double, OnFaces> term{{{kind, 0.01}, &face}};
     const auto result = term.at(jacobian, 0);

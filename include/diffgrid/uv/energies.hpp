@@ -15,6 +15,7 @@ enum class Energy {
   area,                 ///< the variance of UV area over surface area
   equilateral,  ///< the mean absolute difference of the corner angles from 60°
   equiareal,    ///< the variance of UV area
+  texture,      ///< gives texels to detail; it needs Mesh::structure_tensors
 };
 
 namespace detail {
@@ -25,6 +26,14 @@ using namespace diffgrid::detail;
 inline bool ignores_shape(Energy energy) {
   return energy == Energy::equilateral || energy == Energy::equiareal;
 }
+
+/// These are means by area, at the scale that suits them best.
+inline bool is_about_lengths(Energy energy) {
+  return energy == Energy::symmetric_dirichlet || energy == Energy::texture;
+}
+
+/// Of Energy::texture: the weight of the term that keeps a face from becoming a needle.
+inline constexpr double texture_conformality = 0.02;
 
 DIFFGRID_HOST_DEVICE inline bool is_about_angles(Energy energy) {
   return energy == Energy::angle || energy == Energy::equilateral;
@@ -50,7 +59,9 @@ DIFFGRID_HOST_DEVICE void for_each_angle_error(const Jacobian& jacobian, const F
   visit(-first - second);
 }
 
-/// The five energies, on one face.
+/// The built-in energies, on one face. Energy::texture is the signal stretch of Sander et al.,
+/// "Signal-Specialized Parametrization", plus the area spent: |J⁻¹|² + 2 det J, where J starts from
+/// the face's shape in the metric of its detail.
 struct BuiltInEnergy {
   Energy kind = Energy::symmetric_dirichlet;
   double rounding = 0;  ///< of the kink in an absolute angle error, in radians
@@ -76,6 +87,9 @@ struct BuiltInEnergy {
     const Scalar area = jacobian[0][0] * jacobian[1][1] - jacobian[0][1] * jacobian[1][0];
     if (kind == Energy::symmetric_dirichlet)
       return squared_norm(jacobian) * (1 + 1 / (area * area));
+    if (kind == Energy::texture)
+      return squared_norm(jacobian) / area * (1 / area + texture_conformality) + 2 * area -
+             2 * texture_conformality;
     return (area - 1) * (area - 1);
   }
 };

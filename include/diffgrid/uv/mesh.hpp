@@ -16,6 +16,8 @@ struct Mesh {
   /// Optional, faces × 3: a seam runs wherever these differ across an edge. Number the normals,
   /// say, or the materials.
   Eigen::MatrixXi corner_labels{};
+  /// For Energy::texture, faces × 6: see structure_tensors().
+  Eigen::MatrixXd structure_tensors{};
 };
 
 /// Texture coordinates, indexed apart from the positions so that they can have seams.
@@ -36,6 +38,11 @@ inline void validate(const Mesh& mesh) {
   require(mesh.corner_labels.size() == 0 ||
               (mesh.corner_labels.rows() == mesh.faces.rows() && mesh.corner_labels.cols() == 3),
           "corner_labels must be ", mesh.faces.rows(), " x 3 like the faces");
+  require(
+      mesh.structure_tensors.size() == 0 || (mesh.structure_tensors.rows() == mesh.faces.rows() &&
+                                             mesh.structure_tensors.cols() == 6),
+      "structure_tensors must be ", mesh.faces.rows(), " x 6");
+  require_finite_rows(mesh.structure_tensors);
 }
 
 inline void validate(const Atlas& atlas, const Mesh& mesh) {

@@ -27,12 +27,12 @@ namespace detail {
 template <class Function, class Backend>
 Result run(const Mesh& mesh, const Atlas* start, const Function& energy, Settings settings,
            const Backend& backend) {
-  validate(mesh);
+  if (!std::is_same_v<Function, BuiltInEnergy>) settings.energy = Energy::symmetric_dirichlet;
+  validate(mesh, settings.energy);
   if (start != nullptr) validate(*start, mesh);
   validate(settings, mesh);
   require(Backend::shares_host_memory || settings.solver == Solver::colored,
           "only Solver::colored runs on a device; choose it, or the CPU back end");
-  if (!std::is_same_v<Function, BuiltInEnergy>) settings.energy = Energy::symmetric_dirichlet;
   return Pipeline(mesh, start, settings, chart_energy(energy, backend), backend.host()).run();
 }
 

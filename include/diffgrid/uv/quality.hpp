@@ -58,22 +58,19 @@ inline void measure_energy(const Chart& layout, const Surface& surface, Energy e
   const auto for_each_face = [&](double scale, const auto& visit) {
     for (int t = 0; t < layout.triangle_count(); ++t) {
       if (!(surface.area(t) > 1e-12 * surface.mean_area())) continue;
-      const Face face = ignores_shape(energy) ? Face{t, 1, 0.5, std::sqrt(0.75)} : surface.shape(t);
+      const Face face =
+          ignores_shape(energy) ? Face{t, 1, 0.5, std::sqrt(0.75)} : surface.shape(t, energy);
       Mat<double, 2> jacobian = scaled_by(jacobian_of(layout.uv, layout.triangles[t], face), scale);
       if (determinant(jacobian) < 0) jacobian[0] = jacobian[0] * -1.0;
       visit(t, jacobian, face);
     }
   };
   Stretch stretch;
-  double flat_area = 0;
   for_each_face(1, [&](int, const Mat<double, 2>& jacobian, const Face& face) {
     stretch.add(jacobian, area_of(face));
-    flat_area += area_of(face) * determinant(jacobian);
   });
-  const bool by_area = energy == Energy::symmetric_dirichlet;
-  const double scale = by_area && std::isfinite(stretch.backward)
-                           ? stretch.best_scale()
-                           : std::sqrt(stretch.area / flat_area);
+  const bool by_area = is_about_lengths(energy);
+  const double scale = stretch.best_scale(energy);
   quality.face_energies.resize(layout.triangle_count());
   std::fill_n(quality.face_energies.data(), layout.triangle_count(),
               std::numeric_limits<double>::quiet_NaN());
@@ -95,13 +92,19 @@ inline void measure_energy(const Chart& layout, const Surface& surface, Energy e
 /// Measures any atlas of a mesh.
 inline Quality measure(const Mesh& mesh, const Atlas& atlas,
                        Energy energy = Energy::symmetric_dirichlet) {
-  detail::validate(mesh);
+  detail::validate(mesh, energy);
   detail::validate(atlas, mesh);
   detail::Chart layout = detail::chart_of(atlas);
   layout.join_by_vertices();
   Quality quality;
   detail::count_faults(layout, quality);
-  detail::measure_energy(layout, detail::Surface(mesh), energy, quality);
+  const detail::Surface surface(mesh);
+  detail::measure_energy(layout, surface, energy, quality);
+  if (energy == Energy::texture) {
+    Quality of_lengths;
+    detail::measure_energy(layout, surface, Energy::symmetric_dirichlet, of_lengths);
+    quality.worst_stretch = of_lengths.worst_stretch;
+  }
   return quality;
 }
 

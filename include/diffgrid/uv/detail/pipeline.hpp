@@ -57,6 +57,8 @@ class Pipeline {
  private:
   bool chooses_seams() const { return start_ == nullptr && settings_.seams == Seams::automatic; }
 
+  bool is_texture() const { return settings_.energy == Energy::texture; }
+
   Problems build_problems() {
     Settings free = settings_;
     free.boundary = Boundary::free;
@@ -79,11 +81,13 @@ class Pipeline {
     std::vector<int> sizes;
     for (const ChartProblem& problem : problems_.all)
       sizes.push_back(problem.chart.triangle_count());
+    // Charts that swell would close their slits.
+    const double reach = is_texture() ? 2 * padding_on(surface_, settings_) : 0;
     if (solves) {
       work_.begin_stage(colored ? 0.3 : 0.85);
       work_.run(sizes, [&](Index i, const ProgressCallback& progress) {
         const int steps = work_.is_cancelled() ? 0 : settings_.newton_steps;
-        return solver_.solve(problems_.all[i], steps, progress);
+        return solver_.solve(problems_.all[i], steps, progress, reach);
       });
     }
     // A device takes one chart at a time.
@@ -131,13 +135,19 @@ class Pipeline {
     const double asked = settings_.padding / settings_.texture_size;
     const bool reshapes = chooses_seams() && settings_.boundary == Boundary::free;
     work_.begin_stage(0.3);
+    if (reshapes && is_texture())
+      part_narrow_gaps(charts, surface_, padding_on(surface_, settings_));
     if (reshapes) split_for_packing(charts, surface_, asked, work_);
-    double padding = pack(charts, start_ != nullptr ? follow_start(charts) : std::vector<Tile>{},
-                          asked, work_.cpu);
+    const std::vector<Tile> tiles = start_ != nullptr ? follow_start(charts) : std::vector<Tile>{};
+    double padding = pack(charts, tiles, asked, work_.cpu);
     work_.begin_stage(0.9);
-    if (reshapes && solver_.is_symmetric_dirichlet() && settings_.solver == Solver::newton &&
-        settings_.newton_steps > 0)
-      grow(charts, surface_, padding, settings_.max_distortion, work_);
+    if (settings_.solver == Solver::newton && settings_.newton_steps > 0) {
+      if (reshapes && solver_.is_symmetric_dirichlet())
+        grow(charts, surface_, padding, settings_.max_distortion, work_);
+      if (is_texture() && settings_.boundary == Boundary::free && !settings_.keep_density &&
+          tiles.empty())
+        grow_for_texture(charts, surface_, padding, work_);
+    }
     const double between_charts = padding;
     for (const Chart& chart : charts)
       padding = std::min(
@@ -146,7 +156,7 @@ class Pipeline {
   }
 
   /// Gives charts their former sizes if that is asked. Returns their UDIM tiles, or nothing unless
-  /// each lies within one.
+  /// each lies within one and some lie past the first.
   std::vector<Tile> follow_start(std::vector<Chart>& charts) const {
     constexpr double slack = 0.01;
     const Chart before = chart_of(*start_);
@@ -173,7 +183,9 @@ class Pipeline {
         tile[axis] = are_udims ? static_cast<int>(low) : 0;
       }
     }
-    return are_udims ? tiles : std::vector<Tile>{};
+    const auto is_first = [](const Tile& tile) { return tile == Tile{}; };
+    return are_udims && !std::all_of(tiles.begin(), tiles.end(), is_first) ? tiles
+                                                                           : std::vector<Tile>{};
   }
 
   Surface surface_;

@@ -5,12 +5,11 @@
 #include <vector>
 
 #include "diffgrid/uv/detail/chart.hpp"
+#include "diffgrid/uv/detail/detail_metric.hpp"
 #include "diffgrid/uv/energies.hpp"
 #include "diffgrid/uv/mesh.hpp"
 
 namespace diffgrid::uv::detail {
-
-using Point3 = Vec<double, 3>;
 
 inline double length_of(const Point3& a) { return std::sqrt(dot(a, a)); }
 inline Point3 cross_product(const Point3& a, const Point3& b) {
@@ -36,14 +35,19 @@ struct Stretch {
   double area = 0;
   double forward = 0;   ///< Σ area |J|²
   double backward = 0;  ///< Σ area |J⁻¹|²
+  double covered = 0;   ///< Σ area |det J|
 
   void add(const Mat<double, 2>& jacobian, double weight) {
     const double volume = determinant(jacobian);
     area += weight;
     forward += weight * squared_norm(jacobian);
     backward += weight * squared_norm(jacobian) / (volume * volume);
+    covered += weight * std::abs(volume);
   }
-  double best_scale() const { return std::pow(backward / forward, 0.25); }
+  double best_scale(Energy energy = Energy::symmetric_dirichlet) const {
+    if (!is_about_lengths(energy) || !std::isfinite(backward)) return std::sqrt(area / covered);
+    return std::pow(backward / (energy == Energy::texture ? 2 * covered : forward), 0.25);
+  }
   double energy() const { return 2 * std::sqrt(forward) * std::sqrt(backward) / area; }
   /// Over that of an isometry.
   double excess() const { return energy() - 4; }
@@ -54,6 +58,12 @@ inline Stretch stretch_of(const Chart& chart, const std::vector<Face>& faces) {
   for (int t = 0; t < chart.triangle_count(); ++t)
     stretch.add(jacobian_of(chart.uv, chart.triangles[t], faces[t]), area_of(faces[t]));
   return stretch;
+}
+
+inline void validate(const Mesh& mesh, Energy energy) {
+  validate(mesh);
+  require(energy != Energy::texture || mesh.structure_tensors.size() > 0,
+          "Energy::texture needs Mesh::structure_tensors");
 }
 
 /// The mesh's geometry in units in which a typical edge is near 1.
@@ -78,6 +88,15 @@ class Surface {
     }
     require(total_area_ > 0 && std::isfinite(total_area_),
             "the mesh's faces have no area that can be measured; check its coordinates");
+    if (mesh.structure_tensors.size() > 0) {
+      std::vector<double> areas;
+      std::vector<Mat<double, 3>> frames;
+      for (Index face = 0; face < mesh.faces.rows(); ++face) {
+        areas.push_back(area(face));
+        frames.push_back(axes(face));
+      }
+      detail_metric_ = DetailMetric(mesh, areas, frames);
+    }
   }
 
   const Mesh& mesh() const { return mesh_; }
@@ -96,6 +115,14 @@ class Surface {
   /// Zero for a face with no area.
   const Point3& normal(Index face) const { return normals_[face]; }
 
+  /// Rows: the x and y axes of a face's flat shape, and its normal. Any for a face with no area.
+  Mat<double, 3> axes(Index face) const {
+    if (length_of(normal(face)) == 0) return {{{{1, 0, 0}}, {{0, 1, 0}}, {{0, 0, 1}}}};
+    const Point3 base = edge(mesh_.faces(face, 0), mesh_.faces(face, 1));
+    const Point3 along = base * (1 / length_of(base));
+    return {{along, cross_product(normal(face), along), normal(face)}};
+  }
+
   /// The length of a chart's edge; never quite zero.
   double length(const Chart& chart, int a, int b) const {
     return std::max(length_of(edge(chart.sources[a], chart.sources[b])), thinnest);
@@ -113,12 +140,13 @@ class Surface {
                       dot(mine, theirs) * length_of(along));
   }
 
-  /// The true shape of a face.
-  Face shape(int face) const {
-    const Point3 base = edge(mesh_.faces(face, 0), mesh_.faces(face, 1));
-    const Point3 side = edge(mesh_.faces(face, 0), mesh_.faces(face, 2));
+  /// The true shape of a face; for Energy::texture, in the metric of its detail.
+  Face shape(int face, Energy energy = Energy::symmetric_dirichlet) const {
+    const Point3 base = measured(face, mesh_.faces(face, 0), mesh_.faces(face, 1), energy);
+    const Point3 side = measured(face, mesh_.faces(face, 0), mesh_.faces(face, 2), energy);
     const double length = length_of(base);
-    return {face, length, dot(base, side) / length, 2 * area(face) / length, 1};
+    return {face, length, dot(base, side) / length, length_of(cross_product(base, side)) / length,
+            1};
   }
 
   /// The shapes that an energy aims for. A triangle too thin to invert stably has its edges
@@ -129,9 +157,11 @@ class Surface {
     const double equilateral = std::sqrt(mean_area() * 4 / std::sqrt(3.0));
     for (const Triangle& triangle : chart.triangles) {
       auto [a, b, c] = make_vec<3>([&](int k) {
-                         return ignores_shape(energy)
-                                    ? equilateral
-                                    : length(chart, triangle[k], triangle[(k + 1) % 3]);
+                         if (ignores_shape(energy)) return equilateral;
+                         const Point3 side =
+                             measured(chart.faces[faces.size()], chart.sources[triangle[k]],
+                                      chart.sources[triangle[(k + 1) % 3]], energy);
+                         return std::max(length_of(side), thinnest);
                        }).items;
       const double longest = std::max({a, b, c});
       const double slack = std::max(thinnest, flattest * longest);
@@ -142,7 +172,7 @@ class Surface {
       // A face that has next to no area must not steer an energy that counts faces.
       const double count = is_degenerate ? std::min(area / mean_area(), 1.0) : 1;
       faces.push_back({chart.faces[faces.size()], a, (a + (c - b) * (c + b) / a) / 2, 2 * area / a,
-                       energy == Energy::symmetric_dirichlet ? area : count});
+                       is_about_lengths(energy) ? area : count});
     }
     return faces;
   }
@@ -151,6 +181,11 @@ class Surface {
   static constexpr double thinnest = 1e-5;  ///< edge
   /// By which two edges exceed the third, over its length.
   static constexpr double flattest = 1e-7;
+
+  Point3 measured(int face, int from, int to, Energy energy) const {
+    return energy == Energy::texture ? detail_metric_.stretched(face, edge(from, to))
+                                     : edge(from, to);
+  }
 
   Point3 doubled_area_vector(Index face) const {
     const int first = mesh_.faces(face, 0);
@@ -161,6 +196,7 @@ class Surface {
   double unit_ = 1;
   double total_area_ = 0;
   std::vector<Point3> normals_;
+  DetailMetric detail_metric_;
 };
 
 /// A chart's loops, the longest on the surface last.

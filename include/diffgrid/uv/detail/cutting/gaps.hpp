@@ -4,15 +4,24 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
+#include <optional>
 #include <vector>
 
 #include "diffgrid/uv/detail/cutting/seams.hpp"
+#include "diffgrid/uv/settings.hpp"
 
 namespace diffgrid::uv::detail {
 
 /// The sides of a slit meet at its tip, so padding holds only between places that are this many
 /// paddings apart along the outline.
 inline constexpr double paddings_along_outline = 64;
+
+/// The padding as a length on the surface, at a guess that errs on the long side.
+inline double padding_on(const Surface& surface, const Settings& settings) {
+  constexpr double least_fill = 0.55;
+  return settings.padding / settings.texture_size * std::sqrt(surface.total_area() / least_fill);
+}
 
 struct Gap {
   double width = largest<double>;
@@ -62,6 +71,41 @@ inline Gap narrowest_gap(const Chart& chart, double limit, double least_way) {
   return gap;
 }
 
+/// Two vertices of the outline at which it crosses itself, or would once the chart is turned and
+/// rounded, as the sides of a slit in a flat chart do.
+inline std::optional<Segment> first_contact(const Chart& chart) {
+  constexpr double hairline = 1e-5;  // of the shorter edge
+  if (const std::vector<Segment> crossings = chart.crossings(); !crossings.empty())
+    return crossings[0];
+  const std::vector<OutlineEdge> edges = chart.outline();
+  const auto line = [&](const OutlineEdge& edge) {
+    return chart.uv[edge.to] - chart.uv[edge.from];
+  };
+  // The edges on either side of a tiny one are near by right.
+  std::vector<int> next(chart.vertex_count(), -1);
+  for (const OutlineEdge& edge : edges) next[edge.from] = edge.to;
+  std::vector<Bounds<2>> boxes;
+  boxes.reserve(edges.size());
+  for (const OutlineEdge& edge : edges)
+    boxes.push_back(
+        segment_bounds(chart.uv[edge.from], chart.uv[edge.to], hairline * norm(line(edge))));
+  std::optional<Segment> contact;
+  const auto test = [&](const OutlineEdge& own, const OutlineEdge& other) {
+    const Point2 along = line(other);
+    const Point2 arm = chart.uv[own.from] - chart.uv[other.from];
+    const double gap =
+        norm(arm - along * std::clamp(dot(arm, along) / dot(along, along), 0.0, 1.0));
+    double shortest = std::min(norm(line(own)), norm(along));
+    if (next[other.to] == own.from) shortest = std::min(shortest, norm(arm - along));
+    if (own.from != other.to && gap < hairline * shortest) contact = {own.from, other.from};
+  };
+  BoxTree<2>(boxes).for_each_pair([&](int i, int j) {
+    test(edges[i], edges[j]);
+    test(edges[j], edges[i]);
+  });
+  return contact;
+}
+
 /// Cuts a chart so that two vertices of its outline are parted: from the middle of the shorter way
 /// between them to the longer way. If one is on a hole, that is first joined to the rim. Returns
 /// nothing if no edge can be cut.
@@ -95,6 +139,23 @@ inline std::vector<Chart> part(const Chart& chart, const Surface& surface,
   if (best.second < 0) return {};
   cutter.cut_back(paths, best.second);
   return cutter.pieces();
+}
+
+/// Parts laid-out charts until no gap in one is under `padding`, or no edge can be cut.
+inline void part_narrow_gaps(std::vector<Chart>& charts, const Surface& surface, double padding) {
+  for (std::size_t i = 0; i < charts.size();) {
+    const Gap gap = narrowest_gap(charts[i], padding, paddings_along_outline * padding);
+    std::vector<Chart> parts;
+    if (gap.width < padding) parts = part(charts[i], surface, gap.vertices);
+    // A cut from a hole to the rim leaves one chart, whose new sides touch.
+    if (parts.size() < 2 ||
+        !std::all_of(parts.begin(), parts.end(), std::mem_fn(&Chart::is_injective))) {
+      ++i;
+      continue;
+    }
+    charts[i] = std::move(parts[0]);
+    std::move(parts.begin() + 1, parts.end(), std::back_inserter(charts));
+  }
 }
 
 }  // namespace diffgrid::uv::detail

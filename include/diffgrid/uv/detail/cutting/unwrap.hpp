@@ -26,8 +26,7 @@ class Unwrapper {
         work_(work),
         is_corner_(surface.mesh().vertices.rows()),
         goal_(seams_share * (settings.max_distortion - 4)),
-        padding_(settings.padding / settings.texture_size *
-                 std::sqrt(surface.total_area() / least_fill)) {}
+        padding_(padding_on(surface, settings)) {}
 
   Index cut_pieces = 0;
 
@@ -68,7 +67,6 @@ class Unwrapper {
   static constexpr double seams_share = 0.8;
   /// The first slits aim this low, since the estimate can be under the true energy.
   static constexpr double first_aim = 0.9;
-  static constexpr double least_fill = 0.55;  ///< that the size of a texel is guessed from
   static constexpr int most_rounds = 8;
   static constexpr double isometric = 1e-6;  ///< an excess that needs no steps
 
@@ -175,9 +173,9 @@ class Unwrapper {
   void lay_out(Chart chart, std::vector<Chart>& result) const {
     if (!can_lie_flat(chart)) return open(std::move(chart), result);
     if (try_conformal(chart, surface_, work_.cpu)) {
-      const std::vector<Segment> crossings = chart.crossings();
-      if (crossings.empty()) return result.push_back(std::move(chart));
-      std::vector<Chart> parts = part(chart, surface_, crossings[0]);
+      const std::optional<Segment> contact = first_contact(chart);
+      if (!contact) return result.push_back(std::move(chart));
+      std::vector<Chart> parts = part(chart, surface_, *contact);
       if (!parts.empty()) return lay_out_each(std::move(parts), result);
     }
     if (lay_on_disk(chart, surface_, work_.cpu)) return result.push_back(std::move(chart));

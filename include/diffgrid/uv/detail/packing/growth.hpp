@@ -55,7 +55,14 @@ class Crowd {
     return points;
   }
 
-  void take(Points points) {
+  /// Takes a few steps towards the faces' shapes over `scale`.
+  void relax(double scale, Energy energy, int steps, Work& work) {
+    Points points = framed_points();
+    CoreProblem core = problem(scale);
+    core.constraints.is_near_minimum = true;
+    const SolveOptions options{.tolerance = 1e-2, .max_steps = steps};
+    work.report.steps +=
+        solve_chart(core, faces, points, BuiltInEnergy{energy}, options, work.cpu).steps;
     points.resize(joint.uv.size());
     joint.uv = std::move(points);
   }
@@ -116,16 +123,35 @@ inline void grow(std::vector<Chart>& charts, const Surface& surface, double padd
        ++stage) {
     if (crowd.joint.area() > full) return;
     scale /= stage_growth;
-    Points points = crowd.framed_points();
-    SolveOptions options{.tolerance = 1e-2, .max_steps = steps_per_stage};
-    CoreProblem problem = crowd.problem(scale);
-    problem.constraints.is_near_minimum = true;
-    work.report.steps +=
-        solve_chart(problem, crowd.faces, points, BuiltInEnergy{}, options, work.cpu).steps;
-    crowd.take(std::move(points));
+    crowd.relax(scale, Energy::symmetric_dirichlet, steps_per_stage, work);
     crowd.copy_to(grown);
     if (!(stretch_of(crowd.joint, crowd.faces).energy() <= bound)) return;
     if (crowd.own_gap(grown) >= own_gap) crowd.copy_to(charts);
+  }
+}
+
+/// For Energy::texture every texel that is won is a gain, so long as the signal stretch falls.
+inline void grow_for_texture(std::vector<Chart>& charts, const Surface& surface, double padding,
+                             Work& work) {
+  constexpr double stage_growth = 1.2;  // of lengths
+  constexpr int steps_per_stage = 6;
+  const int most_stages = growth_stages(surface);
+  std::vector<std::vector<Face>> faces;
+  faces.reserve(charts.size());
+  for (const Chart& chart : charts) faces.push_back(surface.faces(chart, Energy::texture));
+  Crowd crowd(charts, faces, padding);
+  Stretch best = stretch_of(crowd.joint, crowd.faces);
+  const double own_gap = crowd.own_gap(charts);
+  std::vector<Chart> grown = charts;
+  double scale = best.best_scale(Energy::texture);
+  for (int stage = 0; stage < most_stages && work.tell(1.0 * stage / most_stages, 0); ++stage) {
+    scale /= stage_growth;
+    crowd.relax(scale, Energy::texture, steps_per_stage, work);
+    crowd.copy_to(grown);
+    const Stretch now = stretch_of(crowd.joint, crowd.faces);
+    if (!(now.backward < best.backward) || crowd.own_gap(grown) < own_gap) continue;
+    best = now;
+    crowd.copy_to(charts);
   }
 }
 

@@ -66,8 +66,9 @@ class ChartSolver {
   std::vector<Face> faces(const Chart& chart) const { return surface_.faces(chart, kind_); }
 
   double scale(const ChartProblem& problem, const std::vector<Face>& faces) const {
-    return problem.scale > 0 ? problem.scale
-                             : scale_of(problem.chart, faces, is_symmetric_dirichlet());
+    if (problem.scale > 0) return problem.scale;
+    return kind_ == Energy::texture ? stretch_of(problem.chart, faces).best_scale(kind_)
+                                    : scale_of(problem.chart, faces, is_symmetric_dirichlet());
   }
 
   /// Whole-chart steps. `reach` is that of the outline's barrier on the surface, or 0.
@@ -82,7 +83,7 @@ class ChartSolver {
       outline_is_free = outline_is_free || problem.freedom[edge.from] == Freedom::free<2>;
     }
     // An energy that falls towards zero would never gain a small share of itself.
-    const double least_size = is_symmetric_dirichlet() ? 4 : energy_.is_built_in ? 0.02 : 0;
+    const double least_size = !energy_.is_built_in ? 0 : is_about_lengths(kind_) ? 4 : 0.02;
     SolveOptions options{settings_.tolerance, settings_.tolerance * least_size, most_steps, false,
                          progress};
     const bool is_caged = settings_.boundary != Boundary::free;

@@ -64,12 +64,28 @@ inline Curvature<2> model_of_symmetric_dirichlet(const Mat<double, 2>& jacobian,
          outer(modes.twist, std::lerp(mean, std::min(twist, mean), boldness));
 }
 
+/// Newton's, with the area's coupling of the two singular values moved onto the diagonal.
+inline Curvature<2> model_of_texture(const Mat<double, 2>& jacobian, double boldness) {
+  const SingularModes modes(jacobian);
+  const double a = modes.larger;
+  const double b = modes.smaller;
+  const auto stiffness = [](double s, double other) {
+    return (6 / s + 2 * texture_conformality * other) / (s * s * s) + 2;
+  };
+  const auto slope = [](double s, double other) { return 2 * other - 2 / (s * s * s); };
+  const double flip = 2 * (a * a + a * b + b * b) / std::pow(a * b, 3) + 2;
+  const double twist = std::abs(slope(a, b) + slope(b, a)) / (a + b);
+  return outer(modes.along_larger, stiffness(a, b)) + outer(modes.along_smaller, stiffness(b, a)) +
+         outer(modes.flip, flip) + outer(modes.twist, std::lerp(flip, twist, boldness));
+}
+
 /// For the others it is Gauss-Newton's; for absolute errors, on the parabola that touches them
 /// from above.
 inline Curvature<2> model_of(const BuiltInEnergy& energy, const Mat<double, 2>& jacobian,
                              const Face& face, double boldness) {
   if (energy.kind == Energy::symmetric_dirichlet)
     return model_of_symmetric_dirichlet(jacobian, boldness);
+  if (energy.kind == Energy::texture) return model_of_texture(jacobian, boldness);
   if (!is_about_angles(energy.kind))
     return outer({{jacobian[1][1], -jacobian[1][0], -jacobian[0][1], jacobian[0][0]}}, 2);
   Mat<Dual<double, 4>, 2> variables;

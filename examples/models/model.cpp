@@ -1,0 +1,29 @@
+#include "models/model.hpp"
+
+#include "models/gltf.hpp"
+#include "models/mtl.hpp"
+#include "support/files.hpp"
+
+namespace models {
+
+bool is_gltf(const std::string& path) {
+  return support::extension_of(path) == ".glb" || support::extension_of(path) == ".gltf";
+}
+
+Model read_model(const std::string& path) {
+  if (is_gltf(path))
+    return support::parse_file(path,
+                               [&](std::string_view bytes) { return parse_gltf(bytes, path); });
+  Model model;
+  model.mesh = support::read_mesh(path);
+  read_materials(path, model);
+  return model;
+}
+
+support::MeshFile read_scene(const std::string& path) {
+  if (!is_gltf(path)) return support::read_mesh(path);
+  return support::parse_file(
+      path, [&](std::string_view bytes) { return scene_of(parse_gltf(bytes, path)); });
+}
+
+}  // namespace models

@@ -1,0 +1,97 @@
+#include "uv/output.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <filesystem>
+#include <set>
+
+#include "models/mtl.hpp"
+#include "support/files.hpp"
+#include "support/job.hpp"
+
+namespace uv_program {
+namespace {
+
+using support::MeshFile;
+
+/// The output's name with another ending, and with a number if that would be one of `taken`.
+std::filesystem::path beside(const std::string& path, const std::string& ending,
+                             const std::vector<std::string>& taken) {
+  const std::string stem = std::filesystem::path(path).replace_extension();
+  for (int number = 1;; ++number) {
+    const std::string name = (number == 1 ? stem : fmt::format("{}-{}", stem, number)) + ending;
+    const auto clashes = [&](const std::string& other) {
+      return support::is_same_file(name, other);
+    };
+    if (std::none_of(taken.begin(), taken.end(), clashes)) return name;
+  }
+}
+
+/// Makes the mesh name one library, in which every polygon has a material.
+void name_materials(MeshFile& mesh, std::vector<models::Material>& materials,
+                    const std::string& library) {
+  std::erase_if(mesh.statements,
+                [](const auto& statement) { return statement.argument_of("mtllib"); });
+  for (models::Material& material : materials) {
+    if (!material.name.empty()) continue;
+    const auto is_taken = [&](const models::Material& other) {
+      return &other != &material && other.name == material.name;
+    };
+    material.name = "default";
+    while (std::any_of(materials.begin(), materials.end(), is_taken)) material.name += '_';
+    for (MeshFile::Statement& statement : mesh.statements)
+      if (statement.argument_of("usemtl") == "") statement.text = "usemtl " + material.name;
+    mesh.statements.insert(mesh.statements.begin(), {0, "usemtl " + material.name});
+  }
+  mesh.statements.insert(mesh.statements.begin(), {0, "mtllib " + library});
+}
+
+}  // namespace
+
+std::vector<std::string> write_model(const std::string& path, const models::Model& model,
+                                     MeshFile stored, models::NewLook look,
+                                     const std::vector<BakedLayer>& layers,
+                                     const std::vector<std::string>& taken) {
+  const bool is_glb = models::is_gltf(path);
+  std::set<std::string> lost;
+  for (const models::Material& material : look.materials)
+    for (const models::Map& map : material.maps)
+      if (is_glb ? !model.gltf && map.slot != models::color_slot &&
+                       map.slot != models::emission_slot && map.slot != models::normal_slot
+                 : map.statement.empty())
+        lost.insert(map.slot);
+  if (is_glb) {
+    support::write_file(path, models::glb_bytes(model, look));
+    return {lost.begin(), lost.end()};
+  }
+  // An OBJ file has no instances, so each is written out.
+  if (model.gltf) stored = models::scene_of(models::parse_gltf(models::glb_bytes(model, look), {}));
+  std::vector<support::FileToWrite> files;
+  std::string library;
+  if (look.is_baked || model.gltf) {
+    if (!look.is_baked) look.materials = model.materials;
+    std::vector<std::string> names;
+    for (std::size_t i = 0; i < layers.size(); ++i) {
+      const std::filesystem::path picture = beside(path, "-" + layers[i].slot + ".png", taken);
+      names.push_back(picture.filename());
+      if (!lost.contains(layers[i].slot)) files.push_back({picture, look.pictures[i]});
+    }
+    for (std::size_t i = 0; i < look.materials.size(); ++i) {
+      if (!look.is_baked) look.materials[i].maps.clear();
+      if (look.is_baked && look.holds_vertex_colors[i] && look.materials[i].statements.empty())
+        look.materials[i].statements = {"Kd 1 1 1"};
+    }
+    const std::filesystem::path library_path = beside(path, ".mtl", taken);
+    name_materials(stored, look.materials, library_path.filename());
+    library = models::mtl_bytes(look.materials, names);
+    files.push_back({library_path, library});
+  }
+  const std::string mesh = support::obj_bytes(stored);
+  files.push_back({path, mesh});
+  for (const support::FileToWrite& file : files) support::require_writable(file.path);
+  support::write_files(files);
+  return {lost.begin(), lost.end()};
+}
+
+}  // namespace uv_program

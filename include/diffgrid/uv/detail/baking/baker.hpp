@@ -1,0 +1,175 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <map>
+#include <vector>
+
+#include "diffgrid/uv/detail/baking/texel_system.hpp"
+#include "diffgrid/uv/quality.hpp"
+
+namespace diffgrid::uv::detail {
+
+/// Fits a texture to samples inside the faces, and along the seams.
+class Baker {
+ public:
+  Baker(const Mesh& mesh, const PaintSampler& paint, const Atlas& atlas, int size, const Cpu& cpu)
+      : mesh_(mesh),
+        paint_(paint),
+        atlas_(atlas),
+        size_(size),
+        cpu_(cpu),
+        system_(size),
+        layout_(corners_of(atlas)) {
+    for (Corners& corners : layout_)
+      for (Point2& point : corners.items) point = system_.point_at(point);
+  }
+
+  image::Image run() && {
+    add_faces();
+    add_outlines();
+    system_.start(cpu_);
+    for (int sweep = 0; sweep < (is_large() ? 12 : 40); ++sweep) {
+      system_.sweep(cpu_);
+      for (Stitch& stitch : stitches_) tighten(stitch);
+    }
+    return std::move(system_).finish(paint_.channels());
+  }
+
+ private:
+  static constexpr int band_rows = 32;
+  static constexpr double outline_spacing = 0.5;  ///< between samples, in texels
+  /// Of such a sample. A heavier one closes a seam more tightly, and blurs what lies beside it.
+  static constexpr float stitch_weight = 1;
+  static constexpr float rim_weight = 0.05F;
+
+  /// A point of a seam, as its two sides see it. Both are asked for their true value plus one
+  /// error that they share, so a step in the paint itself stays.
+  struct Stitch {
+    std::array<TexelSystem::Taps, 2> sides;
+    Rgba sum;  ///< of the true values
+    Rgba shared_error{};
+  };
+
+  bool is_large() const { return size_ > 1500; }
+
+  /// Bands of rows that do not touch run together.
+  void add_faces() {
+    const Index bands = size_ / band_rows + 1;
+    const Adjacency faces_in(bands, [&](auto add) {
+      for (Index face = 0; face < std::ssize(layout_); ++face) {
+        const Corners& at = layout_[face];
+        const auto [top, bottom] = std::minmax({at[0][1], at[1][1], at[2][1]});
+        for (auto band = static_cast<Index>(top) / band_rows;
+             band <= static_cast<Index>(bottom) / band_rows && paint_.is_painted(face); ++band)
+          add(band, face);
+      }
+    });
+    for (const int parity : {0, 1}) {
+      const auto add_band = [&](Index i) {
+        for (const int face : faces_in[2 * i + parity]) add_face(face, 2 * i + parity);
+      };
+      cpu_.for_each(0, (bands + 1 - parity) / 2, add_band, 1);
+    }
+  }
+
+  /// On a lattice that is finer than both the old texels and the new.
+  void add_face(Index face, Index band) {
+    const Corners& at = layout_[face];
+    const double area = doubled_area(at[0], at[1], at[2]);
+    if (area == 0) return;
+    const double least = is_large() ? 2 : 4;
+    const double most = std::max(least, std::min(4096.0 / size_, 32.0));
+    const double rate = std::floor(
+        std::fmax(std::fmin(std::sqrt(paint_.texels(face) / area_of(at)) + 1, most), least));
+    const auto weight = static_cast<float>(1 / (rate * rate));
+    const auto [top, bottom] = std::minmax({at[0][1], at[1][1], at[2][1]});
+    const auto first_from = [&](double place) {
+      return static_cast<int>(std::ceil(place * rate - 0.5));
+    };
+    const auto band_top = static_cast<double>(band * band_rows);
+    const int end_row = first_from(std::min(bottom, band_top + band_rows));
+    for (int row = first_from(std::max(top, band_top)); row < end_row; ++row) {
+      const double y = (row + 0.5) / rate;
+      double left = size_ + 1;
+      double right = 0;
+      for (int k = 0; k < 3; ++k) {
+        const Point2& a = at[k];
+        const Point2& b = at[(k + 1) % 3];
+        if ((a[1] <= y) == (b[1] <= y)) continue;
+        const double x = a[0] + (b[0] - a[0]) * (y - a[1]) / (b[1] - a[1]);
+        left = std::min(left, x);
+        right = std::max(right, x);
+      }
+      for (int column = first_from(left); column < first_from(right); ++column) {
+        const Point2 point{{(column + 0.5) / rate, y}};
+        const double second = doubled_area(at[0], point, at[2]) / area;
+        const double third = doubled_area(at[0], at[1], point) / area;
+        system_.add(system_.taps(point), paint_(face, {{1 - second - third, second, third}}),
+                    weight);
+      }
+    }
+  }
+
+  /// Two edges of the outline are the sides of a seam if they lie at the same place in space. Every
+  /// other one gets samples too, since a sliver of a chart may miss the lattice.
+  void add_outlines() {
+    using Place = std::array<double, 3>;
+    Chart chart = chart_of(atlas_);
+    chart.join_by_vertices();
+    const auto place = [&](int corner) {
+      const Point3 at = point_in(mesh_.vertices, mesh_.faces(corner / 3, corner % 3));
+      return Place{at[0], at[1], at[2]};
+    };
+    std::map<std::pair<Place, Place>, std::vector<int>> edges;
+    for (int halfedge = 0; halfedge < chart.halfedge_count(); ++halfedge) {
+      const int twin = chart.twins[halfedge];
+      if (!paint_.is_painted(halfedge / 3) || (twin >= 0 && paint_.is_painted(twin / 3))) continue;
+      const Place from = place(halfedge);
+      const Place to = place(next_halfedge(halfedge));
+      edges[{std::min(from, to), std::max(from, to)}].push_back(halfedge);
+    }
+    for (const auto& [ends, sides] : edges) {
+      double length = 0;
+      for (const int side : sides)
+        length = std::max(
+            length, norm(layout_[side / 3][side % 3] - layout_[side / 3][next_halfedge(side) % 3]));
+      const int count = static_cast<int>(length / outline_spacing) + 1;
+      for (int i = 0; i < count; ++i) {
+        Stitch stitch{};
+        for (std::size_t k = 0; k < sides.size(); ++k) {
+          const int side = sides[k];
+          const double along = (i + 0.5) / count;
+          Shares shares{};
+          shares[side % 3] = place(side) == ends.first ? 1 - along : along;
+          shares[next_halfedge(side) % 3] = 1 - shares[side % 3];
+          const Rgba value = paint_(side / 3, shares);
+          stitch.sides[k % 2] = system_.taps(blend(layout_[side / 3], shares));
+          stitch.sum = stitch.sum + value;
+          system_.add(stitch.sides[k % 2], value, sides.size() == 2 ? stitch_weight : rim_weight);
+        }
+        if (sides.size() == 2) stitches_.push_back(stitch);
+      }
+    }
+  }
+
+  void tighten(Stitch& stitch) {
+    const Rgba error =
+        (system_.value(stitch.sides[0]) + system_.value(stitch.sides[1]) - stitch.sum) * 0.5F;
+    for (const TexelSystem::Taps& side : stitch.sides)
+      system_.change(side, error - stitch.shared_error, stitch_weight);
+    stitch.shared_error = error;
+  }
+
+  const Mesh& mesh_;
+  const PaintSampler& paint_;
+  const Atlas& atlas_;
+  int size_;
+  const Cpu& cpu_;
+  TexelSystem system_;
+  std::vector<Corners> layout_;  ///< in texels
+  std::vector<Stitch> stitches_;
+};
+
+}  // namespace diffgrid::uv::detail
