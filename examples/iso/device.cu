@@ -1,5 +1,5 @@
 #include "diffgrid/cuda/backend.hpp"
-#include "diffgrid/isosurface/detail/grid_steps.hpp"
+#include "diffgrid/isosurface/detail/grid/grid_steps.hpp"
 
 namespace diffgrid::isosurface::detail {
 template std::unique_ptr<GridSteps> make_grid_steps(DifferentialGrid<3>&, const Options&,

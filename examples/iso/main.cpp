@@ -10,10 +10,12 @@
 #include "diffgrid/isosurface/scan.hpp"
 #include "iso/plot.hpp"
 #include "iso/view_folder.hpp"
+#include "iso/view_reader.hpp"
 #include "models/model.hpp"
 #include "support/backends.hpp"
 #include "support/files.hpp"
 #include "support/mesh_file.hpp"
+#include "support/text.hpp"
 
 namespace diffgrid::isosurface::detail {
 extern template std::unique_ptr<GridSteps> make_grid_steps(DifferentialGrid<3>&, const Options&,
@@ -94,15 +96,80 @@ struct PaperFlags {
   }
 };
 
+struct SensorFlags {
+  iso_program::ViewOptions views;
+  std::optional<double> intrinsics_scale;
+  std::optional<double> max_depth;
+  std::string box;
+  bool trusts_poses = false;
+
+  void declare(support::Command command) {
+    iso::Convention& convention = views.convention;
+    command.text("--box", box, "X0,Y0,Z0,X1,Y1,Z1", "Reconstruct only what lies in this box");
+    command.number("--max-depth", max_depth, 1e-30, 1e30,
+                   "Take deeper pixels for background; in the poses' units");
+    command.number("--depth-scale", views.depth_scale, 1e-30, 1e30,
+                   "Stored depth units per unit of the poses (frames: 1000)");
+    command.number("--intrinsics-scale", intrinsics_scale, 1e-3, 1e3,
+                   "Multiply the intrinsics, if they are for pictures of another size");
+    command.flag("--invert-poses", convention.inverted_poses, "The poses run the other way");
+    command.flag("--opengl", convention.opengl_axes, "The cameras have y up and z backward");
+    command.flag("--ray-lengths", convention.ray_lengths,
+                 "Depths are distances from the eye, not z");
+    command.flag("--trust-poses", trusts_poses, "Neither check nor refine the poses");
+  }
+
+  void apply_to(iso::Settings& settings) const {
+    settings.max_depth = max_depth;
+    settings.trust_poses = trusts_poses;
+    if (box.empty()) return;
+    std::string_view rest = box;
+    iso::Box& corners = settings.box.emplace();
+    for (int i = 0; i < 6; ++i) {
+      const std::string_view word = rest.substr(0, i < 5 ? rest.find(',') : rest.size());
+      const std::optional<double> value = support::parse_finite(word);
+      if (!value || (i >= 3 && *value <= corners.lower[i - 3]))
+        throw support::UsageError(
+            "--box takes the lower corner and then the upper, as -1,-1,0,1,1,2");
+      (i < 3 ? corners.lower : corners.upper)[i % 3] = *value;
+      rest.remove_prefix(std::min(word.size() + 1, rest.size()));
+    }
+  }
+
+  /// The flags that add a convention to those given.
+  std::string flags_for(const iso::Convention& other, const iso::View& first) const {
+    std::vector<std::string> advice;
+    const auto toggle = [&](bool iso::Convention::*member, const char* flag) {
+      if (other.*member)
+        advice.push_back(
+            fmt::format("{} {}", views.convention.*member ? "leave out" : "use", flag));
+    };
+    toggle(&iso::Convention::inverted_poses, "--invert-poses");
+    toggle(&iso::Convention::opengl_axes, "--opengl");
+    toggle(&iso::Convention::ray_lengths, "--ray-lengths");
+    if (other.depth_scale != 1)
+      advice.push_back(
+          fmt::format("use --depth-scale {:.10g}", first.depth_scale * other.depth_scale));
+    if (other.intrinsics_scale != 1)
+      advice.push_back(fmt::format("use --intrinsics-scale {:g}",
+                                   intrinsics_scale.value_or(1) * other.intrinsics_scale));
+    return support::join(advice, " and ");
+  }
+};
+
+const support::Choices<iso::Surface> surfaces{{"closed", iso::Surface::closed},
+                                              {"seen", iso::Surface::seen}};
+
 struct IsoFlags : support::Job {
+  std::optional<iso::Surface> surface;
+  SensorFlags sensor;
   std::optional<int> resolution;
   ScanFlags scanning;
   PaperFlags paper;
   DepthFormat format = DepthFormat::npy;
 };
 
-iso::Mesh read_mesh(const std::string& path) {
-  const support::MeshFile file = models::read_scene(path);
+iso::Mesh mesh_in(const support::MeshFile& file) {
   return {file.vertex_matrix(), file.triangle_matrix()};
 }
 
@@ -110,31 +177,83 @@ void scan(const IsoFlags& flags) {
   if (flags.input.empty() || flags.output.empty())
     throw support::UsageError("name a mesh, and a folder with -o");
   iso_program::require_replaceable(flags.output);
-  const auto views = flags.scanning.scan(read_mesh(flags.input), 0, flags.cpu());
+  const auto views = flags.scanning.scan(mesh_in(models::read_scene(flags.input)), 0, flags.cpu());
   iso_program::write_views(flags.output, views, flags.format);
   if (!flags.quiet)
     fmt::print("Wrote {} depth views to {}\n", views.size(), support::plain_text(flags.output));
 }
 
+/// One of a folder's views, a mesh with views of it, and a point cloud.
+struct Input : iso_program::FolderViews {
+  std::optional<iso::Mesh> target;
+  std::optional<iso::PointCloud> cloud;
+};
+
+Input read_input(const IsoFlags& flags) {
+  iso_program::ViewOptions options = flags.sensor.views;
+  options.convention.intrinsics_scale = flags.sensor.intrinsics_scale.value_or(1);
+  options.may_downsample = flags.preset != diffgrid::Preset::paper;
+  if (std::filesystem::is_directory(flags.input))
+    return {iso_program::read_views(flags.input, options, flags.cpu()), {}, {}};
+  if (options.depth_scale || flags.sensor.intrinsics_scale || options.convention.inverted_poses ||
+      options.convention.opengl_axes || options.convention.ray_lengths)
+    throw support::UsageError("the flags that say how to read depth views need a folder of them");
+  const support::MeshFile file = models::read_scene(flags.input);
+  Input input;
+  if (file.polygon_count() > 0) {
+    input.views = flags.scanning.scan(input.target.emplace(mesh_in(file)),
+                                      flags.resolution.value_or(0), flags.cpu());
+    return input;
+  }
+  if (flags.sensor.max_depth) throw support::UsageError("a point cloud has no depths; use --box");
+  input.cloud = {file.vertex_matrix()};
+  if (file.normals.size() == file.vertices.size())
+    input.cloud->normals.resize(std::ssize(file.normals), 3);
+  for (Eigen::Index row = 0; row < input.cloud->normals.rows(); ++row)
+    for (int axis = 0; axis < 3; ++axis) input.cloud->normals(row, axis) = file.normals[row][axis];
+  return input;
+}
+
+iso::Result reconstruct_input(const IsoFlags& flags, const Input& input, iso::Settings& settings) {
+  try {
+    return support::optimize(flags, settings.optimizer, [&](const auto& backend) {
+      return input.cloud ? iso::reconstruct_points(*input.cloud, settings, backend.host())
+                         : iso::reconstruct(input.views, settings, backend);
+    });
+  } catch (const iso::ConventionError& error) {
+    throw diffgrid::Error(fmt::format("{}; {}", error.what(),
+                                      flags.sensor.flags_for(error.convention, input.views[0])));
+  }
+}
+
 void reconstruct(const IsoFlags& flags) {
   iso::Settings settings = iso::settings(flags.preset);
-  settings.resolution = flags.resolution.value_or(settings.resolution);
+  settings.resolution = flags.resolution.value_or(0);
   // Carving the cube takes a number of steps for each layer of cells.
   if (settings.route == iso::Route::rendering)
     settings.optimizer.steps = std::max(settings.optimizer.steps, settings.resolution * 75 / 4);
   settings.seed = flags.seed;
   flags.apply_to(settings.optimizer);
   flags.paper.apply_to(settings);
+  flags.sensor.apply_to(settings);
   flags.check({".obj", ".ply"});
-  const bool is_folder = std::filesystem::is_directory(flags.input);
-  const iso::Mesh target = is_folder ? iso::Mesh{} : read_mesh(flags.input);
-  const std::vector<iso::View> views =
-      is_folder ? iso_program::read_views(flags.input)
-                : flags.scanning.scan(target, settings.resolution, flags.cpu());
+  const Input input = read_input(flags);
+  for (const std::string& file : input.files)
+    support::require_distinct({file, flags.plot, flags.report});
+  settings.surface =
+      flags.surface.value_or(input.are_frames ? iso::Surface::seen : iso::Surface::closed);
+  if (input.target) settings.trust_poses = true;
   const support::Stopwatch watch;
-  const iso::Result result = support::optimize(flags, settings.optimizer, [&](const auto& backend) {
-    return iso::reconstruct(views, settings, backend);
-  });
+  const iso::Result result = reconstruct_input(flags, input, settings);
+  std::vector<bool> is_left_out(input.views.size());
+  for (const diffgrid::Index view : result.left_out_views) {
+    is_left_out[view] = true;
+    fmt::print(stderr, "Warning: left out view {} ({}): {}\n", view,
+               support::plain_text(input.files[view]),
+               input.views[view].camera.translation.allFinite()
+                   ? "it does not agree with the others"
+                   : "its pose is not finite");
+  }
   const double seconds = watch.seconds();
   const iso::Mesh& mesh = result.mesh;
   support::write_file(flags.output,
@@ -147,29 +266,43 @@ void reconstruct(const IsoFlags& flags) {
   std::string summary =
       fmt::format("{} faces, {} component(s), genus {}, depth residual {:.3g}", mesh.faces.rows(),
                   topology.components, topology.genus, result.depth_residual);
-  support::Figures figures{
-      {"faces", mesh.faces.rows()},     {"components", topology.components},
-      {"genus", topology.genus},        {"depth_residual", result.depth_residual},
-      {"inverted", inverted},           {"steps", result.report.steps},
-      {"resets", result.report.resets}, {"backtracks", result.report.backtracks}};
+  support::Figures figures{{"faces", mesh.faces.rows()},
+                           {"components", topology.components},
+                           {"genus", topology.genus},
+                           {"depth_residual", result.depth_residual},
+                           {"inverted", inverted},
+                           {"steps", result.report.steps},
+                           {"resets", result.report.resets},
+                           {"backtracks", result.report.backtracks},
+                           {"noise", result.noise},
+                           {"left_out_views", std::vector<int>(result.left_out_views.begin(),
+                                                               result.left_out_views.end())}};
   iso::Distances distances;
-  if (!is_folder) {
-    distances = iso::distances(target, mesh, 100'000, flags.cpu());
+  if (input.target) {
+    distances = iso::distances(*input.target, mesh, 100'000, flags.cpu());
     summary +=
         fmt::format(", Chamfer {:.3g}, Hausdorff {:.3g}", distances.chamfer, distances.hausdorff);
     figures.insert(figures.end(),
                    {{"chamfer", distances.chamfer}, {"hausdorff", distances.hausdorff}});
   }
+  if (input.downsampling > 1)
+    summary += fmt::format("\nAveraged blocks of {0} x {0} pixels, so that the views fit in memory",
+                           input.downsampling);
   if (inverted > 0)
     summary +=
         fmt::format("\n{} tetrahedra are inverted, so the mesh may intersect itself", inverted);
+  const auto first_kept =
+      std::find(is_left_out.begin(), is_left_out.end(), false) - is_left_out.begin();
   if (!flags.plot.empty())
-    iso_program::write_plot(flags.plot, result, is_folder ? nullptr : &target,
-                            distances.of_vertices, views[0]);
+    iso_program::write_plot(flags.plot, result, input.target ? &*input.target : nullptr,
+                            distances.of_vertices,
+                            input.cloud ? nullptr : &input.views[first_kept]);
   flags.finish(summary, figures,
-               {{"resolution", settings.resolution},
+               {{"resolution", flags.resolution.value_or(static_cast<int>(
+                                   std::ceil(std::cbrt(result.values.size()) - 1e-9)))},
+                {"surface", support::name_of(settings.surface, surfaces)},
                 {"grid", result.grid.resolution()},
-                {"views", views.size()},
+                {"views", input.views.size()},
                 {"vertices", support::name_of(settings.optimizer.vertices)}},
                {{"optimize", seconds}}, result.report.stop);
 }
@@ -179,13 +312,17 @@ void reconstruct(const IsoFlags& flags) {
 int main(int argc, char** argv) {
   IsoFlags flags;
   const support::ProgramInfo info{
-      "diffgrid-iso", "Reconstructs a closed surface from depth views, on a deforming grid.",
+      "diffgrid-iso", "Reconstructs a surface from depth views or points, on a deforming grid.",
       "diffgrid-iso model.stl -o surface.ply --plot surface.png"};
   return support::run_program(argc, argv, info, [&](support::Command program) {
-    flags.declare(program, "A folder of depth views, or a mesh to take them of",
+    flags.declare(program, "A folder of depth views or frames, a point cloud, or a mesh to scan",
                   "The surface, as .obj or .ply");
-    program.number("--resolution", flags.resolution, iso::min_resolution, iso::max_resolution,
-                   "The grid has up to N^3 vertices, in cubic cells (default 64)");
+    program.number(
+        "--resolution", flags.resolution, iso::min_resolution, iso::max_resolution,
+        "The grid has up to N^3 vertices, in cubic cells (default: 64, or by the noise)");
+    program.choice("--surface", flags.surface, surfaces,
+                   "seen leaves out what no camera saw (the default for frames)");
+    flags.sensor.declare(program);
     flags.scanning.declare(program);
     flags.paper.declare(program);
     program.on_run([&] { reconstruct(flags); });
@@ -193,7 +330,7 @@ int main(int argc, char** argv) {
     support::Command command =
         program.subcommand("scan", "Writes a folder of depth views of a mesh.",
                            "diffgrid-iso scan model.stl -o views --format png");
-    command.text("input", flags.input, "PATH", "A mesh: .obj, .off, .ply or .stl");
+    command.text("input", flags.input, "PATH", "A mesh: .obj, .off, .ply, .stl, .glb or .gltf");
     command.text("-o,--output", flags.output, "FOLDER",
                  "A new or empty folder, or an earlier scan to replace");
     flags.scanning.declare(command);

@@ -1,6 +1,7 @@
 #include "iso/plot.hpp"
 
 #include <algorithm>
+#include <optional>
 #include <vector>
 
 #include "diffgrid/isosurface/rasterizer.hpp"
@@ -16,6 +17,7 @@ using support::Canvas;
 using support::Color;
 
 constexpr int side = 640;
+constexpr Color clay{0.72F, 0.8F, 0.92F};
 
 /// The layer of the lattice with the most inside vertices, seen along the box's shortest axis.
 Canvas draw_slice(const iso::Result& result) {
@@ -60,54 +62,81 @@ Canvas draw_slice(const iso::Result& result) {
   return canvas.halved();
 }
 
-/// share(row, column) is in [0, 1], or negative for nothing.
-template <class Share>
-Canvas draw_view(const iso::Camera& camera, const Share& share) {
+/// color(row, column) may be nothing.
+template <class Paint>
+Canvas draw_view(const iso::Camera& camera, const Paint& color) {
   const int longer = std::max(camera.width, camera.height);
-  Canvas canvas(side, side);
-  for (int y = 0; y * longer / side < camera.height; ++y) {
-    for (int x = 0; x * longer / side < camera.width; ++x) {
-      const double value = share(y * longer / side, x * longer / side);
-      if (value >= 0) canvas.blend(x, y, support::heat(0.05 + 0.95 * value));
-    }
-  }
+  Canvas canvas(side, (side * camera.height + longer - 1) / longer);
+  for (int y = 0; y * longer / side < camera.height; ++y)
+    for (int x = 0; x * longer / side < camera.width; ++x)
+      if (const std::optional<Color> value = color(y * longer / side, x * longer / side))
+        canvas.blend(x, y, *value);
   return canvas;
+}
+
+std::optional<Color> heat_if_known(double share) {
+  return std::isnan(share) ? std::nullopt
+                           : std::optional(support::heat(0.05 + 0.95 * std::max(share, 0.0)));
+}
+
+/// A room is best seen from where it was measured.
+std::vector<support::Panel> view_panels(const iso::Result& result, const iso::View& view) {
+  const iso::Rendering rendering = iso::render_depth(result.mesh, view.camera);
+  const auto measured = [&](int y, int x) {
+    return view.depth(y, x) > 0 ? view.depth(y, x) / view.depth_scale : NAN;
+  };
+  const double nearest =
+      (view.depth > 0).select(view.depth, INFINITY).minCoeff() / view.depth_scale;
+  const auto depth = [&](int y, int x) {
+    return heat_if_known((measured(y, x) - nearest) / result.size);
+  };
+  const auto error = [&](int y, int x) {
+    return heat_if_known(std::abs(rendering.depth(y, x) - measured(y, x)) / (0.02 * result.size));
+  };
+  const auto lit = [&](int y, int x) -> std::optional<Color> {
+    if (rendering.faces(y, x) < 0) return std::nullopt;
+    const Eigen::Vector3d normal =
+        view.camera.rotation *
+        iso::detail::area_vector(iso::detail::face_corners(result.mesh, rendering.faces(y, x)))
+            .normalized();
+    const auto light =
+        static_cast<float>(0.3 + 0.7 * std::abs(normal.dot(Eigen::Vector3d(0.3, 0.4, 0.866))));
+    return Color{light * clay[0], light * clay[1], light * clay[2]};
+  };
+  Canvas depths = draw_view(view.camera, depth);
+  Canvas errors = draw_view(view.camera, error);
+  return {{"the first view's depth",
+           support::with_heat_scale(depths, "depth", nearest, nearest + result.size)},
+          {"the result from there", draw_view(view.camera, lit)},
+          {"its error", support::with_heat_scale(errors, "depth", 0, 0.02 * result.size)}};
 }
 
 }  // namespace
 
 void write_plot(const std::string& path, const iso::Result& result, const iso::Mesh* target,
-                const Eigen::VectorXd& errors, const iso::View& first_view) {
-  const iso::Mesh& mesh = result.mesh;
+                const Eigen::VectorXd& errors, const iso::View* first_view) {
+  iso::Mesh mesh = result.mesh;
+  // A scan's world has any way up, but its camera was mostly held upright.
+  if (target == nullptr && first_view != nullptr)
+    mesh.vertices *=
+        first_view->camera.rotation.transpose() * Eigen::Vector3d(1, -1, -1).asDiagonal();
   const iso::Mesh& framed = target != nullptr ? *target : mesh;
   const support::MeshView view(framed.vertices, framed.faces, side);
-  const auto clay = [](Index, const Eigen::Vector3d&) { return Color{0.72F, 0.8F, 0.92F}; };
-  std::vector<support::Panel> panels{{"result", view.draw(mesh.vertices, mesh.faces, clay)},
-                                     {"slice through the grid", draw_slice(result)}};
+  const auto plain = [](Index, const Eigen::Vector3d&) { return clay; };
+  std::vector<support::Panel> panels;
+  if (target != nullptr)
+    panels.push_back({"target", view.draw(target->vertices, target->faces, plain)});
+  if (target == nullptr && first_view != nullptr) panels = view_panels(result, *first_view);
+  panels.push_back({"result", view.draw(mesh.vertices, mesh.faces, plain)});
   if (target != nullptr) {
+    constexpr double largest_error = 1e-3;
     const auto error = [&](Index face, const Eigen::Vector3d& weights) {
-      return support::heat(1e3 * weights.dot(errors(mesh.faces.row(face))));
+      return support::heat(weights.dot(errors(mesh.faces.row(face))) / largest_error);
     };
-    panels.insert(panels.begin() + 1, {"error, 0 to 0.001 of the diagonal",
-                                       view.draw(mesh.vertices, mesh.faces, error)});
-    panels.insert(panels.begin(), {"target", view.draw(target->vertices, target->faces, clay)});
-  } else {
-    const iso::DepthImage rendered = iso::render_depth(mesh, first_view.camera).depth;
-    const auto measured = [&](int y, int x) {
-      return first_view.depth(y, x) > 0 ? first_view.depth(y, x) / first_view.depth_scale : NAN;
-    };
-    const double middle =
-        (first_view.camera.rotation * result.center + first_view.camera.translation).z();
-    const auto depth = [&](int y, int x) {
-      return std::max((measured(y, x) - middle) / (2 * result.size) + 0.5, 0.0);
-    };
-    const auto error = [&](int y, int x) {
-      return std::abs(rendered(y, x) - measured(y, x)) / (0.02 * result.size);
-    };
-    panels.insert(panels.begin() + 1,
-                  {"depth error there, 0 to 1% of the size", draw_view(first_view.camera, error)});
-    panels.insert(panels.begin(), {"target: the first view", draw_view(first_view.camera, depth)});
+    panels.push_back({"error", support::with_heat_scale(view.draw(mesh.vertices, mesh.faces, error),
+                                                        "of the diagonal", 0, largest_error)});
   }
+  if (panels.size() < 4) panels.push_back({"slice through the grid", draw_slice(result)});
   support::write_plot(path, panels, 2);
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-// A folder of depth images with a cameras.json; docs/formats.md describes it.
+// Writing a folder of depth images with a cameras.json; docs/formats.md describes it.
 
 #include <string>
 #include <vector>
@@ -10,8 +10,6 @@
 namespace iso_program {
 
 enum class DepthFormat { npy, png };
-
-std::vector<diffgrid::isosurface::View> read_views(const std::string& folder);
 
 /// Throws unless the folder is new, empty, or holds nothing but an earlier scan.
 void require_replaceable(const std::string& folder);

@@ -21,7 +21,7 @@ Model read_model(const std::string& path) {
 }
 
 support::MeshFile read_scene(const std::string& path) {
-  if (!is_gltf(path)) return support::read_mesh(path);
+  if (!is_gltf(path)) return support::read_mesh(path, support::Faces::optional);
   return support::parse_file(
       path, [&](std::string_view bytes) { return scene_of(parse_gltf(bytes, path)); });
 }

@@ -61,7 +61,8 @@ struct Model {
 /// By the extension: a mesh with the materials that it names, or .glb or .gltf.
 Model read_model(const std::string& path);
 
-/// All that a file shows, as one mesh: of a glTF file, every instance in its scene.
+/// All that a file shows, as one mesh: of a glTF file, every instance in its scene. A point
+/// cloud has no polygons.
 support::MeshFile read_scene(const std::string& path);
 
 bool is_gltf(const std::string& path);

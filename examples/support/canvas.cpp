@@ -1,5 +1,7 @@
 #include "support/canvas.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <cmath>
 
@@ -123,6 +125,28 @@ Canvas Canvas::halved() const {
   }
   return half;
 }
+
+Canvas with_heat_scale(const Canvas& picture, std::string_view label, double low, double high,
+                       bool is_logarithmic) {
+  constexpr int ticks = 4;
+  const int top = picture.height() + 10;
+  const int left = text_width(label) + 16;
+  const int width = picture.width() - left - 40;
+  Canvas canvas(picture.width(), top + 44);
+  canvas.paste(picture, 0, 0);
+  canvas.text(0, top - 2, label);
+  for (int x = 0; x <= width; ++x)
+    for (int y = 0; y < 14; ++y) canvas.blend(left + x, top + y, heat(1.0 * x / width));
+  for (int tick = 0; tick <= ticks; ++tick) {
+    const double share = 1.0 * tick / ticks;
+    const std::string number = fmt::format(
+        "{:.3g}", is_logarithmic ? low * std::pow(high / low, share) : std::lerp(low, high, share));
+    canvas.text(left + tick * width / ticks - text_width(number) / 2, top + 20, number);
+  }
+  return canvas;
+}
+
+int text_width(std::string_view words) { return letter_width * static_cast<int>(words.size()); }
 
 void write_plot(const std::string& path, const std::vector<Panel>& panels, int columns) {
   constexpr int gap = 12;

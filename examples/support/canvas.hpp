@@ -55,6 +55,13 @@ class Canvas {
   Image image_;
 };
 
+int text_width(std::string_view words);
+
+/// A picture with the scale of heat() under it. Its ticks run evenly from `low` to `high`, or by a
+/// constant factor.
+Canvas with_heat_scale(const Canvas& picture, std::string_view label, double low, double high,
+                       bool is_logarithmic = false);
+
 struct Panel {
   std::string title;
   Canvas canvas;

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <cmath>
 #include <nlohmann/json.hpp>
 #include <utility>
 
@@ -16,7 +17,7 @@ class JsonBuilder {
  public:
   Json root;
 
-  bool null() { return add({}); }
+  bool null() { return add({Json::Kind::null, {}, NAN, {}, {}}); }
   bool boolean(bool /*value*/) { return add({}); }
   bool binary(const nlohmann::json::binary_t& /*value*/) { return add({}); }
   bool number_integer(std::int64_t value) { return number_float(static_cast<double>(value), {}); }
@@ -60,6 +61,21 @@ class JsonBuilder {
   std::string key_;
 };
 
+std::string with_null_for_non_finite(std::string_view text) {
+  std::string result;
+  for (std::size_t at = 0, end = 0; at < text.size(); at = end) {
+    if (text[at] == '"') {
+      for (end = at + 1; end < text.size() && text[end] != '"';) end += text[end] == '\\' ? 2 : 1;
+      ++end;
+    } else {
+      end = std::max(std::min(text.find_first_of("\"[]{},: \t\r\n", at), text.size()), at + 1);
+    }
+    const std::string_view token = text.substr(at, end - at);
+    result += spells_non_finite(token) ? "null" : token;
+  }
+  return result;
+}
+
 }  // namespace
 
 const Json* Json::find(std::string_view name) const {
@@ -74,14 +90,17 @@ bool Json::append_numbers(std::vector<double>& numbers) const {
       if (!item.append_numbers(numbers)) return false;
     return true;
   }
-  const std::optional<double> value = kind == Kind::number ? number : parse_finite(text);
+  const std::optional<double> value = kind == Kind::number || kind == Kind::null ? number
+                                      : spells_non_finite(text)                  ? NAN
+                                                                : parse_finite(text);
   if (value) numbers.push_back(*value);
   return value.has_value();
 }
 
-Json parse_json(std::string_view bytes) {
+Json parse_json(std::string_view bytes, NonFinite non_finite) {
   std::string storage;
-  const std::string_view text = decode_text(bytes, storage);
+  std::string_view text = decode_text(bytes, storage);
+  if (non_finite == NonFinite::allowed) text = storage = with_null_for_non_finite(text);
   JsonBuilder builder;
   nlohmann::json::sax_parse(text, &builder, nlohmann::json::input_format_t::json, true, true);
   return std::move(builder.root);

@@ -84,24 +84,26 @@ MeshFile mesh_from(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& trian
   return mesh;
 }
 
-MeshFile parse_mesh(std::string_view bytes, const std::string& extension) {
+MeshFile parse_mesh(std::string_view bytes, const std::string& extension, Faces faces) {
   for (const auto& [name, parse] : {std::pair{".obj", &parse_obj},
                                     {".off", &parse_off},
                                     {".ply", &parse_ply},
-                                    {".stl", &parse_stl}}) {
+                                    {".stl", &parse_stl},
+                                    {".xyz", &parse_xyz}}) {
     if (extension != name) continue;
     MeshFile mesh = parse(bytes);
-    if (mesh.polygon_count() == 0)
+    if (mesh.polygon_count() == 0 && faces == Faces::required)
       throw Error("the file has no faces; give a mesh of triangles or polygons");
     return mesh;
   }
   throw Error(
-      "the name does not end in .obj, .off, .ply, .stl, .glb or .gltf; convert or rename the mesh");
+      "the name does not end in .obj, .off, .ply, .stl, .xyz, .glb or .gltf; convert or rename the "
+      "mesh");
 }
 
-MeshFile read_mesh(const std::string& path) {
-  return parse_file(path,
-                    [&](std::string_view bytes) { return parse_mesh(bytes, extension_of(path)); });
+MeshFile read_mesh(const std::string& path, Faces faces) {
+  return parse_file(
+      path, [&](std::string_view bytes) { return parse_mesh(bytes, extension_of(path), faces); });
 }
 
 void require_plausible_count(std::int64_t count, std::string_view what, std::size_t bytes_left,

@@ -62,13 +62,19 @@ struct MeshFile {
 
 MeshFile mesh_from(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& triangles);
 
-/// By the extension: .obj, .off, .ply or .stl.
-MeshFile read_mesh(const std::string& path);
-MeshFile parse_mesh(std::string_view bytes, const std::string& extension);
+/// Whether a file of vertices alone is taken, as a point cloud.
+enum class Faces { required, optional };
+
+/// By the extension: .obj, .off, .ply, .stl or .xyz.
+MeshFile read_mesh(const std::string& path, Faces faces = Faces::required);
+MeshFile parse_mesh(std::string_view bytes, const std::string& extension,
+                    Faces faces = Faces::required);
 
 MeshFile parse_obj(std::string_view bytes);
 MeshFile parse_off(std::string_view bytes);
 MeshFile parse_ply(std::string_view bytes);
+/// A point a line: x y z, and then perhaps a normal or other values.
+MeshFile parse_xyz(std::string_view bytes);
 /// Joins corners that are at exactly the same place.
 MeshFile parse_stl(std::string_view bytes);
 

@@ -207,14 +207,14 @@ class PlyParser {
     mesh_.end_polygon();
   }
 
-  /// A normal that is not finite is no reason to refuse the mesh.
-  double normal_component(const Type& type) {
+  /// A normal that is not finite is no reason to refuse a mesh, nor such a point a cloud.
+  double value_or(double otherwise, const Type& type) {
     if (!order_) {
       const std::string_view word = reader_.word_on_any_line("a value");
-      return word.find_first_of("nN#") == std::string_view::npos ? reader_.number(word) : 0;
+      return word.find_first_of("nN#") == std::string_view::npos ? reader_.number(word) : otherwise;
     }
     const double component = value(type, false);
-    return std::isfinite(component) ? component : 0;
+    return std::isfinite(component) ? component : otherwise;
   }
 
   void read_row(const Element& element) {
@@ -225,14 +225,16 @@ class PlyParser {
         read_list(property);
         continue;
       }
-      if (property.role >= nx && property.role <= nz) {
-        values[property.role] = normal_component(*property.type);
+      const bool is_in_cloud = elements_.size() == 1 && property.role <= z;
+      if (is_in_cloud || (property.role >= nx && property.role <= nz)) {
+        values[property.role] = value_or(is_in_cloud ? NAN : 0, *property.type);
         continue;
       }
       const bool is_level = property.role >= red && property.type->size == 1;
       values[property.role] =
           value(*property.type, property.role != ignored) / (is_level ? 255 : 1);
     }
+    if (std::isnan(values[x]) || std::isnan(values[y]) || std::isnan(values[z])) return;
     if (element.has(x)) mesh_.vertices.push_back({values[x], values[y], values[z]});
     if (element.has(u)) mesh_.uvs.push_back({values[u], values[v]});
     if (element.has(red)) mesh_.colors.push_back({values[red], values[green], values[blue]});

@@ -79,6 +79,13 @@ bool equal_ignoring_case(std::string_view a, std::string_view b) {
                     [&](char x, char y) { return lower(x) == lower(y); });
 }
 
+bool spells_non_finite(std::string_view word) {
+  if (word.starts_with('-') || word.starts_with('+')) word.remove_prefix(1);
+  for (const char* spelling : {"nan", "nan(ind)", "inf", "infinity"})
+    if (equal_ignoring_case(word, spelling)) return true;
+  return word.starts_with("1.#");
+}
+
 std::optional<double> parse_finite(std::string_view word) {
   double value = 0;
 #if defined(__cpp_lib_to_chars)

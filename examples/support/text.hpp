@@ -18,6 +18,9 @@ bool equal_ignoring_case(std::string_view a, std::string_view b);
 /// A whole word as a finite decimal number. One that is too small for a double is 0.
 std::optional<double> parse_finite(std::string_view word);
 
+/// Whether a word is one of the ways in which programs write NaN or infinity.
+bool spells_non_finite(std::string_view word);
+
 /// Of strings or whole numbers.
 template <class Items>
 std::string join(const Items& items, std::string_view separator) {

@@ -44,19 +44,12 @@ std::vector<bool> outline_of(const Atlas& atlas) {
   return is_open;
 }
 
-void draw_scale(Canvas& canvas, Energy energy) {
-  const bool by_angle = energy == Energy::angle || energy == Energy::equilateral;
-  const bool by_length = diffgrid::uv::detail::is_about_lengths(energy);
-  canvas.text(0, side + 10, by_length ? "stretch" : by_angle ? "degrees" : "area error");
-  constexpr int left = 150;
-  constexpr int width = side - left - 40;
-  for (int x = 0; x <= width; ++x)
-    for (int y = 0; y < 14; ++y)
-      canvas.blend(left + x, side + 10 + y, support::heat(1.0 * x / width));
-  for (int tick = 0; tick <= 4; ++tick) {
-    const double value = by_length ? std::pow(2, tick / 4.0) : tick * (by_angle ? 5 : 0.25);
-    canvas.text(left + tick * width / 4 - 12, side + 30, fmt::format("{:.3g}", value));
-  }
+Canvas with_scale(const Canvas& canvas, Energy energy) {
+  if (diffgrid::uv::detail::is_about_lengths(energy))
+    return support::with_heat_scale(canvas, "stretch", 1, 2, true);
+  return diffgrid::uv::detail::is_about_angles(energy)
+             ? support::with_heat_scale(canvas, "degrees", 0, 20)
+             : support::with_heat_scale(canvas, "area error", 0, 1);
 }
 
 Canvas draw_layout(const Atlas& atlas, const std::vector<bool>& is_open,
@@ -72,7 +65,7 @@ Canvas draw_layout(const Atlas& atlas, const std::vector<bool>& is_open,
   const auto spot = [&](Index face, int k) {
     return at(atlas.uv(atlas.faces(face, k % 3), 0), atlas.uv(atlas.faces(face, k % 3), 1));
   };
-  Canvas canvas(2 * side, 2 * side + 100);
+  Canvas canvas(2 * side, 2 * side);
   for (double tick = low; tick <= high; tick += std::ceil((high - low) / 20)) {
     canvas.line(at(tick, low), at(tick, high), support::ink);
     canvas.line(at(low, tick), at(high, tick), support::ink);
@@ -85,9 +78,7 @@ Canvas draw_layout(const Atlas& atlas, const std::vector<bool>& is_open,
     for (int k = 0; k < 3; ++k)
       canvas.line(spot(face, k + 1), spot(face, k + 2), support::ink,
                   is_open[3 * face + k] ? 2 : opacity);
-  Canvas result = canvas.halved();
-  draw_scale(result, energy);
-  return result;
+  return with_scale(canvas.halved(), energy);
 }
 
 struct Shapes {

@@ -39,6 +39,11 @@ TEST_CASE("An open sheet comes back with no pinholes") {
   CHECK(check_shape(sheet, iso::scan(sheet, 20, 128), quick(), 0) < 4e-3);
 }
 
+TEST_CASE("A flat square comes back in one piece") {
+  const iso::Mesh square = iso_mesh(make_bump(1, 0));
+  CHECK(check_shape(square, iso::scan(square, 12, 96), quick(), 0) < 4e-3);
+}
+
 TEST_CASE("A wire ring 0.4 cell thick comes out whole") {
   // Tilted so that the grid's box is a cube, 13 cells of 1.63 / 13 across.
   iso::Mesh ring = iso_mesh(make_torus(0.2 * 1.63 / 13, 64, 8));

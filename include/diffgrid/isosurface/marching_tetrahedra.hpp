@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "diffgrid/differential_grid.hpp"
-#include "diffgrid/isosurface/detail/tetrahedra.hpp"
+#include "diffgrid/isosurface/detail/grid/tetrahedra.hpp"
 #include "diffgrid/isosurface/mesh.hpp"
 
 namespace diffgrid::isosurface {

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "diffgrid/detail/adjacency.hpp"
 #include "diffgrid/detail/disjoint_sets.hpp"
 #include "diffgrid/detail/mesh_checks.hpp"
 
@@ -80,16 +81,30 @@ struct Topology {
   Index genus = 0;  ///< summed over the components
 };
 
-/// For a closed manifold mesh, such as reconstruct() gives.
+/// For a manifold mesh, such as reconstruct() gives.
 inline Topology topology(const Mesh& mesh) {
   detail::require_triangle_mesh(mesh.vertices, mesh.faces);
   const auto count_distinct = [](std::vector<int> values) {
     std::sort(values.begin(), values.end());
     return std::unique(values.begin(), values.end()) - values.begin();
   };
+  const detail::Adjacency heads(mesh.vertices.rows(), [&](auto add) {
+    for (Index face = 0; face < mesh.faces.rows(); ++face)
+      for (int k = 0; k < 3; ++k) add(mesh.faces(face, k), mesh.faces(face, (k + 1) % 3));
+  });
+  detail::DisjointSets rims(mesh.vertices.rows());
+  Index open_edges = 0;
+  Index loops = 0;
+  for (int tail = 0; tail < heads.size(); ++tail) {
+    for (const int head : heads[tail]) {
+      if (std::find(heads[head].begin(), heads[head].end(), tail) != heads[head].end()) continue;
+      ++open_edges;
+      loops += rims.join(tail, head) ? 0 : 1;
+    }
+  }
   const Index components = count_distinct(detail::components_of_faces(mesh));
   const Index vertices = count_distinct({mesh.faces.data(), mesh.faces.data() + mesh.faces.size()});
-  return {components, components - (vertices - mesh.faces.rows() / 2) / 2};
+  return {components, components - (vertices - (mesh.faces.rows() + open_edges) / 2 + loops) / 2};
 }
 
 }  // namespace diffgrid::isosurface

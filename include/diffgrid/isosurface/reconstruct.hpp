@@ -7,9 +7,13 @@
 #include <vector>
 
 #include "diffgrid/adam.hpp"
-#include "diffgrid/isosurface/detail/grid_steps.hpp"
-#include "diffgrid/isosurface/detail/point_fit.hpp"
-#include "diffgrid/isosurface/detail/rendering_fit.hpp"
+#include "diffgrid/isosurface/detail/finishing/finish.hpp"
+#include "diffgrid/isosurface/detail/fit/point_fit.hpp"
+#include "diffgrid/isosurface/detail/fit/rendering_fit.hpp"
+#include "diffgrid/isosurface/detail/grid/fusion.hpp"
+#include "diffgrid/isosurface/detail/grid/grid_steps.hpp"
+#include "diffgrid/isosurface/detail/input/cloud_scene.hpp"
+#include "diffgrid/isosurface/detail/input/view_scene.hpp"
 #include "diffgrid/isosurface/result.hpp"
 #include "diffgrid/isosurface/settings.hpp"
 
@@ -21,27 +25,26 @@ using MakeGridSteps =
     std::function<std::unique_ptr<GridSteps>(DifferentialGrid<3>&, const Options&)>;
 
 inline double depth_residual(const Mesh& mesh, const Scene& scene, const Cpu& cpu) {
-  const std::size_t count = std::min<std::size_t>(scene.sights.size(), 12);
+  const std::size_t count = std::min<std::size_t>(scene.views.size(), 12);
   double sum = 0;
   for (std::size_t k = 0; k < count; ++k) {
-    const Sight& sight = scene.sights[k * scene.sights.size() / count];
-    sum += masked_depth_loss(render_depth(mesh, sight.camera, cpu).depth, sight.depth).value;
+    const DepthView& view = scene.views[k * scene.views.size() / count];
+    sum += masked_depth_loss(render_depth(mesh, view.camera, cpu).depth, view.depth).value;
   }
   return sum / static_cast<double>(count);
 }
 
+/// Moves the grid and its values by a fit's gradient, and returns its surface.
 template <class Fit>
-Result fit_volume(const Scene& scene, const Settings& settings, const MakeGridSteps& make_steps,
-                  const Cpu& cpu) {
-  Volume volume(settings.resolution, scene.half_extent, Fit::margin);
+Mesh fit_volume(Volume& volume, const Scene& scene, const Settings& settings,
+                const MakeGridSteps& make_steps, Report& report, const Cpu& cpu) {
   Fit fit(volume, scene, settings, cpu);
   Options options = settings.optimizer;
-  if (!options.rate) options.rate = 0.03;
+  if (!options.rate) options.rate = tuning::grid_rate;
   const std::unique_ptr<GridSteps> grid_steps = make_steps(volume.grid, options);
   Adam<float> adam(volume.values.size(), options.adam, cpu);
   FieldGradient gradient;
   Eigen::VectorXf proposed;
-  Report report;
   for (int step = 0; step < options.steps && report.stop == StopReason::finished; ++step) {
     const double progress = (step + 0.5) / options.steps;
     const bool moves = fit.grid_moves(progress);
@@ -60,32 +63,82 @@ Result fit_volume(const Scene& scene, const Settings& settings, const MakeGridSt
   report.resets = grid_steps->report().resets;
   report.backtracks = grid_steps->report().backtracks;
   report.smallest_volume = grid_steps->report().smallest_volume;
+  return fit.finish();
+}
 
-  Mesh mesh = fit.finish();
+inline void require_faces(const Mesh& mesh) {
   require(mesh.faces.rows() > 0,
-          "the level set is empty: the views carved everything away; check their poses and depth "
+          "the level set is empty: the measurements enclose nothing; check their poses and depth "
           "scale, or raise the resolution");
-  const double residual = depth_residual(mesh, scene, cpu) * scene.size;
+}
+
+inline Result reconstruct_scene(const Scene& scene, const Settings& settings,
+                                const MakeGridSteps& make_steps, const Cpu& cpu) {
+  const bool is_paper = settings.route == Route::rendering;
+  const bool is_closed = settings.surface == Surface::closed;
+  Volume volume(scene.resolution, scene.half_extent,
+                is_paper         ? RenderingFit::margin
+                : scene.is_fused ? Fusion::margin
+                                 : PointFit::margin);
+  Report report{.smallest_volume = 1};
+  const auto fit = is_paper ? fit_volume<RenderingFit> : fit_volume<PointFit>;
+  Mesh mesh = scene.is_fused ? Fusion(volume, scene, cpu).run(settings.surface)
+                             : fit(volume, scene, settings, make_steps, report, cpu);
+  if (!is_closed) mesh = without_pinches(std::move(mesh));
+  require_faces(mesh);
+  Finisher finisher(scene, volume.cell, cpu);
+  // The fit has had the whole of the progress bar.
+  const auto goes_on = [&](double share) {
+    const ProgressCallback& progress = settings.optimizer.progress;
+    if (scene.is_fused && progress &&
+        !progress({static_cast<int>(100 * share), 100, finisher.median_distance}))
+      report.stop = StopReason::cancelled;
+    return report.stop != StopReason::cancelled;
+  };
+  if (!is_paper) mesh = finisher.refined(std::move(mesh), goes_on);
+  if (!is_closed || scene.is_fused) mesh = finisher.trimmed(mesh, settings.surface);
+  require_faces(mesh);
+  if (scene.is_fused) {
+    report.initial_loss = report.loss = finisher.median_distance;
+    if (report.stop != StopReason::cancelled) goes_on(1);
+  }
+  const double residual =
+      scene.views.empty() ? finisher.median_distance : depth_residual(mesh, scene, cpu);
   mesh.vertices = (scene.size * mesh.vertices).rowwise() + scene.center.transpose();
-  return {std::move(mesh), volume.grid, volume.values, scene.center, scene.size, residual, report};
+  return {std::move(mesh),
+          std::move(volume.grid),
+          std::move(volume.values),
+          scene.center,
+          scene.size,
+          residual * scene.size,
+          report,
+          scene.left_out,
+          scene.noise * scene.size};
 }
 
 }  // namespace detail
 
-/// Finds a surface that explains depth views, as the level set of values on a deforming grid. The
-/// grid's steps run on the back end, and the losses on its host.
+/// Finds a surface that explains depth views, from the level set of values on a deforming grid. The
+/// grid's steps run on the back end, and the rest on its host. Throws a ConventionError if the
+/// views agree only under another convention.
 template <class Backend = Cpu>
 Result reconstruct(const std::vector<View>& views, const Settings& settings = {},
                    const Backend& backend = {}) {
   detail::validate(settings);
-  const detail::Scene scene(views, settings.resolution, detail::Random(settings.seed),
-                            backend.host());
   const auto make_steps = [&](DifferentialGrid<3>& grid, const Options& options) {
     return detail::make_grid_steps(grid, options, backend);
   };
-  const auto fit = settings.route == Route::points ? detail::fit_volume<detail::PointFit>
-                                                   : detail::fit_volume<detail::RenderingFit>;
-  return fit(scene, settings, make_steps, backend.host());
+  return detail::reconstruct_scene(detail::ViewSceneBuilder(settings, backend.host()).build(views),
+                                   settings, make_steps, backend.host());
+}
+
+/// The same for a point cloud, on the host.
+inline Result reconstruct_points(const PointCloud& cloud,
+                                 const Settings& settings = {.resolution = 0},
+                                 const Cpu& cpu = {}) {
+  detail::validate(settings);
+  return detail::reconstruct_scene(detail::CloudSceneBuilder(settings, cpu).build(cloud), settings,
+                                   {}, cpu);
 }
 
 }  // namespace diffgrid::isosurface

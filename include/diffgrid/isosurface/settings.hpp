@@ -1,6 +1,8 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
+#include <optional>
 
 #include "diffgrid/options.hpp"
 
@@ -10,7 +12,7 @@ inline constexpr int min_resolution = 8;
 inline constexpr int max_resolution = 256;
 
 enum class Route {
-  points,     ///< carve a start from the views, then fit their points and their free space
+  points,     ///< fit clean views' points and free space, or fuse noisy ones; then finish the mesh
   rendering,  ///< the paper's: from a cube, by the gradient of rendered depth
 };
 
@@ -27,25 +29,41 @@ struct PaperStages {
   int views_per_step = 3;
 };
 
+enum class Surface {
+  closed,  ///< what no camera saw is filled
+  seen,    ///< it is left out, and the mesh has rims
+};
+
+struct Box {
+  std::array<double, 3> lower{};
+  std::array<double, 3> upper{};
+};
+
 struct Settings {
-  int resolution = 64;  ///< the grid has at most resolution³ vertices, more along longer axes
+  /// The grid has at most resolution³ vertices, more along longer axes. 0 takes 64 for clean views,
+  /// and else as many as the noise and the spacing of the measurements bear.
+  int resolution = 64;
   Route route = Route::points;
-  double value_rate = 0.02;  ///< in cells
+  double value_rate = 0.045;  ///< in cells
   std::uint64_t seed = 0;
   /// Steps, representation, guard and progress. Its schedule also drives the values.
-  Options optimizer{.steps = 900,
+  Options optimizer{.steps = 300,
                     .vertices = Vertices::direct_all,
                     .schedule = {.decay = Decay::exponential, .hold = 0.15, .floor = 0.003},
                     .adam = {.beta1 = 0.7, .beta2 = 0.9},
                     .barrier = {.strength = 0.01, .threshold = 0.02},
                     .refit_on_reset = false};
   PaperStages paper{};
+  Surface surface = Surface::closed;
+  std::optional<Box> box{};           ///< in the world; what lies outside is not reconstructed
+  std::optional<double> max_depth{};  ///< in world units; deeper pixels count as background
+  bool trust_poses = false;           ///< or else they are checked against each other, and refined
 };
 
 inline Settings settings(Preset preset) {
   Settings result;
-  if (preset == Preset::fast) result.optimizer.steps = 250;
-  if (preset == Preset::best) result.optimizer.steps = 3000;
+  if (preset == Preset::fast) result.optimizer.steps = 100;
+  if (preset == Preset::best) result.optimizer.steps = 1500;
   if (preset == Preset::paper) {
     result.route = Route::rendering;
     result.value_rate = 0.08;
@@ -62,7 +80,12 @@ namespace detail {
 using namespace diffgrid::detail;
 
 inline void validate(const Settings& settings) {
-  require(settings.resolution >= min_resolution && settings.resolution <= max_resolution,
+  for (int axis = 0; axis < 3 && settings.box; ++axis)
+    require(settings.box->lower[axis] < settings.box->upper[axis],
+            "the box's lower corner must be under its upper one on every axis");
+  require(settings.max_depth.value_or(1) > 0, "the largest depth must be positive");
+  require(settings.resolution == 0 ||
+              (settings.resolution >= min_resolution && settings.resolution <= max_resolution),
           "the resolution must be from ", min_resolution, " to ", max_resolution, ", not ",
           settings.resolution);
   validate_rate(settings.value_rate);

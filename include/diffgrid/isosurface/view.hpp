@@ -2,7 +2,9 @@
 
 #include <Eigen/Core>
 #include <Eigen/LU>
+#include <algorithm>
 #include <cmath>
+#include <vector>
 
 #include "diffgrid/error.hpp"
 #include "diffgrid/kernels/config.hpp"
@@ -33,9 +35,44 @@ using DepthImage = Eigen::Array<float, Eigen::Dynamic, Eigen::Dynamic, Eigen::Ro
 struct View {
   Camera camera;
   DepthImage depth;  ///< a value that is not positive and finite counts as 0
-  double depth_scale =
-      1;  ///< stored units per world unit: 1000 for millimetres in a world of metres
+  /// Stored units per world unit: 1000 for millimetres in a world of metres.
+  double depth_scale = 1;
 };
+
+/// A view with one pixel for each block of factor × factor: the mean of the depths that lie within
+/// a few percent of the block's median.
+inline View downsampled(const View& view, int factor) {
+  constexpr float same_surface = 0.03F;
+  diffgrid::detail::require(factor >= 1 && factor <= std::min(view.depth.rows(), view.depth.cols()),
+                            "a view cannot be downsampled by ", factor);
+  View small{view.camera, DepthImage(view.depth.rows() / factor, view.depth.cols() / factor),
+             view.depth_scale};
+  Camera& camera = small.camera;
+  camera.width = static_cast<int>(small.depth.cols());
+  camera.height = static_cast<int>(small.depth.rows());
+  for (double* focal_length : {&camera.fx, &camera.fy}) *focal_length /= factor;
+  for (double* middle : {&camera.cx, &camera.cy}) *middle = (*middle + 0.5) / factor - 0.5;
+  std::vector<float> depths;
+  for (int y = 0; y < camera.height; ++y) {
+    for (int x = 0; x < camera.width; ++x) {
+      depths.clear();
+      for (int row = y * factor; row < (y + 1) * factor; ++row)
+        for (int column = x * factor; column < (x + 1) * factor; ++column)
+          if (view.depth(row, column) > 0 && std::isfinite(view.depth(row, column)))
+            depths.push_back(view.depth(row, column));
+      small.depth(y, x) = 0;
+      if (2 * std::ssize(depths) < factor * factor) continue;
+      const auto middle = depths.begin() + std::ssize(depths) / 2;
+      std::nth_element(depths.begin(), middle, depths.end());
+      std::erase_if(depths, [median = *middle](float depth) {
+        return std::abs(depth - median) > same_surface * median;
+      });
+      for (const float depth : depths)
+        small.depth(y, x) += depth / static_cast<float>(depths.size());
+    }
+  }
+  return small;
+}
 
 inline constexpr Index max_view_pixels = 4'000'000'000;  ///< over all views together
 

@@ -8,7 +8,7 @@
 #include <array>
 #include <cmath>
 
-#include "diffgrid/differential_grid.hpp"
+#include "diffgrid/detail/refinement.hpp"
 #include "diffgrid/image/filters.hpp"
 #include "diffgrid/solve.hpp"
 
@@ -115,29 +115,6 @@ inline void weigh_edges(const DifferentialGrid<2>& grid, const Image& attraction
   });
 }
 
-/// Makes a uniform grid follow a coarser one, as far as no cell then inverts.
-inline void follow(DifferentialGrid<2>& grid, const DifferentialGrid<2>& coarse) {
-  Image shifts(coarse.resolution()[0], coarse.resolution()[1], 2);
-  Eigen::MatrixX2f rest = coarse.rest_positions();
-  for (Index i = 0; i < shifts.size(); ++i)
-    shifts.data()[i] = coarse.positions()(i / 2, i % 2) - rest(i / 2, i % 2);
-  rest = grid.rest_positions();
-  Eigen::MatrixX2f moved = rest;
-  for (const float share : {1.0F, 0.9F, 0.7F, 0.5F, 0.25F}) {
-    for (Index i = 0; i < moved.size(); ++i) {
-      const Index vertex = i % moved.rows();
-      const float x = (rest(vertex, 0) + 1) / 2 * static_cast<float>(shifts.width() - 1);
-      const float y = (rest(vertex, 1) + 1) / 2 * static_cast<float>(shifts.height() - 1);
-      moved(i) = rest(i) + share * interpolate(shifts, x, y, static_cast<int>(i / moved.rows()));
-    }
-    try {
-      return grid.set_positions(moved);
-    } catch (const Error&) {
-      continue;  // A coarse cell was nearly flat at a corner.
-    }
-  }
-}
-
 /// Brings a uniform grid to rest under springs that are stiff where the attraction is. They are
 /// weighed anew as the grid moves, and most of that is done on coarser grids.
 inline void gather(DifferentialGrid<2>& grid, const Image& attraction, const Cpu& cpu) {
@@ -148,9 +125,9 @@ inline void gather(DifferentialGrid<2>& grid, const Image& attraction, const Cpu
   const auto [columns, rows] = grid.resolution();
   if (std::max(columns, rows) < 6) return;
   {
-    DifferentialGrid<2> coarse({columns / 2 + 1, rows / 2 + 1});
+    DifferentialGrid<2> coarse = coarser(grid);
     gather(coarse, resize(attraction, columns / 2 + 1, rows / 2 + 1, Filter::bilinear, cpu), cpu);
-    follow(grid, coarse);
+    follow(grid, coarse, cpu);
   }
   if (grid.vertex_count() > most_vertices) return;
   std::vector<float> stiffness;

@@ -6,7 +6,7 @@
 #include <cmath>
 
 #include "diffgrid/differential_grid.hpp"
-#include "diffgrid/isosurface/detail/tetrahedra.hpp"
+#include "diffgrid/isosurface/detail/grid/tetrahedra.hpp"
 #include "diffgrid/isosurface/marching_tetrahedra.hpp"
 
 namespace diffgrid::isosurface::detail {

@@ -5,9 +5,9 @@
 
 #include <Eigen/Core>
 
-#include "diffgrid/isosurface/detail/scene.hpp"
-#include "diffgrid/isosurface/detail/volume.hpp"
-#include "diffgrid/solve.hpp"
+#include "diffgrid/detail/refinement.hpp"
+#include "diffgrid/isosurface/detail/grid/volume.hpp"
+#include "diffgrid/isosurface/detail/input/scene.hpp"
 
 namespace diffgrid::isosurface::detail {
 
@@ -44,43 +44,30 @@ inline float sample_at_rest(const Volume& volume, const Eigen::ArrayXf& field,
   return sum;
 }
 
-/// Brings the grid to rest under springs that are stiff near the points. They are weighed anew as
-/// the vertices move, or the small cells would drift off the surface.
+/// Weighs each neighbour by how near it is to the points, and relaxes the grid to those weights.
+/// The weights are taken anew as the vertices move, or the small cells would drift off the surface.
 inline void gather_at_points(Volume& volume, const Scene& scene, const Cpu& cpu) {
-  constexpr int rounds = 4;
   // The power gives thin parts and tips, which fill little of their surroundings, their due.
-  const Eigen::ArrayXf attraction = 1 + 11 * blurred_occupancy(volume, scene).pow(0.9F);
-  const Lattice<3>& lattice = volume.tetrahedra.lattice();
-  const Vec<int, 3> size{{lattice.size[0], lattice.size[1], lattice.size[2]}};
-  const Vec<int, 3> strides{{1, size[0], size[0] * size[1]}};
-  std::vector<float> of_vertices(attraction.size());
-  // An edge's stiffness is the product of its ends' attractions, so a vertex comes to rest at the
-  // mean of its neighbours, weighted by theirs.
-  const auto springs = [&](const Eigen::MatrixX3f& x, Eigen::MatrixX3f& gradient) {
-    return cpu.reduce(0, x.rows(), [&](Index vertex) {
-      const Vec<int, 3> at = lattice_coordinates(vertex, size);
-      const Vec<float, 3> here = rows_of(x).get<float>(vertex);
-      Vec<float, 3> force{};
-      double energy = 0;
-      for (int k = 0; k < 6; ++k) {
-        if (at[k / 2] == (k % 2 == 0 ? 0 : size[k / 2] - 1)) continue;
-        const Index other = vertex + (k % 2 == 0 ? -1 : 1) * strides[k / 2];
-        const Vec<float, 3> edge = here - rows_of(x).get<float>(other);
-        const Vec<float, 3> pull = edge * (of_vertices[vertex] * of_vertices[other]);
-        force = force + pull;
-        energy += dot(pull, edge) / 4;
-      }
-      rows_of(gradient).set(vertex, force);
-      return energy;
-    });
+  const Eigen::ArrayXf attraction =
+      1 + tuning::gathering * blurred_occupancy(volume, scene).pow(0.9F);
+  const auto relax = [&](DifferentialGrid<3>& grid, int rounds, int sweeps) {
+    Eigen::ArrayXf of_vertices(grid.vertex_count());
+    auto weights = grid.weights();
+    for (int round = 0; round < rounds; ++round) {
+      cpu.for_each(0, of_vertices.size(), [&](Index vertex) {
+        of_vertices[vertex] = sample_at_rest(volume, attraction, grid.positions().row(vertex));
+      });
+      for (Index at = 0; at < weights.nonZeros(); ++at)
+        weights.valuePtr()[at] = of_vertices[weights.innerIndexPtr()[at]];
+      grid.set_weights(weights);
+      grid.relax(sweeps, cpu);
+    }
   };
-  for (int round = 0; round < rounds; ++round) {
-    cpu.for_each(0, attraction.size(), [&](Index vertex) {
-      of_vertices[vertex] =
-          sample_at_rest(volume, attraction, volume.position(static_cast<int>(vertex)));
-    });
-    solve(volume.grid, springs, {.max_steps = 2}, cpu);
-  }
+  // A sweep on half the cells carries a pull twice as far, at an eighth of the cost.
+  DifferentialGrid<3> coarse = coarser(volume.grid);
+  relax(coarse, tuning::coarse_gatherings, volume.resolution / 8);
+  follow(volume.grid, coarse, cpu);
+  relax(volume.grid, tuning::fine_gatherings, tuning::fine_sweeps);
 }
 
 }  // namespace diffgrid::isosurface::detail

@@ -4,9 +4,9 @@
 #include <cmath>
 #include <vector>
 
-#include "diffgrid/isosurface/detail/balance.hpp"
-#include "diffgrid/isosurface/detail/forces.hpp"
-#include "diffgrid/isosurface/detail/scene.hpp"
+#include "diffgrid/isosurface/detail/fit/forces.hpp"
+#include "diffgrid/isosurface/detail/input/scene.hpp"
+#include "diffgrid/isosurface/detail/tuning.hpp"
 
 namespace diffgrid::isosurface::detail {
 
@@ -26,7 +26,8 @@ class ViewPush {
   /// Each step takes every few cells, of about `slices` sliced tetrahedra in all. A unit of area
   /// weighs as much as the share of the step's `points` that lies on it.
   void add_gradient(int step, Index slices, Index points, FieldGradient& gradient) {
-    const auto stride = static_cast<int>(std::max<Index>(1, slices / volume_.samples(22'000)));
+    const auto stride =
+        static_cast<int>(std::max<Index>(1, slices / volume_.samples(tuning::slices_per_step)));
     least_area_ = static_cast<float>(total_area_ / static_cast<double>(2 * slices));
     per_area_ = total_area_ > 0
                     ? static_cast<float>(static_cast<double>(points) * stride / total_area_)
@@ -39,12 +40,12 @@ class ViewPush {
         const int layer = 2 * static_cast<int>(half_layer) + parity;
         Random random = random_.fork(step).fork(layer);
         // Few views at a time, so that their pixels are in the cache.
-        Witnesses witnesses{};
-        for (const Sight*& sight : witnesses)
-          sight = &scene_.sights[random.below(std::ssize(scene_.sights))];
+        ViewSample cameras{};
+        for (const DepthView*& view : cameras)
+          view = &scene_.views[random.below(std::ssize(scene_.views))];
         double area = 0;
         const auto visit = [&](int tetrahedron, const Tetrahedron& corners, const Slice& slice) {
-          area += push_slice(tetrahedron, corners, slice, witnesses, random, gradient);
+          area += push_slice(tetrahedron, corners, slice, cameras, random, gradient);
         };
         volume_.tetrahedra.for_each_sliced(layer, volume_.values.data(), visit,
                                            (step + layer) % stride, stride);
@@ -57,26 +58,29 @@ class ViewPush {
  private:
   /// Judges one random point of a slice. Returns an estimate of the slice's area.
   float push_slice(int tetrahedron, const Tetrahedron& corners, const Slice& slice,
-                   const Witnesses& witnesses, Random& random, FieldGradient& gradient) const {
+                   const ViewSample& cameras, Random& random, FieldGradient& gradient) const {
     const int halves = slice.count - 2;
     const SliceTriangle triangle(volume_, corners, slice, static_cast<int>(random.below(halves)));
     const Eigen::Vector3f place = random_place(random);
-    const Verdict verdict =
-        judge_point(witnesses, triangle.points * place, triangle.normal,
-                    loss_.balance.reach_behind * volume_.cell + 3 * scene_.noise, scene_.noise);
-    const bool is_lost = verdict.kind == Verdict::unseen && points_in_[tetrahedron] == 0;
-    const float tension = is_lost ? loss_.balance.unseen_tension : loss_.balance.tension;
+    const Visibility visibility = visibility_of(
+        cameras, triangle.points * place, triangle.normal,
+        loss_.balance.reach_behind * volume_.cell + tuning::measured_noises * scene_.noise,
+        scene_.noise);
+    const bool is_unsupported =
+        visibility.kind == Visibility::unseen && points_in_[tetrahedron] == 0;
+    const float tension = is_unsupported ? loss_.balance.unseen_tension : loss_.balance.tension;
     triangle.add_area_gradient(
         volume_, tension * volume_.cell * static_cast<float>(halves) * per_area_, gradient);
     const float area = static_cast<float>(halves) * triangle.area;
-    if (verdict.kind == Verdict::unseen && !is_lost) return area;
+    if (visibility.kind == Visibility::unseen && !is_unsupported) return area;
 
-    const float push = is_lost ? loss_.balance.unseen_push
-                       : verdict.kind == Verdict::measured
-                           ? loss_.resistance(verdict.protrusion - loss_.padding)
+    const float push = is_unsupported ? loss_.balance.unseen_push
+                       : visibility.kind == Visibility::measured
+                           ? loss_.resistance(visibility.protrusion - loss_.padding)
                            : loss_.balance.free_push;
     // A needle far out of place has next to no area, and would otherwise stay.
-    const float counted_area = std::max(area, is_lost || std::abs(push) > 0.9F ? least_area_ : 0);
+    const float counted_area =
+        std::max(area, is_unsupported || std::abs(push) > 0.9F ? least_area_ : 0);
     NormalForce{corners, triangle.shares * place,
                 Barycentric(volume_.grid.positions(), corners).slope(volume_.values_at(corners)),
                 loss_.balance.view_weight * counted_area * per_area_ * push}

@@ -8,10 +8,30 @@
 #include <array>
 #include <cmath>
 
-#include "diffgrid/isosurface/detail/sight.hpp"
-#include "diffgrid/isosurface/detail/volume.hpp"
+#include "diffgrid/isosurface/detail/grid/volume.hpp"
+#include "diffgrid/isosurface/detail/input/depth_view.hpp"
 
 namespace diffgrid::isosurface::detail {
+
+/// The loss on a distance from the surface, as it is at one step.
+struct DistanceLoss {
+  tuning::Balance balance = tuning::solid_balance;
+  float padding = 0;
+  float huber_width = 0;
+  float spring_length = 0;
+
+  void advance_to(double progress, float cell, float noise) {
+    padding = cell * balance.padding.at(progress);
+    huber_width = std::max(cell * balance.huber_width.at(progress), noise);
+    spring_length = tuning::spring_length * cell + tuning::spring_noises * noise;
+  }
+
+  /// Its slope: Huber's, and a spring that gives the few far places their due.
+  float resistance(float distance) const {
+    return std::clamp(distance / huber_width, -1.0F, 1.0F) +
+           std::clamp(distance / spring_length, -5.0F, 5.0F);
+  }
+};
 
 /// A loss's derivative by how far the level set moves outwards at one place.
 struct NormalForce {
@@ -66,29 +86,30 @@ struct SliceTriangle {
   }
 };
 
-using Witnesses = std::array<const Sight*, 10>;
+using ViewSample = std::array<const DepthView*, 10>;
 
 /// What the first camera that faces a point of the surface, and is not blocked, makes of it.
-struct Verdict {
+struct Visibility {
   enum Kind { unseen, measured, in_free_space } kind = unseen;
   float protrusion = 0;  ///< if measured: how far the point stands out along its normal
 };
 
-inline Verdict judge_point(const Witnesses& witnesses, const Eigen::Vector3f& point,
-                           const Eigen::Vector3f& normal, float reach_behind, float noise) {
-  for (const Sight* witness : witnesses) {
-    const Sight& sight = *witness;
-    const Eigen::Vector3f to_eye = sight.eye - point;
+inline Visibility visibility_of(const ViewSample& cameras, const Eigen::Vector3f& point,
+                                const Eigen::Vector3f& normal, float reach_behind, float noise) {
+  for (const DepthView* camera : cameras) {
+    const DepthView& view = *camera;
+    const Eigen::Vector3f to_eye = view.eye - point;
     const float facing = normal.dot(to_eye);
     if (facing < 0.2F * to_eye.norm()) continue;
-    const auto at = sight.project(point);
+    const auto at = view.project(point);
     if (!at) continue;
-    const DepthReading reading = sight.read(at->x(), at->y(), noise);
+    const DepthReading reading = view.read(at->x(), at->y(), noise);
     const float gap = reading.depth - at->z();
     // A long gap is to something else behind, and says nothing of how far the point is wrong.
-    if (gap > sight.largest_step(at->z(), noise) / (reading.is_exact ? 1 : 3))
-      return {Verdict::in_free_space};
-    if (reading.is_exact && gap > -reach_behind) return {Verdict::measured, gap * facing / at->z()};
+    if (gap > view.largest_step(at->z(), noise) / (reading.is_exact ? 1 : 3))
+      return {Visibility::in_free_space};
+    if (reading.is_exact && gap > -reach_behind)
+      return {Visibility::measured, gap * facing / at->z()};
   }
   return {};
 }

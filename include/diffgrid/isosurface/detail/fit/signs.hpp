@@ -5,23 +5,23 @@
 //
 // - Handles may go, but not come. The start is thick enough to have no pinhole and no broken wire,
 //   so its only faults are false bridges and false tunnels, which cutting and filling remove.
-// - An inside vertex stays while measured points rely on it alone, which keeps wires and tips;
-//   on a sheet also while points are near it, which keeps the rim, and while a scrap hangs on
-//   it, which keeps folds whose roots no camera sees.
+// - An inside vertex stays while measured points rely on it alone, which keeps wires and tips, and
+//   while a scrap hangs on it, which keeps rods whole and folds whose roots no camera sees. On a
+//   sheet it also stays while points are near it, which keeps the rim.
 
 #include <algorithm>
 #include <bit>
 #include <unordered_set>
 #include <vector>
 
-#include "diffgrid/isosurface/detail/volume.hpp"
+#include "diffgrid/isosurface/detail/grid/volume.hpp"
 
 namespace diffgrid::isosurface::detail {
 
 class SignRules {
  public:
   /// A value so near zero that the surface touches its vertex.
-  static constexpr float barely = 1e-3F;
+  static constexpr float least_magnitude = 1e-3F;
 
   /// Where a point is: its tetrahedron, and the corner with the largest barycentric coordinate.
   struct Place {
@@ -42,8 +42,8 @@ class SignRules {
   std::vector<int> points_in;                                                 ///< per tetrahedron
   std::vector<int> points_near;                                               ///< per vertex
   std::vector<bool> is_by_thin_part = std::vector<bool>(points_near.size());  ///< no cut there
-  bool keeps_rims = false;  ///< a vertex of a sheet stays while points are near it
-  int least_support = 1;    ///< fewer points than this are taken for noise
+  bool is_sheet = false;  ///< a vertex of a sheet stays while points are near it
+  int least_support = 1;  ///< fewer points than this are taken for noise
 
   /// Whether a vertex may change its sign, given the signs of its neighbours now.
   bool may_flip(int vertex) const {
@@ -56,9 +56,10 @@ class SignRules {
       return false;
     const bool is_solid = std::any_of(star.opposite.begin(), star.opposite.end(),
                                       [&](unsigned others) { return (others & outside) == 0; });
-    if (is_solid || points_near[vertex] < least_support)
-      return !(keeps_rims && count_groups(inside, star) > 1 && holds_a_scrap(vertex, star));
-    return !keeps_rims && !(is_by_thin_part[vertex] && count_groups(inside, star) > 1);
+    const bool cuts = count_groups(inside, star) > 1;
+    const bool is_measured = !is_solid && points_near[vertex] >= least_support;
+    if (is_measured && (is_sheet || (cuts && is_by_thin_part[vertex]))) return false;
+    return !(cuts && is_cut_vertex_of_small_part(vertex, star));
   }
 
   /// Takes on the new values, except that a sign that may not change stops just short of zero.
@@ -66,7 +67,7 @@ class SignRules {
     for (int vertex = 0; vertex < proposed.size(); ++vertex) {
       float& value = volume_.values[vertex];
       const bool is_allowed = (value < 0) == (proposed[vertex] < 0) || may_flip(vertex);
-      value = is_allowed ? proposed[vertex] : (value < 0 ? -barely : barely);
+      value = is_allowed ? proposed[vertex] : (value < 0 ? -least_magnitude : least_magnitude);
     }
   }
 
@@ -92,7 +93,7 @@ class SignRules {
   }
 
   /// Whether a small part of the inside hangs on this vertex alone.
-  bool holds_a_scrap(int vertex, const Tetrahedra::Star& star) const {
+  bool is_cut_vertex_of_small_part(int vertex, const Tetrahedra::Star& star) const {
     constexpr std::size_t scrap_size = 500;
     return std::any_of(star.neighbors.begin(), star.neighbors.end(), [&](int first) {
       if (volume_.values[vertex + first] >= 0) return false;

@@ -4,9 +4,10 @@
 #include <cmath>
 #include <vector>
 
-#include "diffgrid/isosurface/detail/carving.hpp"
-#include "diffgrid/isosurface/detail/gathering.hpp"
-#include "diffgrid/isosurface/detail/view_push.hpp"
+#include "diffgrid/isosurface/detail/finishing/trimming.hpp"
+#include "diffgrid/isosurface/detail/fit/carving.hpp"
+#include "diffgrid/isosurface/detail/fit/view_push.hpp"
+#include "diffgrid/isosurface/detail/grid/gathering.hpp"
 #include "diffgrid/isosurface/settings.hpp"
 
 namespace diffgrid::isosurface::detail {
@@ -51,22 +52,10 @@ class PointFit {
   /// Without the hollows, and the specks that few points support.
   Mesh finish() const {
     const LevelSet surface = volume_.surface();
-    const std::vector<int> components = components_of_faces(surface.mesh);
-    std::vector<double> support(surface.mesh.vertices.rows());
-    std::vector<double> volumes(support.size());
-    for (Index face = 0; face < std::ssize(components); ++face) {
-      support[components[face]] += rules_.points_in[surface.tetrahedra[face]];
-      volumes[components[face]] += (face_corners(surface.mesh, face).colwise() -
-                                    surface.mesh.vertices.row(components[face]).transpose())
-                                       .determinant();
-    }
-    const double least =
-        support.empty()
-            ? 0
-            : std::min(50 * mean_points_, *std::max_element(support.begin(), support.end()) / 2);
-    return submesh(surface.mesh, [&](int face) {
-      return support[components[face]] > least && volumes[components[face]] > 0;
-    });
+    std::vector<double> support;
+    for (const int tetrahedron : surface.tetrahedra)
+      support.push_back(rules_.points_in[tetrahedron]);
+    return without_specks(surface.mesh, support, tuning::least_component * mean_points_, true);
   }
 
  private:
@@ -95,8 +84,11 @@ class PointFit {
                               [](int count) { return count > 0; });
     mean_points_ = static_cast<double>(scene_.points.size()) / static_cast<double>(occupied_);
     rules_.least_support =
-        1 + static_cast<int>(mean_points_ * (0.15 + 8 * scene_.noise / volume_.cell));
-    stride_ = std::max<Index>(1, std::ssize(scene_.points) / volume_.samples(60'000));
+        1 +
+        static_cast<int>(mean_points_ * (tuning::stray_share + tuning::stray_share_per_noise *
+                                                                   scene_.noise / volume_.cell));
+    stride_ =
+        std::max<Index>(1, std::ssize(scene_.points) / volume_.samples(tuning::points_per_step));
   }
 
   /// A point whose tetrahedron has only free corners is on a part thinner than a cell.
@@ -112,8 +104,8 @@ class PointFit {
       if (2 * ++thin_points[place.nearest] <= rules_.points_near[place.nearest]) continue;
       for (const int vertex : corners) rules_.is_by_thin_part[vertex] = true;
     }
-    rules_.keeps_rims = 2 * total > std::ssize(places_);
-    loss_.balance = rules_.keeps_rims ? sheet_balance : solid_balance;
+    rules_.is_sheet = 2 * total > std::ssize(places_);
+    loss_.balance = rules_.is_sheet ? tuning::sheet_balance : tuning::solid_balance;
   }
 
   /// Each step takes every stride-th point.
@@ -137,7 +129,8 @@ class PointFit {
       // Values that are all of one sign may be near zero with no surface anywhere near.
       if ((values.minCoeff() < 0) == (values.maxCoeff() < 0) &&
           rules_.points_in[tetrahedron] >= rules_.least_support)
-        distance += (values[0] < 0 ? -0.1F : 0.05F) * volume_.cell;
+        distance +=
+            (values[0] < 0 ? tuning::buried_distance : tuning::stranded_distance) * volume_.cell;
       force.strength = -loss_.resistance(distance + loss_.padding);
       return std::isfinite(distance) ? std::min(std::abs(distance), volume_.cell) : volume_.cell;
     });

@@ -4,8 +4,8 @@
 #include <cmath>
 #include <vector>
 
-#include "diffgrid/isosurface/detail/scene.hpp"
-#include "diffgrid/isosurface/detail/volume.hpp"
+#include "diffgrid/isosurface/detail/grid/volume.hpp"
+#include "diffgrid/isosurface/detail/input/scene.hpp"
 #include "diffgrid/isosurface/losses.hpp"
 #include "diffgrid/isosurface/rasterizer.hpp"
 #include "diffgrid/isosurface/scan.hpp"
@@ -14,11 +14,11 @@
 namespace diffgrid::isosurface::detail {
 
 /// A view with fewer pixels, or itself if it has no more than `size` a side.
-inline Sight shrunk(const Sight& sight, int size, float noise) {
-  const Camera& full = sight.camera;
+inline DepthView shrunk(const DepthView& view, int size, float noise) {
+  const Camera& full = view.camera;
   const double factor = static_cast<double>(size) / std::max(full.width, full.height);
-  if (factor >= 1 || std::min(full.width, full.height) * factor < 2) return sight;
-  Sight small;
+  if (factor >= 1 || std::min(full.width, full.height) * factor < 2) return view;
+  DepthView small;
   small.set_camera({static_cast<int>(full.width * factor), static_cast<int>(full.height * factor),
                     full.fx * factor, full.fy * factor, (full.cx + 0.5) * factor - 0.5,
                     (full.cy + 0.5) * factor - 0.5, full.rotation, full.translation});
@@ -29,7 +29,7 @@ inline Sight shrunk(const Sight& sight, int size, float noise) {
   };
   for (int y = 0; y < small.camera.height; ++y) {
     for (int x = 0; x < small.camera.width; ++x) {
-      const DepthReading reading = sight.read(source(x, full.width), source(y, full.height), noise);
+      const DepthReading reading = view.read(source(x, full.width), source(y, full.height), noise);
       small.depth(y, x) =
           reading.is_exact ? reading.depth : (reading.depth == endless_depth ? 0 : unknown_depth);
     }
@@ -71,17 +71,17 @@ class RenderingFit {
     const double sum = cpu_.reduce(
         0, stages_.views_per_step,
         [&](Index k) {
-          const Sight& full =
-              scene_.sights[random_.fork(step).fork(k).below(std::ssize(scene_.sights))];
-          const Sight sight = shrunk(full, view_size(full.camera, progress), scene_.noise);
-          const Rendering rendering = DepthRasterizer(surface.mesh, sight.camera).draw(Cpu{1});
+          const DepthView& full =
+              scene_.views[random_.fork(step).fork(k).below(std::ssize(scene_.views))];
+          const DepthView view = shrunk(full, view_size(full.camera, progress), scene_.noise);
+          const Rendering rendering = DepthRasterizer(surface.mesh, view.camera).draw(Cpu{1});
           const double blur = progress < stages_.blur_until
-                                  ? 0.006 * sight.camera.width * (1 - progress / stages_.blur_until)
+                                  ? 0.006 * view.camera.width * (1 - progress / stages_.blur_until)
                                   : 0;
           const DepthLoss loss = masked_depth_loss(
-              rendering.depth, sight.depth, {sight.eye.norm() + 2, blur, stages_.divide_by_mask});
+              rendering.depth, view.depth, {view.eye.norm() + 2, blur, stages_.divide_by_mask});
           by_vertices[k] =
-              render_depth_backward(surface.mesh, sight.camera, rendering, loss.gradient);
+              render_depth_backward(surface.mesh, view.camera, rendering, loss.gradient);
           return loss.value;
         },
         Sum{}, 1);

@@ -8,12 +8,16 @@
 #include <optional>
 #include <vector>
 
+#include "diffgrid/isosurface/detail/tuning.hpp"
 #include "diffgrid/isosurface/view.hpp"
 
 namespace diffgrid::isosurface::detail {
 
 inline constexpr float unknown_depth = std::numeric_limits<float>::quiet_NaN();
 inline constexpr float endless_depth = std::numeric_limits<float>::infinity();
+
+/// The median of a normal distribution's absolute values, over its standard deviation.
+inline constexpr float median_deviation = 0.6745F;
 
 inline bool is_measured(float depth) { return depth > 0 && depth < endless_depth; }
 
@@ -24,9 +28,10 @@ struct DepthReading {
 };
 
 /// A view in the scene's frame. A depth of 0 is a ray that meets nothing, and NaN is not known.
-struct Sight {
+struct DepthView {
   Camera camera;
   DepthImage depth;
+  double depth_scale = 1;  ///< as in View, until it has been moved into the frame
   Eigen::Matrix<float, 3, 4> projection;
   Eigen::Vector3f eye;
 
@@ -51,7 +56,12 @@ struct Sight {
 
   /// Depths that differ by more than a few pixels' widths are taken to be of different surfaces.
   float largest_step(float at_depth, float noise) const {
-    return 6 * at_depth / static_cast<float>(camera.fx) + 6 * noise;
+    return tuning::depth_step * (at_depth / static_cast<float>(camera.fx) + noise);
+  }
+
+  /// How far in front of a measured depth the space is surely free.
+  float free_margin(float at_depth, float noise) const {
+    return 0.5F * at_depth / static_cast<float>(camera.fx) + tuning::free_noises * noise;
   }
 
   DepthReading read(float x, float y, float noise) const {

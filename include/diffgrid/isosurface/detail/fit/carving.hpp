@@ -7,9 +7,9 @@
 #include <numeric>
 #include <vector>
 
-#include "diffgrid/isosurface/detail/scene.hpp"
-#include "diffgrid/isosurface/detail/signs.hpp"
-#include "diffgrid/isosurface/detail/volume.hpp"
+#include "diffgrid/isosurface/detail/fit/signs.hpp"
+#include "diffgrid/isosurface/detail/grid/volume.hpp"
+#include "diffgrid/isosurface/detail/input/scene.hpp"
 
 namespace diffgrid::isosurface::detail {
 
@@ -17,14 +17,14 @@ namespace diffgrid::isosurface::detail {
 inline std::vector<char> find_free_vertices(const Volume& volume, const Scene& scene,
                                             const Cpu& cpu) {
   std::vector<char> is_free(volume.values.size());
-  for (const Sight& sight : scene.sights) {
+  for (const DepthView& view : scene.views) {
     cpu.for_each(0, volume.values.size(), [&](Index vertex) {
       if (is_free[vertex] != 0) return;
-      const auto at = sight.project(volume.position(static_cast<int>(vertex)));
+      const auto at = view.project(volume.position(static_cast<int>(vertex)));
       if (!at) return;
-      const float margin = 0.5F * at->z() / static_cast<float>(sight.camera.fx) + 4 * scene.noise;
+      const float margin = view.free_margin(at->z(), scene.noise);
       is_free[vertex] =
-          static_cast<char>(sight.read(at->x(), at->y(), scene.noise).depth > at->z() + margin);
+          static_cast<char>(view.read(at->x(), at->y(), scene.noise).depth > at->z() + margin);
     });
   }
   return is_free;
@@ -41,7 +41,7 @@ inline void carve(Volume& volume, const Scene& scene, const std::vector<SignRule
       values[vertex] = std::min(
           values[vertex],
           (volume.position(vertex) - scene.points[i]).cwiseQuotient(volume.spacing).norm() +
-              SignRules::barely);
+              SignRules::least_magnitude);
   }
   std::vector<int> peel;
   for (int vertex = 0; vertex < values.size(); ++vertex) {

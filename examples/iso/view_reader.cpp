@@ -1,0 +1,139 @@
+#include "iso/view_reader.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <filesystem>
+
+#include "iso/cameras.hpp"
+#include "support/files.hpp"
+#include "support/npy.hpp"
+#include "support/picture.hpp"
+
+namespace iso_program {
+namespace {
+
+namespace fs = std::filesystem;
+namespace iso = diffgrid::isosurface;
+using diffgrid::Error;
+using iso::DepthImage;
+
+/// Each costs 8 bytes during a reconstruction.
+constexpr double most_kept_pixels = 36e6;
+
+DepthImage parse_depth(std::string_view bytes) {
+  if (bytes.starts_with("\x89PNG")) {
+    const support::Picture picture = support::parse_png(bytes);
+    if (picture.bits != 16 || picture.image.channels() != 1)
+      throw Error("a depth PNG must be 16-bit grey; export it as that or as .npy");
+    return (65535 *
+            DepthImage::Map(picture.image.data(), picture.image.height(), picture.image.width()))
+        .round();
+  }
+  const support::Array array = support::parse_npy(bytes);
+  if (array.shape.size() < 2 || array.shape[0] * array.shape[1] != std::ssize(array.values))
+    throw Error("a depth array must have the shape (height, width); save it so");
+  return DepthImage::Map(array.values.data(), array.shape[0], array.shape[1]);
+}
+
+/// Sensors write their largest number for no measurement. It is a depth only in a picture whose
+/// depths run up to it, as the deepest of a scan's do.
+void drop_saturated(DepthImage& depth) {
+  constexpr float top = 65535;
+  const auto is_nearly_top = [](float value) { return value > 0.9F * top && value != top; };
+  if (std::none_of(depth.data(), depth.data() + depth.size(), is_nearly_top))
+    std::replace(depth.data(), depth.data() + depth.size(), top, 0.0F);
+}
+
+std::vector<ListedView> list_frames(const fs::path& folder) {
+  constexpr std::string_view ending = ".depth.png";
+  std::vector<ListedView> views;
+  for (const fs::directory_entry& entry : fs::directory_iterator(folder)) {
+    const std::string name = entry.path().filename();
+    if (name.ends_with(ending) && !name.starts_with('.')) views.push_back({name, {}, 1000});
+  }
+  if (views.empty())
+    throw Error(fmt::format("{} has no {} and no NAME.depth.png; see docs/formats.md",
+                            support::plain_text(folder.string()), index_name));
+  std::sort(views.begin(), views.end(), [](const ListedView& a, const ListedView& b) {
+    return std::pair(a.file.size(), a.file) < std::pair(b.file.size(), b.file);
+  });
+  const iso::Camera camera =
+      support::parse_file(folder / "camera-intrinsics.txt", parse_intrinsics);
+  for (ListedView& view : views) {
+    view.camera = camera;
+    const std::string name = view.file.substr(0, view.file.size() - ending.size()) + ".pose.txt";
+    support::parse_file(folder / name,
+                        [&](std::string_view bytes) { parse_pose(bytes, view.camera); });
+  }
+  return views;
+}
+
+iso::View load_view(const fs::path& folder, const ListedView& listed, const ViewOptions& options) {
+  iso::View view{listed.camera, support::parse_file(folder / listed.file, parse_depth),
+                 options.depth_scale.value_or(listed.depth_scale)};
+  for (const auto& [key, given, size] :
+       {std::tuple{"width", listed.camera.width, view.depth.cols()},
+        {"height", listed.camera.height, view.depth.rows()}})
+    if (given != 0 && given != size && options.convention.intrinsics_scale == 1)
+      throw Error(fmt::format(
+          "the {} of {} is {}, not what the camera says; use the image that it was calibrated for, "
+          "or --intrinsics-scale {:g}",
+          key, support::excerpt(listed.file), size, static_cast<double>(size) / given));
+  view.camera.width = static_cast<int>(view.depth.cols());
+  view.camera.height = static_cast<int>(view.depth.rows());
+  drop_saturated(view.depth);
+  return iso::converted(std::move(view), options.convention);
+}
+
+}  // namespace
+
+FolderViews read_views(const std::string& folder, const ViewOptions& options,
+                       const diffgrid::Cpu& cpu) {
+  FolderViews result;
+  result.are_frames = !fs::exists(fs::path(folder) / index_name);
+  const std::vector<ListedView> listed =
+      result.are_frames ? list_frames(folder)
+                        : support::parse_file(fs::path(folder) / index_name, parse_cameras_json);
+  if (listed.size() > max_views)
+    throw Error(
+        fmt::format("{} views are over the limit of {}; use every few", listed.size(), max_views));
+  if (listed.empty()) return result;
+  for (const ListedView& view : listed) result.files.push_back(fs::path(folder) / view.file);
+  const auto load = [&](std::size_t i) {
+    try {
+      return load_view(folder, listed[i], options);
+    } catch (const Error& error) {
+      throw Error(fmt::format("view {}: {}", i, error.what()));
+    }
+  };
+  const auto count = static_cast<double>(listed.size());
+  const double pixels = count * static_cast<double>(load(0).depth.size());
+  if (options.may_downsample)
+    result.downsampling =
+        static_cast<int>(std::max(std::ceil(std::sqrt(pixels / most_kept_pixels)), 1.0));
+  result.views.resize(listed.size());
+  std::vector<std::string> errors(listed.size());
+  const auto keep = [&](diffgrid::Index i) {
+    try {
+      iso::View& view = result.views[i] = load(i);
+      if (result.downsampling > 1) view = iso::downsampled(view, result.downsampling);
+      if (count * static_cast<double>(view.depth.size()) <= iso::max_view_pixels) return;
+      view = {};
+      errors[i] =
+          fmt::format("the views are over the limit of {} pixels; use fewer", iso::max_view_pixels);
+    } catch (const Error& error) {
+      errors[i] = error.what();
+    }
+  };
+  // In batches, so that the first fault is soon told, and the same on any number of threads.
+  for (diffgrid::Index first = 0; first < std::ssize(listed); first += 64) {
+    const diffgrid::Index last = std::min(first + 64, std::ssize(listed));
+    cpu.for_each(first, last, keep, 1);
+    for (diffgrid::Index i = first; i < last; ++i)
+      if (!errors[i].empty()) throw Error(errors[i]);
+  }
+  return result;
+}
+
+}  // namespace iso_program

@@ -1,0 +1,86 @@
+#pragma once
+
+// From a level set to the mesh that is handed out.
+
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <vector>
+
+#include "diffgrid/isosurface/detail/finishing/polishing.hpp"
+#include "diffgrid/isosurface/detail/finishing/retraction.hpp"
+#include "diffgrid/isosurface/detail/finishing/trimming.hpp"
+#include "diffgrid/isosurface/detail/input/scene.hpp"
+
+namespace diffgrid::isosurface::detail {
+
+class Finisher {
+ public:
+  Finisher(const Scene& scene, double cell, const Cpu& cpu)
+      : scene_(scene),
+        finish_(scene.is_fused ? tuning::fused_finish : tuning::fitted_finish),
+        cell_(cell),
+        // It must outlast the rounding of the way back to the world.
+        margin_(1e-6 * cell + 16 * epsilon<double> * scene.center.norm() / scene.size),
+        cpu_(cpu) {}
+
+  /// The median distance of the points from the mesh, when they were last matched.
+  double median_distance = 0;
+
+  /// goes_on(share done) is asked before each round.
+  Mesh refined(Mesh mesh, const std::function<bool(double)>& goes_on) {
+    for (int round = 0; round < finish_.rounds && goes_on(1.0 * round / finish_.rounds); ++round) {
+      GuardedMesh guarded(remeshed(mesh), margin_);
+      const std::vector<Match> matches = match(guarded);
+      Polisher(guarded, finish_, cell_)
+          .step(matches, std::max(median_distance / median_deviation, tuning::least_noise * cell_));
+      mesh = guarded.mesh();
+    }
+    return mesh;
+  }
+
+  /// Leaves out what the surface is not to have. `mesh` is what refined() gave, if that was called.
+  Mesh trimmed(const Mesh& mesh, Surface surface) {
+    if (support_.empty()) match(GuardedMesh(mesh, margin_));
+    if (surface == Surface::seen) {
+      const Mesh seen = seen_part(mesh, support_, tuning::rim_faces);
+      return without_specks(seen, std::vector<double>(seen.faces.rows(), 1),
+                            tuning::least_component, false);
+    }
+    const auto supported =
+        std::count_if(support_.begin(), support_.end(), [](double points) { return points > 0; });
+    const double per_face =
+        static_cast<double>(scene_.points.size()) / static_cast<double>(supported + 1);
+    return without_specks(mesh, support_, tuning::least_component * per_face, true);
+  }
+
+ private:
+  Mesh remeshed(const Mesh& mesh) const {
+    GuardedMesh guarded(mesh, margin_);
+    if (!scene_.is_fused) retract(guarded, scene_, cpu_);
+    Remesher remesher(guarded, finish_, cell_);
+    remesher.collapse_edges();
+    remesher.flip_edges();
+    return guarded.mesh();
+  }
+
+  std::vector<Match> match(const GuardedMesh& mesh) {
+    std::vector<Match> matches =
+        Matcher(mesh).run(scene_.points, std::max(2.0 * scene_.noise, 0.01 * cell_), cpu_);
+    std::vector<float> squares;
+    for (std::size_t i = 0; i < matches.size(); i += 1 + matches.size() / 50'000)
+      squares.push_back(matches[i].squared_distance);
+    median_distance = std::sqrt(median_of(std::move(squares)));
+    support_ = support_of(mesh.faces().size(), matches, cell_);
+    return matches;
+  }
+
+  const Scene& scene_;
+  const tuning::Finish& finish_;
+  double cell_;
+  double margin_;
+  const Cpu& cpu_;
+  std::vector<double> support_;  ///< per face, when the points were last matched
+};
+
+}  // namespace diffgrid::isosurface::detail

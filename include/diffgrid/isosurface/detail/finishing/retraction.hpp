@@ -1,0 +1,53 @@
+#pragma once
+
+// Draws back the needles and flaps that stand out into space which the cameras see through. No
+// point lies on them, so nothing else pulls at them.
+
+#include <vector>
+
+#include "diffgrid/isosurface/detail/finishing/guarded_mesh.hpp"
+#include "diffgrid/isosurface/detail/input/scene.hpp"
+
+namespace diffgrid::isosurface::detail {
+
+/// The views vote, since a true corner also slips between the pixels of a few.
+inline bool is_seen_through(const Point& place, const Scene& scene) {
+  constexpr int enough_hits = 4;
+  const Eigen::Vector3f point = Eigen::Vector3d(place.items).cast<float>();
+  int misses = 0;
+  int hits = 0;
+  for (const DepthView& view : scene.views) {
+    const auto at = view.project(point);
+    if (!at) continue;
+    const DepthReading reading = view.read(at->x(), at->y(), scene.noise);
+    const float margin = tuning::retraction_margin * view.free_margin(at->z(), scene.noise);
+    misses += int{reading.depth > at->z() + margin};
+    hits += int{std::abs(reading.depth - at->z()) <= margin};
+    if (hits >= enough_hits + misses) return false;
+  }
+  return misses > hits + 1;
+}
+
+/// Such vertices creep towards the mean of their neighbours.
+inline void retract(GuardedMesh& mesh, const Scene& scene, const Cpu& cpu) {
+  constexpr int most_passes = 16;
+  constexpr double share = 0.3;
+  const std::vector<Point>& points = mesh.points();
+  std::vector<char> is_out(points.size());
+  cpu.for_each(0, std::ssize(points), [&](Index vertex) {
+    is_out[vertex] = static_cast<char>(is_seen_through(points[vertex], scene));
+  });
+  for (int pass = 0; pass < most_passes; ++pass) {
+    for (int vertex = 0; vertex < std::ssize(points); ++vertex) {
+      if (is_out[vertex] == 0) continue;
+      Point sum{};
+      for (const int face : mesh.faces_around(vertex))
+        for (const int other : mesh.faces()[face]) sum = sum + (points[other] - points[vertex]);
+      const auto count = static_cast<double>(2 * mesh.faces_around(vertex).size());
+      if (mesh.try_move(vertex, points[vertex] + sum * (share / count)))
+        is_out[vertex] = static_cast<char>(is_seen_through(points[vertex], scene));
+    }
+  }
+}
+
+}  // namespace diffgrid::isosurface::detail

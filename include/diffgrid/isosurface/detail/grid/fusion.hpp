@@ -1,0 +1,161 @@
+#pragma once
+
+// Values from averaged signed distances, for measurements too noisy or too sparse to be fitted.
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+#include "diffgrid/isosurface/detail/grid/volume.hpp"
+#include "diffgrid/isosurface/detail/input/point_tree.hpp"
+#include "diffgrid/isosurface/detail/input/scene.hpp"
+
+namespace diffgrid::isosurface::detail {
+
+/// Per vertex of the undeformed grid, whether it is within `reach` cells of one that holds a point.
+inline std::vector<char> vertices_near_points(const Volume& volume, const Scene& scene, int reach) {
+  std::vector<char> is_near(volume.values.size());
+  for (const Eigen::Vector3f& point : scene.points)
+    is_near[volume.rest_cell(point + volume.spacing / 2)] = 1;
+  for (int pass = 0; pass < 3 * reach; ++pass) {
+    const std::vector<char> before = is_near;
+    const Index stride = volume.tetrahedra.lattice().corner({}, 1 << pass % 3);
+    for (int vertex = 0; vertex < std::ssize(before); ++vertex)
+      if (before[vertex] != 0 && volume.tetrahedra.is_inner(vertex))
+        is_near[vertex - stride] = is_near[vertex + stride] = 1;
+  }
+  return is_near;
+}
+
+class Fusion {
+ public:
+  static constexpr float margin = 2.5F;
+
+  Fusion(Volume& volume, const Scene& scene, const Cpu& cpu)
+      : volume_(volume), scene_(scene), cpu_(cpu), is_known_(volume.values.size()) {}
+
+  /// Sets the values. If the surface is not to be closed, it ends where they do.
+  Mesh run(Surface surface) {
+    const bool closes = surface == Surface::closed;
+    scene_.views.empty() ? fuse_points() : fuse_views(closes);
+    spread(closes ? volume_.size.sum() : tuning::bridged_cells);
+    if (closes) volume_.bound_values(1);
+    const LevelSet level_set = volume_.surface();
+    return submesh(level_set.mesh, [&](int face) {
+      const Tetrahedron corners = volume_.tetrahedra.corners(level_set.tetrahedra[face]);
+      return closes || std::all_of(corners.begin(), corners.end(),
+                                   [&](int at) { return is_known_[at] != 0; });
+    });
+  }
+
+ private:
+  /// The truncated signed distance along the rays, after Curless and Levoy. For a closed surface,
+  /// what is far from the points is outside if a camera sees through it, and else inside.
+  void fuse_views(bool closes) {
+    const float reach =
+        std::max(tuning::truncation * volume_.cell, tuning::truncation_noises * scene_.noise);
+    const std::vector<char> is_near = vertices_near_points(volume_, scene_, 2);
+    const std::size_t few_views = 1 + scene_.views.size() / 64;
+    const Index layer = volume_.size[0] * volume_.size[1];
+    const auto fuse_layer = [&](Index z) {
+      struct Sum {
+        int vertex;
+        float weight = 0;
+        float value = 0;
+        int sightings = 0;  ///< of what lies behind it
+      };
+      std::vector<Sum> sums;
+      for (auto vertex = static_cast<int>(z * layer); vertex < (z + 1) * layer; ++vertex)
+        if (closes || is_near[vertex] != 0) sums.push_back({vertex});
+      for (std::size_t i = 0; i < scene_.views.size(); ++i) {
+        const DepthView& view = scene_.views[i];
+        for (Sum& sum : sums) {
+          if (is_near[sum.vertex] == 0 && (i % few_views != 0 || sum.sightings > 0)) continue;
+          const auto at = view.project(volume_.position(sum.vertex));
+          if (!at) continue;
+          const DepthReading reading = view.read(at->x(), at->y(), scene_.noise);
+          const float distance = (reading.depth - at->z()) / reach;
+          sum.sightings += int{distance > 0};
+          if (!is_measured(reading.depth) || distance < (reading.is_exact ? -1 : 0)) continue;
+          // Noise grows with the depth, and what lies behind a surface is a guess.
+          const float weight = std::min(1.5F + 1.5F * distance, 1.0F) / (at->z() * at->z());
+          sum.weight += weight;
+          sum.value += weight * std::min(distance, 1.0F);
+        }
+      }
+      for (const Sum& sum : sums) {
+        const bool is_measured = sum.weight > 0 && is_near[sum.vertex] != 0;
+        volume_.values[sum.vertex] = is_measured         ? sum.value / sum.weight
+                                     : sum.sightings > 0 ? 1
+                                                         : -1;
+        is_known_[sum.vertex] = static_cast<char>(is_measured || closes);
+      }
+    };
+    cpu_.for_each(0, volume_.size[2], fuse_layer, 1);
+  }
+
+  /// The distance to the tangent planes of the nearest points.
+  void fuse_points() {
+    const std::vector<char> is_near = vertices_near_points(volume_, scene_, 1);
+    const PointTree tree(scene_.points);
+    cpu_.for_each(0, std::ssize(is_near), [&](Index vertex) {
+      if (is_near[vertex] == 0) return;
+      const Eigen::Vector3f place = volume_.position(static_cast<int>(vertex));
+      const PointTree::Neighbors near = tree.nearest(place);
+      float total = 0;
+      float value = 0;
+      for (const auto& [squared_distance, i] : near) {
+        const float weight = std::pow(1.01F - squared_distance / near.back().first, 2.0F);
+        total += weight;
+        value += weight * scene_.normals[i].dot(place - scene_.points[i]);
+      }
+      volume_.values[vertex] =
+          std::clamp(value / (total * tuning::truncation * volume_.cell), -1.0F, 1.0F);
+      is_known_[vertex] = 1;
+    });
+  }
+
+  /// Ring by ring, an unknown value becomes the mean of its known neighbours.
+  void spread(int rings) {
+    const auto around = [&](int vertex, const auto& visit) {
+      for (const int stride : {1, volume_.size[0], volume_.size[0] * volume_.size[1]}) {
+        visit(vertex - stride);
+        visit(vertex + stride);
+      }
+    };
+    std::vector<char> is_reached = is_known_;
+    std::vector<int> next;
+    const auto reach = [&](int vertex) {
+      if (volume_.tetrahedra.is_inner(vertex) && std::exchange(is_reached[vertex], 1) == 0)
+        next.push_back(vertex);
+    };
+    for (int vertex = 0; vertex < std::ssize(is_known_); ++vertex)
+      if (is_known_[vertex] != 0 && volume_.tetrahedra.is_inner(vertex)) around(vertex, reach);
+    for (; rings > 0 && !next.empty(); --rings) {
+      const std::vector<int> ring = std::exchange(next, {});
+      for (const int vertex : ring) {
+        float sum = 0;
+        float count = 0;
+        around(vertex, reach);
+        // With diagonal neighbours too, or one wrong sign would run on along an axis.
+        for (int k = 0; k < 27; ++k) {
+          const int other = vertex + k % 3 - 1 +
+                            volume_.size[0] * (k / 3 % 3 - 1 + volume_.size[1] * (k / 9 - 1));
+          if (is_known_[other] == 0) continue;
+          sum += volume_.values[other];
+          ++count;
+        }
+        volume_.values[vertex] = sum / count;
+      }
+      for (const int vertex : ring) is_known_[vertex] = 1;
+    }
+  }
+
+  Volume& volume_;
+  const Scene& scene_;
+  const Cpu& cpu_;
+  std::vector<char> is_known_;
+};
+
+}  // namespace diffgrid::isosurface::detail

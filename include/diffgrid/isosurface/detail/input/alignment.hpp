@@ -1,0 +1,233 @@
+#pragma once
+
+// Refines all poses together by point-to-plane ICP between overlapping views.
+
+#include <Eigen/Geometry>
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "diffgrid/isosurface/detail/conjugate_gradients.hpp"
+#include "diffgrid/isosurface/detail/input/agreement.hpp"
+
+namespace diffgrid::isosurface::detail {
+
+/// The views are in a frame in which the scene's size is about 1. A prior holds the eyes and the
+/// directions near the given ones, each as firmly as the changes so far show it to deserve, and so
+/// decides where the scene as a whole lies.
+class Alignment {
+ public:
+  Alignment(std::vector<DepthView>& views, const std::vector<std::vector<Overlap>>& overlaps,
+            float noise, const Cpu& cpu)
+      : views_(views), noise_(noise), cpu_(cpu), patches_(views.size()), pairs_(views.size()) {
+    constexpr std::size_t most_partners = 10;
+    const int count = std::clamp(30'000 / static_cast<int>(views.size()), 100, 1500);
+    const auto prepare = [&](Index view) {
+      for (const Eigen::Array2i& pixel : random_pixels(views[view].depth, count, Random(view)))
+        add_patch(views[view], pixel, patches_[view]);
+      std::vector<int> partners;
+      for (const Overlap& overlap : overlaps[view])
+        if (overlap.agreed > Agreement::samples / 20.0) partners.push_back(overlap.view);
+      const std::size_t kept = std::min(partners.size(), most_partners);
+      for (std::size_t k = 0; k < kept; ++k)
+        pairs_[view].push_back({partners[k * partners.size() / kept]});
+    };
+    cpu.for_each(0, std::ssize(views), prepare, 1);
+    for (const DepthView& view : views) given_.push_back(view.camera);
+  }
+
+  /// The standard deviation of one view from the surface that all show; 0 if none overlap.
+  double measure() {
+    std::vector<std::vector<float>> distances(views_.size());
+    const auto match_all = [&](Index view) {
+      for (Pair& pair : pairs_[view]) match(view, pair, distances[view]);
+    };
+    cpu_.for_each(0, std::ssize(views_), match_all, 1);
+    std::vector<float> all;
+    for (const std::vector<float>& some : distances)
+      all.insert(all.end(), some.begin(), some.end());
+    matches_ = static_cast<double>(all.size());
+    if (matches_ < Agreement::samples) return 0;
+    spread_ = median_of(std::move(all)) / median_deviation;
+    return spread_ / std::sqrt(2.0);
+  }
+
+  /// Returns what measure() does. The poses stay unless that falls clearly.
+  double refine() {
+    constexpr int most_rounds = 15;
+    constexpr double exact = 2e-5;
+    const double start = measure();
+    double now = start;
+    for (int round = 0; round < most_rounds && now > exact; ++round) {
+      step();
+      const double before = std::exchange(now, measure());
+      if (now > (round >= 5 || now > tuning::worthwhile_alignment * start ? 0.995 : 1.1) * before)
+        break;
+    }
+    if (now > 0 && now < tuning::worthwhile_alignment * start) return now;
+    for (std::size_t view = 0; view < views_.size(); ++view) views_[view].set_camera(given_[view]);
+    return start;
+  }
+
+ private:
+  using Twist = Eigen::Matrix<double, 6, 1>;  ///< a turn about the origin, and then a shift
+  using Block = Eigen::Matrix<double, 6, 6>;
+
+  /// In its camera's frame.
+  struct Patch {
+    Eigen::Vector3d point;
+    Eigen::Vector3d normal;
+  };
+
+  /// The normal equations for a view's twist less its partner's.
+  struct Pair {
+    int partner = 0;
+    Block curvature = Block::Zero();
+    Twist slope = Twist::Zero();
+  };
+
+  /// A plane's inverse depth is linear in the picture. Nothing is added near a depth edge.
+  void add_patch(const DepthView& view, const Eigen::Array2i& at,
+                 std::vector<Patch>& patches) const {
+    constexpr int radius = 3;
+    const Camera& camera = view.camera;
+    const int stride = std::max(camera.width / 320, 1);
+    const float depth = view.depth(at[1], at[0]);
+    if (at.minCoeff() < radius * stride || at[0] + radius * stride >= camera.width ||
+        at[1] + radius * stride >= camera.height)
+      return;
+    Eigen::Vector3d moments = Eigen::Vector3d::Zero();
+    double squares = 0;
+    for (int y = -radius * stride; y <= radius * stride; y += stride) {
+      for (int x = -radius * stride; x <= radius * stride; x += stride) {
+        float other = view.depth(at[1] + y, at[0] + x);
+        if (std::isnan(other)) other = depth;
+        if (!(other > 0 && std::abs(other - depth) < 2 * stride * view.largest_step(depth, noise_)))
+          return;
+        moments += Eigen::Vector3d(x, y, 0) * (1 / other - 1 / depth);
+        squares += x * x;
+      }
+    }
+    const Eigen::Vector3d ray = camera.ray(at[0], at[1]);
+    Eigen::Vector3d away(moments.x() / squares * camera.fx, moments.y() / squares * camera.fy, 0);
+    away.z() = 1 / depth - away.dot(ray);
+    patches.push_back({ray * depth, -away.normalized()});
+  }
+
+  void match(Index view, Pair& pair, std::vector<float>& distances) const {
+    constexpr double least_facing = 0.3;
+    const Camera& camera = views_[view].camera;
+    const DepthView& partner = views_[pair.partner];
+    pair = {pair.partner};
+    for (const Patch& patch : patches_[view]) {
+      const Eigen::Vector3d point =
+          camera.rotation.transpose() * (patch.point - camera.translation);
+      const Eigen::Vector3d normal = camera.rotation.transpose() * patch.normal;
+      const Eigen::Vector3d to_eye = partner.eye.cast<double>() - point;
+      const auto at = partner.project(point.cast<float>());
+      if (!at || normal.dot(to_eye) < least_facing * to_eye.norm()) continue;
+      const DepthReading reading = partner.read(at->x(), at->y(), noise_);
+      const double gap = reading.depth / at->z() - 1;
+      if (!reading.is_exact || std::abs(gap) > tuning::loose_agreement) continue;
+      const double distance = gap * normal.dot(to_eye);
+      distances.push_back(static_cast<float>(std::abs(distance)));
+      const Eigen::Vector3d lever = point.cross(normal);
+      const Twist by_twist{lever[0], lever[1], lever[2], normal[0], normal[1], normal[2]};
+      const double weight = 1 / (1 + std::pow(distance / (2 * spread_), 2));  // Cauchy's
+      pair.curvature += (weight * by_twist).lazyProduct(by_twist.transpose());
+      pair.slope += weight * distance * by_twist;
+    }
+  }
+
+  /// By Gauss-Jordan, which needs no pivots on a positive definite matrix.
+  static Block inverse_of(Block matrix) {
+    for (int k = 0; k < 6; ++k) {
+      const double pivot = std::exchange(matrix(k, k), 1);
+      matrix.row(k) /= pivot;
+      for (int row = 0; row < 6; ++row)
+        if (row != k) matrix.row(row) -= std::exchange(matrix(row, k), 0) * matrix.row(k);
+    }
+    return matrix;
+  }
+
+  /// How far a view has turned, and then how far its eye has moved.
+  Twist change_of(std::size_t view) const {
+    const Eigen::Matrix3d turn = views_[view].camera.rotation.transpose() * given_[view].rotation;
+    const Eigen::Vector3d move = views_[view].camera.position() - given_[view].position();
+    return {(turn(2, 1) - turn(1, 2)) / 2,
+            (turn(0, 2) - turn(2, 0)) / 2,
+            (turn(1, 0) - turn(0, 1)) / 2,
+            move[0],
+            move[1],
+            move[2]};
+  }
+
+  void step() {
+    const std::size_t count = views_.size();
+    const double weight =
+        tuning::independent_pixels * static_cast<double>(count) / (matches_ * spread_ * spread_);
+    std::vector<Block> priors(count, Block::Zero());
+    std::vector<Twist> forces(count, Twist::Zero());
+    for (std::size_t view = 0; view < count; ++view) {
+      const Twist change = change_of(view);
+      for (int k = 0; k < 6; ++k) {
+        Twist by_twist = Twist::Unit(k);
+        if (k >= 3)
+          by_twist.head<3>() = views_[view].camera.position().cross(Eigen::Vector3d::Unit(k - 3));
+        const double firmness = 1 / (weight * (k < 3 ? turn_variance_ : eye_variance_));
+        priors[view] += (firmness * by_twist).lazyProduct(by_twist.transpose());
+        forces[view] -= firmness * change[k] * by_twist;
+      }
+    }
+    std::vector<Block> inverses = priors;
+    for (std::size_t view = 0; view < count; ++view) {
+      for (const Pair& pair : pairs_[view]) {
+        inverses[view] += pair.curvature;
+        inverses[pair.partner] += pair.curvature;
+        forces[view] -= pair.slope;
+        forces[pair.partner] += pair.slope;
+      }
+    }
+    for (Block& block : inverses) block = inverse_of(block);
+    const auto multiply = [&](const std::vector<Twist>& twists, std::vector<Twist>& product) {
+      for (std::size_t view = 0; view < count; ++view) {
+        product[view] += priors[view].lazyProduct(twists[view]);
+        for (const Pair& pair : pairs_[view]) {
+          const Twist pull = pair.curvature.lazyProduct(twists[view] - twists[pair.partner]);
+          product[view] += pull;
+          product[pair.partner] -= pull;
+        }
+      }
+    };
+    apply(conjugate_gradients(forces, inverses, 150, multiply));
+  }
+
+  void apply(const std::vector<Twist>& twists) {
+    turn_variance_ = eye_variance_ = spread_ * spread_ / tuning::independent_pixels;
+    for (std::size_t view = 0; view < views_.size(); ++view) {
+      Camera camera = views_[view].camera;
+      const Eigen::Vector3d turn = twists[view].head<3>();
+      const Eigen::Vector3d eye =
+          camera.position() + turn.cross(camera.position()) + twists[view].tail<3>();
+      camera.rotation *= Eigen::AngleAxisd(-turn.norm(), turn.normalized()).matrix();
+      camera.translation = -camera.rotation * eye;
+      views_[view].set_camera(camera);
+      const Twist squares = change_of(view).cwiseAbs2() / static_cast<double>(3 * views_.size());
+      turn_variance_ += squares.head<3>().sum();
+      eye_variance_ += squares.tail<3>().sum();
+    }
+  }
+
+  std::vector<DepthView>& views_;
+  float noise_;
+  const Cpu& cpu_;
+  std::vector<std::vector<Patch>> patches_;
+  std::vector<std::vector<Pair>> pairs_;
+  std::vector<Camera> given_;
+  double spread_ = tuning::loose_agreement;  ///< of the distances between two views
+  double matches_ = 0;
+  double turn_variance_ = 1e-4;
+  double eye_variance_ = 1e-4;
+};
+
+}  // namespace diffgrid::isosurface::detail

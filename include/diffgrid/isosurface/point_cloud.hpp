@@ -1,0 +1,12 @@
+#pragma once
+
+#include <Eigen/Core>
+
+namespace diffgrid::isosurface {
+
+struct PointCloud {
+  Eigen::MatrixXd points;     ///< points × 3
+  Eigen::MatrixXd normals{};  ///< optional, points × 3, outwards; a row of zeros is estimated
+};
+
+}  // namespace diffgrid::isosurface
