@@ -123,6 +123,38 @@ def atlas(bench: Bench) -> None:
     )
 
 
+def scans(bench: Bench) -> None:
+    if bench.tiny:
+        return
+    import peer_open3d as peer
+
+    ours, theirs = bench.out / "ours.ply", bench.out / "theirs.ply"
+    for folder in bench.data("scans/kitchen", None):
+        others = folder.with_name("kitchen-other-frames")
+        seconds = bench.run("iso", folder, "-o", ours)["seconds"]["total"]
+        their_seconds = apart(peer.fuse, folder, 0.02, theirs)
+        table(
+            "A kitchen from a Kinect, scored on other frames",
+            ["", "within 2 cm, %", "median, mm", "roughness, °", "faces", "s"],
+            [
+                ["diffgrid", *peer.explains(ours, others), seconds],
+                ["TSDF fusion, 2 cm", *peer.explains(theirs, others), their_seconds],
+            ],
+        )
+    mesh, cloud = bench.data("iso/fandisk.obj", "knot.obj")[0], bench.out / "cloud.ply"
+    peer.sample(mesh, 200_000, cloud)
+    seconds = bench.run("iso", cloud, "-o", ours)["seconds"]["total"]
+    their_seconds = apart(peer.poisson, cloud, theirs)
+    table(
+        f"{mesh.stem} from 200,000 points with normals",
+        ["", "Chamfer", "s"],
+        [
+            ["diffgrid", peer.chamfer(mesh, ours), seconds],
+            ["screened Poisson, depth 8", peer.chamfer(mesh, theirs), their_seconds],
+        ],
+    )
+
+
 def scaling(bench: Bench) -> None:
     found = kernels(bench, "384x256_1|64x64x64_1|1214|2500|decode/768")
     rows = (
@@ -149,7 +181,8 @@ def scaling(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (steps, deform, image, uv, atlas, scaling)}
+    parts = (steps, deform, image, uv, atlas, scans, scaling)
+    sections = {section.__name__: section for section in parts}
     harness = Bench(__doc__, list(sections))
     for chosen in harness.sections:
         sections[chosen](harness)

@@ -26,7 +26,22 @@ std::string array_bytes(const CompactImage& compact) {
   return support::npy_bytes({colors.height(), colors.width(), colors.channels() + 2}, values);
 }
 
-CompactImage parse_array(std::string_view bytes) {
+Image parse_values(std::string_view bytes) {
+  const support::Array array = support::parse_npy(bytes);
+  std::vector<Index> shape = array.shape;
+  if (shape.size() == 2) shape.push_back(1);
+  if (shape.size() != 3)
+    throw diffgrid::Error(
+        fmt::format("the shape is ({}), not (rows, columns) or (rows, columns, channels)",
+                    support::join(shape, ", ")));
+  diffgrid::image::require_within_limits(shape[1], shape[0], shape[2]);
+  Image values(static_cast<int>(shape[1]), static_cast<int>(shape[0]), static_cast<int>(shape[2]));
+  std::copy(array.values.begin(), array.values.end(), values.begin());
+  return values;
+}
+
+diffgrid::image::Stored parse_stored(std::string_view bytes) {
+  if (!holds_array(bytes)) return diffgrid::image::from_dgi(bytes);
   const support::Array array = support::parse_npy(bytes);
   const std::vector<Index>& shape = array.shape;
   if (shape.size() != 3 || shape[0] < 2 || shape[1] < 2 || shape[2] < 3)
@@ -46,7 +61,8 @@ CompactImage parse_array(std::string_view bytes) {
   }
   diffgrid::DifferentialGrid<2> grid({columns, rows});
   grid.set_positions(positions);
-  return {std::move(grid), std::move(colors), 2 * columns, 2 * rows};
+  const bool has_alpha = colors.channels() == 2 || colors.channels() == 4;
+  return {{std::move(grid), std::move(colors), 2 * columns, 2 * rows}, 8, has_alpha};
 }
 
 }  // namespace image_program

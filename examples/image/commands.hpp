@@ -1,8 +1,14 @@
 #pragma once
 
+#include "diffgrid/image/compact_image.hpp"
 #include "support/command_line.hpp"
 
 namespace image_program {
+
+inline const support::Choices<diffgrid::image::Fit> fits{
+    {"pixels", diffgrid::image::Fit::pixels},
+    {"continuous", diffgrid::image::Fit::continuous},
+    {"labels", diffgrid::image::Fit::labels}};
 
 void declare_encode(support::Command program);
 void declare_decode(support::Command program);

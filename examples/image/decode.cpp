@@ -2,12 +2,13 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <memory>
 #include <optional>
 #include <vector>
 
+#include "image/array_file.hpp"
 #include "image/commands.hpp"
-#include "image/restore.hpp"
 #include "support/files.hpp"
 #include "support/job.hpp"
 #include "support/npy.hpp"
@@ -23,6 +24,9 @@ struct DecodeFlags {
   std::string output;
   std::vector<int> size;
   std::vector<int> original_size;
+  std::string grid_from;
+  std::optional<image::Fit> fit;
+  bool array = false;
   std::optional<int> samples;
   std::uint64_t seed = 0;
   std::optional<int> threads;
@@ -41,28 +45,60 @@ std::vector<int> fitted_size(const DecodeFlags& flags, const image::CompactImage
   return {compact.width(), compact.height()};
 }
 
+/// `is_sized` tells whether the file knows the size of its picture.
+image::Stored read_compacted(const DecodeFlags& flags, bool& is_sized) {
+  image::Stored stored = support::parse_file(
+      flags.grid_from.empty() ? flags.input : flags.grid_from, [&](std::string_view bytes) {
+        is_sized = !holds_array(bytes);
+        return parse_stored(bytes);
+      });
+  if (flags.grid_from.empty()) return stored;
+  const image::CompactImage& source = stored.image;
+  return {{source.grid(), support::parse_file(flags.input, parse_values), source.width(),
+           source.height(), source.fit()}};
+}
+
+std::string png_of(image::Image picture, image::Stored stored) {
+  const auto [least, most] = std::minmax_element(picture.begin(), picture.end());
+  if (*least < -0.5F || *most > 1.5F)
+    throw diffgrid::Error(
+        fmt::format("the values run from {:g} to {:g}, and a PNG holds 0 to 1; write a .npy file",
+                    *least, *most));
+  stored.bits = std::min(stored.bits, 16);
+  round_as_original(picture, stored);
+  return support::png_bytes(picture, stored.bits, stored.color_space);
+}
+
 void decode(const DecodeFlags& flags) {
   if (flags.input.empty()) throw support::UsageError("name an input");
+  if (flags.array &&
+      (support::extension_of(flags.output) != ".npy" || flags.samples || !flags.size.empty()))
+    throw support::UsageError("--array needs -o FILE.npy, and takes no --size or --samples");
   support::check_output(flags.output, {".png", ".npy"});
-  support::require_distinct({flags.input, flags.output});
-  bool is_array = false;
-  const image::Stored stored = support::parse_file(flags.input, [&](std::string_view bytes) {
-    is_array = holds_array(bytes);
-    return parse_stored(bytes);
-  });
-  const std::vector<int> fitted = fitted_size(flags, stored.image, is_array);
+  for (const std::string& input : {flags.input, flags.grid_from})
+    support::require_distinct({input, flags.output});
+  bool is_sized = false;
+  image::Stored stored = read_compacted(flags, is_sized);
+  if (flags.array) {
+    support::write_file(flags.output, array_bytes(stored.image));
+    const image::Image& colors = stored.image.colors();
+    if (!flags.quiet)
+      fmt::print("Wrote {}: {}x{} vertices\n", support::plain_text(flags.output), colors.width(),
+                 colors.height());
+    return;
+  }
+  const std::vector<int> fitted = fitted_size(flags, stored.image, !is_sized);
   const std::vector<int>& size = flags.size.empty() ? fitted : flags.size;
   image::require_within_limits(size[0], size[1], stored.image.channels());
   const image::CompactImage compact(stored.image.grid(), stored.image.colors(), fitted[0],
-                                    fitted[1]);
+                                    fitted[1], flags.fit.value_or(stored.image.fit()));
   const diffgrid::Cpu cpu{flags.threads.value_or(0)};
   image::Image picture = flags.samples
                              ? resize(decode_by_sampling(compact, *flags.samples, flags.seed),
                                       size[0], size[1], image::Filter::bicubic, cpu)
                              : decode(compact, size[0], size[1], cpu);
-  if (support::extension_of(flags.output) == ".png") prepare_for_png(picture, stored);
   support::write_file(flags.output, support::extension_of(flags.output) == ".png"
-                                        ? support::png_bytes(picture, stored.bits)
+                                        ? png_of(std::move(picture), std::move(stored))
                                         : support::npy_bytes({size[1], size[0], picture.channels()},
                                                              {picture.begin(), picture.end()}));
   if (!flags.quiet)
@@ -82,6 +118,11 @@ void declare_decode(support::Command program) {
                "Pixels (default: the original's; for .npy, twice the grid)");
   command.size("--original-size", flags->original_size, 2, 2,
                "For .npy: the size that was encoded, to resize from");
+  command.flag("--array", flags->array, "Write the compacted array to a .npy file, not the pixels");
+  command.choice("--fit", flags->fit, fits, "For .npy: how it was encoded");
+  command.text("--grid-from", flags->grid_from, "FILE",
+               "Take the grid and size from this .dgi or .npy; the input is then a .npy of values "
+               "per vertex");
   command.number("--samples", flags->samples, 1, 4096,
                  "Average this many random samples per pixel, as the paper does");
   command.number("--seed", flags->seed, "Seed of those samples (default 0)");

@@ -1,16 +1,14 @@
+#include "diffgrid/image/encode.hpp"
+
 #include <fmt/format.h>
 
 #include <memory>
 #include <optional>
 #include <vector>
 
-#include "diffgrid/image/compact.hpp"
-#include "diffgrid/image/decode.hpp"
-#include "diffgrid/image/quality.hpp"
 #include "image/array_file.hpp"
 #include "image/commands.hpp"
 #include "image/plot.hpp"
-#include "image/restore.hpp"
 #include "support/backends.hpp"
 #include "support/files.hpp"
 #include "support/picture.hpp"
@@ -28,6 +26,10 @@ struct EncodeFlags : support::Job {
   std::optional<double> scale;
   std::vector<int> grid;
   std::optional<double> quality;
+  std::optional<double> psnr;
+  std::optional<int> bytes;
+  image::Fit fit = image::Fit::pixels;
+  std::string grid_from;
   std::optional<double> blur;
   bool no_gather = false;
 };
@@ -43,74 +45,141 @@ image::Settings settings_for(const EncodeFlags& flags) {
   settings.blur = flags.blur.value_or(settings.blur);
   if (flags.no_gather) settings.gather = false;
   settings.seed = flags.seed;
+  settings.fit = flags.fit;
   if (flags.steps) settings.pixel_budget = 0;
   flags.apply_to(settings.optimizer);
   return settings;
 }
 
-/// Rounds the grid, fits the colours to it again, and compresses both.
-std::string dgi_bytes(const EncodeFlags& flags, image::Stored stored, const image::Image& target) {
-  image::Precision precision = image::precision_for_quality(flags.quality.value_or(50));
+void check_storage_flags(const EncodeFlags& flags, bool is_array) {
+  const int ways =
+      int{flags.quality.has_value()} + int{flags.psnr.has_value()} + int{flags.bytes.has_value()};
+  if (ways > 1) throw support::UsageError("give one of --quality, --psnr and --bytes");
+  if (ways > 0 && is_array)
+    throw support::UsageError(
+        "--quality, --psnr and --bytes are for .dgi files; a .npy array is not rounded");
+  if (!flags.grid_from.empty() && (flags.scale || !flags.grid.empty()))
+    throw support::UsageError("--grid-from takes no --scale or --grid");
+}
+
+support::Picture parse_input(std::string_view bytes) {
+  return holds_array(bytes) ? support::Picture{parse_values(bytes), 32}
+                            : support::parse_picture(bytes);
+}
+
+/// The paper's result is stored as it is, with no second fit.
+std::string plainly_rounded(const image::Stored& stored, double quality) {
+  image::Precision precision = image::precision_for_quality(quality);
   // Positions matter by the pixel, and less so where a cell spans many.
-  const double cell_area = static_cast<double>(target.pixel_count()) /
+  const double cell_area = 1.0 * stored.image.width() * stored.image.height() /
                            static_cast<double>(stored.image.grid().vertex_count());
   precision.position_steps = static_cast<int>(
       std::ceil(precision.position_steps * std::pow(std::max(cell_area / 4, 1.0), 0.25) - 0.1));
-  if (stored.bits == 16) precision.color_steps *= 16;
-  stored.image = {image::rounded_grid(stored.image.grid(), precision), stored.image.colors(),
-                  target.width(), target.height()};
-  if (flags.preset != diffgrid::Preset::paper && target.pixel_count() < 4'000'000)
-    stored.image = image::refit_colors(stored.image, target, 16, flags.cpu());
+  if (stored.bits > 8) precision.color_steps *= 16;
   return image::to_dgi(stored, precision);
 }
 
-void encode(const EncodeFlags& flags) {
-  image::Settings settings = settings_for(flags);
-  const bool is_array = support::extension_of(flags.output) == ".npy";
-  if (is_array && flags.quality)
-    throw support::UsageError("--quality is for .dgi files; a .npy array is not rounded");
-  flags.check({".dgi", ".npy"});
-  const support::Picture picture = support::parse_file(flags.input, support::parse_picture);
-  const bool has_alpha = picture.image.channels() % 2 == 0;
-  image::Image filled = has_alpha ? picture.image : image::Image();
+template <class Backend>
+image::Encoded file_of(const EncodeFlags& flags, const image::Image& picture,
+                       const image::Encoding& encoding, bool is_array, const Backend& backend) {
+  std::optional<image::Stored> other;
+  if (!flags.grid_from.empty()) other = support::parse_file(flags.grid_from, parse_stored);
+  if (!is_array && other) return encode_on(other->image.grid(), picture, encoding, flags.cpu());
+  if (!is_array && (flags.preset != diffgrid::Preset::paper || flags.psnr || flags.bytes))
+    return encode(picture, encoding, backend);
+  image::Image filled = encoding.has_alpha ? picture : image::Image();
   image::fill_hidden_colors(filled);
-  const image::Image& target = has_alpha ? filled : picture.image;
+  const image::Image& target = encoding.has_alpha ? filled : picture;
+  if (other)
+    return {array_bytes(compact_on(other->image.grid(), target, flags.fit, flags.cpu())), {}};
+  const image::Result result = compact(target, encoding.settings, backend);
+  return {is_array ? array_bytes(result.image)
+                   : plainly_rounded(
+                         {result.image, encoding.bits, encoding.has_alpha, encoding.color_space},
+                         encoding.quality),
+          result.report};
+}
+
+/// What decode will read, given the size and the fit.
+image::Stored saved_image(const std::string& bytes, const support::Picture& picture,
+                          const image::Encoding& encoding) {
+  image::Stored saved = parse_stored(bytes);
+  if (!holds_array(bytes)) return saved;
+  return {{saved.image.grid(), saved.image.colors(), picture.image.width(), picture.image.height(),
+           encoding.settings.fit},
+          picture.bits == 32 ? 32 : 8,
+          encoding.has_alpha};
+}
+
+/// The figures beside the plain PSNR that this picture and fit call for.
+std::string add_own_figures(support::Figures& figures, image::Image picture,
+                            const image::Stored& saved, const image::Image& decoded,
+                            const diffgrid::Cpu& cpu) {
+  constexpr diffgrid::Index most_pixels_to_triple = 10'000'000;
+  std::string words;
+  if (saved.image.fit() == image::Fit::continuous &&
+      picture.pixel_count() <= most_pixels_to_triple) {
+    image::Image tripled =
+        resize(picture, 3 * picture.width(), 3 * picture.height(), image::Filter::lanczos, cpu);
+    image::Image drawn = decode(saved.image, tripled.width(), tripled.height(), cpu);
+    round_as_original(tripled, saved);
+    if (saved.has_alpha) round_as_original(drawn, saved);
+    const double between = image::psnr(tripled, drawn);
+    figures.emplace_back("between_psnr", between);
+    words += fmt::format(", {:.2f} dB between the pixels", between);
+  }
+  const double over_all = image::psnr(picture, decoded);
+  if (saved.has_alpha) image::clear_hidden_colors(picture, 1e-6F);
+  if (const double visible = image::psnr(picture, decoded); visible != over_all) {
+    figures.emplace_back("visible_psnr", visible);
+    words += fmt::format(", {:.2f} dB without the colours of transparent pixels", visible);
+  }
+  return words;
+}
+
+void encode(const EncodeFlags& flags) {
+  const bool is_array = support::extension_of(flags.output) == ".npy";
+  image::Encoding encoding{settings_for(flags), flags.quality.value_or(50), flags.psnr, flags.bytes,
+                           flags.scale || !flags.grid.empty()};
+  check_storage_flags(flags, is_array);
+  flags.check({".dgi", ".npy"});
+  support::require_distinct({flags.grid_from, flags.output, flags.plot, flags.report});
+  const support::Picture picture = support::parse_file(flags.input, parse_input);
+  encoding.bits = picture.bits;
+  encoding.has_alpha = picture.bits != 32 && picture.image.channels() % 2 == 0;
+  encoding.color_space = picture.color_space;
 
   const support::Stopwatch watch;
-  const image::Result result = support::optimize(
-      flags, settings.optimizer,
-      [&](const auto& backend) { return image::compact(target, settings, backend); });
+  const auto [bytes, report] =
+      support::optimize(flags, encoding.settings.optimizer, [&](const auto& backend) {
+        return file_of(flags, picture.image, encoding, is_array, backend);
+      });
   const double seconds = watch.seconds();
-  const std::string bytes = is_array
-                                ? array_bytes(result.image)
-                                : dgi_bytes(flags, {result.image, picture.bits, has_alpha}, target);
   support::write_file(flags.output, bytes);
 
-  // The figures are those of the saved file, as decode will write it.
-  const image::Stored saved =
-      is_array ? image::Stored{result.image, 8, has_alpha} : image::from_dgi(bytes);
+  const image::Stored saved = saved_image(bytes, picture, encoding);
   image::Image decoded = decode(saved.image, flags.cpu());
-  prepare_for_png(decoded, saved);
+  round_as_original(decoded, saved);
   const double psnr = image::psnr(picture.image, decoded);
   const double ms_ssim = image::ms_ssim(picture.image, decoded);
   const auto& grid = saved.image.grid().resolution();
   const std::size_t inverted = saved.image.grid().inverted_simplices().size();
+  support::Figures figures{{"psnr", psnr},          {"ms_ssim", ms_ssim},
+                           {"bytes", bytes.size()}, {"inverted", inverted},
+                           {"steps", report.steps}, {"resets", report.resets}};
+  const std::string others = add_own_figures(figures, picture.image, saved, decoded, flags.cpu());
   if (!flags.plot.empty()) write_plot(flags.plot, picture.image, saved.image, decoded, psnr);
   flags.finish(
       fmt::format(
-          "{}x{} pixels on a {}x{} grid: PSNR {:.2f} dB, MS-SSIM {:.4f}, {} bytes, {} inverted",
-          decoded.width(), decoded.height(), grid[0], grid[1], psnr, ms_ssim, bytes.size(),
+          "{}x{} pixels on a {}x{} grid: PSNR {:.2f} dB{}, MS-SSIM {:.4f}, {} bytes, {} inverted",
+          decoded.width(), decoded.height(), grid[0], grid[1], psnr, others, ms_ssim, bytes.size(),
           inverted),
-      {{"psnr", psnr},
-       {"ms_ssim", ms_ssim},
-       {"bytes", bytes.size()},
-       {"inverted", inverted},
-       {"steps", result.report.steps},
-       {"resets", result.report.resets}},
+      figures,
       {{"grid", grid},
-       {"vertices", support::name_of(settings.optimizer.vertices)},
-       {"blur", settings.blur}},
-      {{"optimize", seconds}}, result.report.stop);
+       {"fit", support::name_of(flags.fit, fits)},
+       {"vertices", support::name_of(encoding.settings.optimizer.vertices)},
+       {"blur", encoding.settings.blur}},
+      {{"optimize", seconds}}, report.stop);
 }
 
 }  // namespace
@@ -120,13 +189,20 @@ void declare_encode(support::Command program) {
       program.subcommand("encode", "Fits a deformed grid of colours to a picture.",
                          "diffgrid-image encode photo.png -o photo.dgi --plot photo-plot.png");
   const auto flags = std::make_shared<EncodeFlags>();
-  flags->declare(command, "A PNG or JPEG picture",
+  flags->declare(command, "A PNG or JPEG picture, or a .npy array of floats",
                  "The compacted image: .dgi, or .npy for the plain array");
   command.number("--scale", flags->scale, 1e-6, 1,
                  "Grid vertices per pixel along each axis (default 0.5)");
   command.size("--grid", flags->grid, 2, 2, "The grid's vertices, in place of --scale");
   command.number("--quality", flags->quality, 0, 100,
                  "Trades a .dgi file's size for quality (default 50)");
+  command.number("--psnr", flags->psnr, 1, 150, "The smallest .dgi file that reaches this many dB");
+  command.number("--bytes", flags->bytes, 1, 2'000'000'000,
+                 "The best .dgi file of at most this size");
+  command.choice("--fit", flags->fit, fits,
+                 "What is right: the pixel centres, every point, or classes that must not blend");
+  command.text("--grid-from", flags->grid_from, "FILE",
+               "Use the grid of this .dgi or .npy as it is");
   command.number("--blur", flags->blur, 0, 100,
                  "Blur of the target at the start, in cells (default 0; paper: 1)");
   command.flag("--no-gather", flags->no_gather, "Start from a uniform grid, as the paper does");

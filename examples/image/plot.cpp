@@ -34,7 +34,7 @@ void write_plot(const std::string& path, const Image& original,
     error.data()[i / original.channels()] +=
         std::abs(original.data()[i] - decoded.data()[i]) / static_cast<float>(original.channels());
   error = resize(error, width, height, diffgrid::image::Filter::bilinear);
-  Canvas errors(width, height);
+  Canvas errors(std::max(width, 360), height);
   for (int y = 0; y < height; ++y)
     for (int x = 0; x < width; ++x)
       errors.blend(x, y, support::heat(*error.pixel(x, y) * 255 / 24));
@@ -44,7 +44,7 @@ void write_plot(const std::string& path, const Image& original,
       {{"original", Canvas(resize(original, width, height))},
        {fmt::format("grid {}x{}", compact.colors().width(), compact.colors().height()), grid},
        {fmt::format("reconstruction, {:.2f} dB", psnr), Canvas(resize(decoded, width, height))},
-       {"error, 0 to 24/255", errors}},
+       {"error", support::with_heat_scale(errors, "levels of 255", 0, 24)}},
       original.width() >= original.height() ? 2 : 4);
 }
 

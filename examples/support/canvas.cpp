@@ -9,11 +9,6 @@
 #include "support/font.hpp"
 
 namespace support {
-namespace {
-
-constexpr int letter_width = 12;
-
-}  // namespace
 
 Color heat(double share) {
   constexpr std::array<Color, 5> stops{{{0.96F, 0.96F, 0.93F},
@@ -91,11 +86,24 @@ void Canvas::triangle(const std::array<Spot, 3>& corners, const Color& color) {
 }
 
 void Canvas::text(int x, int y, std::string_view words, const Color& color) {
-  for (const char letter : words) {
-    for (int row = 0; row < 14; ++row)
-      for (int column = 0; column < 10; ++column)
-        if (glyph_covers(letter, column / 2, row / 2)) blend(x + column, y + row, color);
-    x += letter_width;
+  constexpr double pen_radius = 0.75;
+  constexpr int line_height = 21;
+  const Lettering lettering = lettering_of(words);
+  for (int row = 0; row < line_height; ++row) {
+    for (int column = 0; column < lettering.width; ++column) {
+      double nearest = line_height;
+      for (const auto& [from, to] : lettering.segments) {
+        const Spot along{to.x - from.x, to.y - from.y};
+        const Spot offset{column + 0.5 - from.x, row + 0.5 - from.y};
+        if (std::abs(offset.x) > line_height) continue;
+        const double share = std::clamp((offset.x * along.x + offset.y * along.y) /
+                                            (along.x * along.x + along.y * along.y + 1e-9),
+                                        0.0, 1.0);
+        nearest =
+            std::min(nearest, std::hypot(offset.x - share * along.x, offset.y - share * along.y));
+      }
+      blend(x + column, y + row, color, std::clamp(pen_radius + 0.5 - nearest, 0.0, 1.0));
+    }
   }
 }
 
@@ -146,16 +154,16 @@ Canvas with_heat_scale(const Canvas& picture, std::string_view label, double low
   return canvas;
 }
 
-int text_width(std::string_view words) { return letter_width * static_cast<int>(words.size()); }
+int text_width(std::string_view words) { return static_cast<int>(lettering_of(words).width); }
 
 void write_plot(const std::string& path, const std::vector<Panel>& panels, int columns) {
   constexpr int gap = 12;
-  constexpr int title_height = 22;
+  constexpr int title_height = 24;
   const auto count = static_cast<int>(panels.size());
   int width = 0;
   std::vector<int> tops((count + columns - 1) / columns + 1, gap);  // of each row, then the bottom
   for (int i = 0; i < count; ++i) {
-    const int title_width = letter_width * static_cast<int>(panels[i].title.size());
+    const int title_width = text_width(panels[i].title);
     width = std::max(width, std::max(panels[i].canvas.width(), title_width) + gap);
     int& bottom = tops[i / columns + 1];
     bottom = std::max(bottom, tops[i / columns] + panels[i].canvas.height() + title_height + gap);

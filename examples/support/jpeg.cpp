@@ -69,6 +69,22 @@ int orientation_of(const jpeg_decompress_struct& jpeg) {
   return 1;
 }
 
+/// A profile is split over markers, each with its number and their count. Empty if one is missing.
+std::string icc_profile_of(const jpeg_decompress_struct& jpeg) {
+  constexpr std::string_view tag("ICC_PROFILE\0", 12);
+  std::map<unsigned char, std::string_view> parts;
+  std::size_t count = 0;
+  for (jpeg_saved_marker_ptr marker = jpeg.marker_list; marker != nullptr; marker = marker->next) {
+    const std::string_view data(reinterpret_cast<const char*>(marker->data), marker->data_length);
+    if (!data.starts_with(tag) || data.size() < tag.size() + 2) continue;
+    parts[marker->data[tag.size()]] = data.substr(tag.size() + 2);
+    count = marker->data[tag.size() + 1];
+  }
+  std::string profile;
+  for (const auto& [number, part] : parts) profile += part;
+  return parts.size() == count ? profile : "";
+}
+
 Image image_of(const std::vector<JSAMPLE>& samples, const jpeg_decompress_struct& jpeg) {
   const auto width = static_cast<int>(jpeg.output_width);
   const auto height = static_cast<int>(jpeg.output_height);
@@ -99,6 +115,7 @@ Picture parse_jpeg(std::string_view bytes) {
   file.guarded([&] {
     jpeg_mem_src(&jpeg, reinterpret_cast<const unsigned char*>(bytes.data()), bytes.size());
     jpeg_save_markers(&jpeg, JPEG_APP0 + 1, 0xFFFF);
+    jpeg_save_markers(&jpeg, JPEG_APP0 + 2, 0xFFFF);
     jpeg_read_header(&jpeg, TRUE);
   });
   diffgrid::image::require_within_limits(jpeg.image_width, jpeg.image_height, jpeg.num_components);
@@ -113,7 +130,11 @@ Picture parse_jpeg(std::string_view bytes) {
     JSAMPROW row = &samples[samples.size() - row_size];
     file.guarded([&] { jpeg_read_scanlines(&jpeg, &row, 1); });
   }
-  return {image_of(samples, jpeg), 8, orientation_of(jpeg)};
+  Picture picture{image_of(samples, jpeg), 8, orientation_of(jpeg)};
+  // A profile of inks says nothing about the RGB that they have become.
+  if (std::string profile = icc_profile_of(jpeg); !profile.empty() && jpeg.output_components != 4)
+    picture.color_space["iCCP"] = std::move(profile);
+  return picture;
 }
 
 }  // namespace support

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <string>
 #include <string_view>
 
@@ -12,8 +13,9 @@ using diffgrid::image::Image;
 /// Grey, grey and alpha, RGB or RGBA, with values in [0, 1] and alpha not premultiplied.
 struct Picture {
   Image image;
-  int bits = 8;         ///< per channel in the file: 8 or 16
-  int orientation = 1;  ///< as EXIF numbers it, 1 to 8; 1 is upright
+  int bits = 8;                                      ///< per channel in the file: 8 or 16
+  int orientation = 1;                               ///< as EXIF numbers it, 1 to 8; 1 is upright
+  std::map<std::string, std::string> color_space{};  ///< see diffgrid::image::ColorSpace
 };
 
 /// Tells PNG from JPEG by content. Palettes become RGB or RGBA, and CMYK becomes RGB. The rows are
@@ -28,7 +30,8 @@ Picture parse_picture(std::string_view bytes);
 int exif_orientation(std::string_view tiff);
 Picture upright(Picture picture);
 
-std::string png_bytes(const Image& image, int bits = 8);
+std::string png_bytes(const Image& image, int bits = 8,
+                      const std::map<std::string, std::string>& color_space = {});
 
 /// Rounds values as png_bytes() does.
 void round_to_bits(Image& image, int bits);

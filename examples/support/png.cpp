@@ -2,6 +2,7 @@
 #include <png.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <csetjmp>
 #include <cstring>
@@ -59,6 +60,44 @@ std::vector<png_bytep> row_pointers(std::vector<png_byte>& samples, std::size_t 
   return rows;
 }
 
+/// The chunks beside the ICC profile that say what colours mean. libpng passes them on unread.
+constexpr std::array<png_byte, 20> color_chunks{'c', 'I', 'C', 'P', 0, 's', 'R', 'G', 'B', 0,
+                                                'c', 'H', 'R', 'M', 0, 'g', 'A', 'M', 'A', 0};
+
+void keep_color_chunks(png_structp png) {
+  png_set_keep_unknown_chunks(png, PNG_HANDLE_CHUNK_ALWAYS, color_chunks.data(),
+                              color_chunks.size() / 5);
+  // Some widespread sRGB profiles are slightly wrong, which is no reason to drop them.
+  png_set_option(png, PNG_SKIP_sRGB_CHECK_PROFILE, PNG_OPTION_ON);
+  png_set_benign_errors(png, 1);
+}
+
+std::map<std::string, std::string> color_space_of(const PngSession& file) {
+  std::map<std::string, std::string> parts;
+  png_charp name = nullptr;
+  int compression = 0;
+  png_bytep profile = nullptr;
+  png_uint_32 size = 0;
+  if (png_get_iCCP(file.png, file.info, &name, &compression, &profile, &size) != 0)
+    parts["iCCP"].assign(profile, profile + size);
+  png_unknown_chunkp chunks = nullptr;
+  for (int i = png_get_unknown_chunks(file.png, file.info, &chunks) - 1; i >= 0; --i)
+    parts[{chunks[i].name, chunks[i].name + 4}].assign(chunks[i].data,
+                                                       chunks[i].data + chunks[i].size);
+  return parts;
+}
+
+void set_color_part(const PngSession& file, const std::string& name, const std::string& content) {
+  auto* data = reinterpret_cast<png_bytep>(const_cast<char*>(content.data()));
+  if (name == "iCCP")
+    return png_set_iCCP(file.png, file.info, "ICC profile", PNG_COMPRESSION_TYPE_BASE, data,
+                        static_cast<png_uint_32>(content.size()));
+  png_unknown_chunk chunk{{}, data, content.size(), PNG_HAVE_IHDR};
+  std::copy_n(name.begin(), std::min<std::size_t>(name.size(), 4), chunk.name);
+  if (png_handle_as_unknown(file.png, chunk.name) != 0)
+    png_set_unknown_chunks(file.png, file.info, &chunk, 1);
+}
+
 float top_level(int bits) { return bits == 16 ? 65535 : 255; }
 
 unsigned level_of(float value, int bits) {
@@ -77,7 +116,10 @@ Picture parse_png(std::string_view bytes) {
     std::memcpy(into, rest.data(), count);
     rest.remove_prefix(count);
   });
-  file.guarded([&] { png_read_info(file.png, file.info); });
+  file.guarded([&] {
+    keep_color_chunks(file.png);
+    png_read_info(file.png, file.info);
+  });
   const auto width = static_cast<int>(png_get_image_width(file.png, file.info));
   const auto height = static_cast<int>(png_get_image_height(file.png, file.info));
   diffgrid::image::require_within_limits(width, height, 4);
@@ -98,6 +140,7 @@ Picture parse_png(std::string_view bytes) {
   });
   Picture picture{Image(width, height, png_get_channels(file.png, file.info)),
                   png_get_bit_depth(file.png, file.info)};
+  picture.color_space = color_space_of(file);
 #if defined(PNG_eXIf_SUPPORTED)
   png_uint_32 exif_size = 0;
   png_bytep exif = nullptr;
@@ -113,7 +156,8 @@ Picture parse_png(std::string_view bytes) {
   return picture;
 }
 
-std::string png_bytes(const Image& image, int bits) {
+std::string png_bytes(const Image& image, int bits,
+                      const std::map<std::string, std::string>& color_space) {
   if (image.channels() > 4)
     throw Error(fmt::format("a PNG cannot hold {} channels; write a .npy file", image.channels()));
   std::vector<png_byte> samples;
@@ -136,6 +180,8 @@ std::string png_bytes(const Image& image, int bits) {
     png_set_compression_level(file.png, 3);
     png_set_IHDR(file.png, file.info, image.width(), image.height(), bits, type, PNG_INTERLACE_NONE,
                  PNG_COMPRESSION_TYPE_DEFAULT, PNG_FILTER_TYPE_DEFAULT);
+    keep_color_chunks(file.png);
+    for (const auto& [name, content] : color_space) set_color_part(file, name, content);
     png_set_rows(file.png, file.info, rows.data());
     png_write_png(file.png, file.info, PNG_TRANSFORM_IDENTITY, nullptr);
   });

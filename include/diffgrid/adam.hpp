@@ -73,9 +73,7 @@ class Adam {
         detail::adam_step(options_, ++steps_, rate, Backend::pointer(first_),
                           Backend::pointer(second_)),
         Backend::pointer(parameters), Backend::pointer(gradient)};
-    const Index whole_blocks = size_ - size_ % detail::block_size;
-    backend_.template for_each_batch<Scalar>({0, whole_blocks}, kernel);
-    backend_.for_each(whole_blocks, size_, kernel);
+    detail::for_each_value<Scalar>(backend_, {0, size_}, kernel);
   }
 
  private:

@@ -10,6 +10,7 @@
 #include "diffgrid/image/compact_image.hpp"
 #include "diffgrid/image/detail/cell_batches.hpp"
 #include "diffgrid/image/detail/planes.hpp"
+#include "diffgrid/image/detail/triangles.hpp"
 #include "diffgrid/image/filters.hpp"
 
 namespace diffgrid::image {
@@ -46,6 +47,16 @@ struct PaintCells {
   }
 };
 
+inline void paint_labels(const PixelGrid& grid, const Image& labels, Image& picture,
+                         const Cpu& cpu) {
+  for_each_triangle(grid, cpu, [&](const Triangle& triangle) {
+    triangle.for_each_pixel([&](Index x, Index y, const Vec<float, 3>& weights) {
+      std::copy_n(labels.pixel(prevailing_vertex(labels, triangle.vertices, weights), 0),
+                  labels.channels(), picture.pixel(x, y));
+    });
+  });
+}
+
 }  // namespace detail
 
 /// Sets each pixel of `picture`, of any size, to the value at its centre.
@@ -53,9 +64,9 @@ inline void rasterize(const CompactImage& compact, Image& picture, const Cpu& cp
   detail::require(picture.channels() == compact.channels(), "the picture needs ",
                   compact.channels(), " channels, not ", picture.channels());
   const Image& colors = compact.colors();
+  const detail::PixelGrid grid = detail::pixel_grid(compact.grid().positions(), colors, picture);
+  if (compact.fit() == Fit::labels) return detail::paint_labels(grid, colors, picture, cpu);
   const std::vector<float> planes = detail::to_planes(colors);
-  const detail::PixelGrid grid{compact.grid().positions().data(), colors.width(), colors.height(),
-                               picture.width(), picture.height()};
   detail::for_each_channel_group(colors.channels(), [&](auto count, int first) {
     const detail::PaintCells<decltype(count)::value> paint{
         grid,
@@ -73,11 +84,17 @@ inline Image decode(const CompactImage& compact, const Cpu& cpu = {}) {
   return picture;
 }
 
-/// The picture at another size. A fit says nothing about the space between the original's pixel
-/// centres, where rasterize() would show streaks, so this resizes the decode at the fitted size.
+/// The picture at another size. Labels and a continuous fit are drawn straight from the grid, and
+/// the latter is filtered where it shrinks. A fit to pixels says nothing about the space between
+/// their centres, where rasterize() would show streaks, so its decode is resized.
 inline Image decode(const CompactImage& compact, int width, int height, const Cpu& cpu = {}) {
   require_within_limits(width, height, compact.channels());
-  Image picture = decode(compact, cpu);
+  const auto drawn = [&](int wanted, int fitted) {
+    if (compact.fit() == Fit::labels) return wanted;
+    return compact.fit() == Fit::continuous ? std::max(wanted, fitted) : fitted;
+  };
+  Image picture(drawn(width, compact.width()), drawn(height, compact.height()), compact.channels());
+  rasterize(compact, picture, cpu);
   if (width == picture.width() && height == picture.height()) return picture;
   return resize(picture, width, height, Filter::bicubic, cpu);
 }
@@ -87,11 +104,12 @@ inline Image decode(const CompactImage& compact, int width, int height, const Cp
 inline Image decode_by_sampling(const CompactImage& compact, int samples = 32,
                                 std::uint64_t seed = 0) {
   detail::require(samples >= 1, "decoding needs at least 1 sample per pixel, not ", samples);
+  detail::require(compact.fit() != Fit::labels,
+                  "labels cannot be averaged; decode them without samples");
   Image picture = decode(compact);
   std::vector<float> counts(picture.pixel_count());
   const Image& colors = compact.colors();
-  const detail::PixelGrid grid{compact.grid().positions().data(), colors.width(), colors.height(),
-                               picture.width(), picture.height()};
+  const detail::PixelGrid grid = detail::pixel_grid(compact.grid().positions(), colors, picture);
   detail::Random random(seed);
   const auto splat = [&](Index a, Index b, Index c) {
     const auto u = grid.at<float>(b) - grid.at<float>(a);

@@ -68,7 +68,7 @@ Image filtered(const Image& source, int width, int height, double radius, const 
 
 }  // namespace detail
 
-enum class Filter { bilinear, bicubic };
+enum class Filter { bilinear, bicubic, lanczos };
 
 /// Resizes an image, averaging over the area of an output pixel when it shrinks.
 inline Image resize(const Image& source, int width, int height, Filter filter = Filter::bicubic,
@@ -78,6 +78,11 @@ inline Image resize(const Image& source, int width, int height, Filter filter = 
     x = std::abs(x);
     return x < 1 ? 1 + x * x * (1.5 * x - 2.5) : 2 + x * (x * (2.5 - 0.5 * x) - 4);
   };
+  const auto lanczos = [](double x) {
+    x *= std::numbers::pi;
+    return std::abs(x) < 1e-9 ? 1 : 3 * std::sin(x) * std::sin(x / 3) / (x * x);
+  };
+  if (filter == Filter::lanczos) return detail::filtered(source, width, height, 3, lanczos, cpu);
   return filter == Filter::bilinear ? detail::filtered(source, width, height, 1, tent, cpu)
                                     : detail::filtered(source, width, height, 2, catmull_rom, cpu);
 }

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstdint>
 
+#include "diffgrid/image/compact_image.hpp"
 #include "diffgrid/options.hpp"
 
 namespace diffgrid::image {
@@ -20,25 +21,32 @@ struct Settings {
   Loss loss = Loss::pixels;
   bool gather = true;  ///< starts from a grid that is denser at the detail, if vertices move freely
   double blur = 0;     ///< of the target at the start, in cells; gone after 40% of the steps
-  double color_rate = 0.04;  ///< as a share of the picture's range of values
+  double color_rate = 0.045;  ///< as a share of the picture's range of values
   std::uint64_t seed = 0;
   /// If positive, a large picture gets fewer steps: about this many pixels are visited in all.
-  double pixel_budget = 2e9;
+  double pixel_budget = 1e9;
   /// Steps, representation, guard and progress. Its schedule also drives the colours.
-  Options optimizer{.steps = 500,
-                    .schedule = {.hold = 0.35},
-                    .adam = {.beta1 = 0.35, .beta2 = 0.7},
-                    .barrier = {.strength = 0.035, .threshold = 0.13},
+  Options optimizer{.steps = 200,
+                    .vertices = Vertices::direct_all,
+                    .schedule = {.hold = 0.1},
+                    .adam = {.beta1 = 0.6, .beta2 = 0.5},
+                    .barrier = {.strength = 0.035, .threshold = 0.06},
                     .place_twice = true};
+  Fit fit = Fit::pixels;
+  /// The price of a bit of storage, as a share of the squared error per vertex. It keeps a vertex
+  /// in line with its neighbours unless leaving it pays. The default costs next to no quality.
+  double thrift = 0.015;
+  /// An error that is not worth storage, as a share of the picture's range of values.
+  double negligible_error = 0.7 / 255;
 };
 
 inline Settings settings(Preset preset) {
   Settings result;
   if (preset == Preset::fast) {
-    result.optimizer.steps = 100;
+    result.optimizer.steps = 60;
     result.pixel_budget = 5e8;
   } else if (preset == Preset::best) {
-    result.optimizer.steps = 2000;
+    result.optimizer.steps = 1000;
     result.pixel_budget = 1e10;
   } else if (preset == Preset::paper) {
     result.loss = Loss::samples;
@@ -59,20 +67,35 @@ namespace detail {
 
 using namespace diffgrid::detail;
 
-inline std::array<int, 2> grid_resolution(const Settings& settings, int width, int height) {
-  if (settings.grid != std::array{0, 0}) return settings.grid;
+inline std::array<int, 2> grid_resolution(const Settings& settings, const Image& picture) {
+  if (settings.grid != std::array{0, 0}) {
+    require_within_limits(settings.grid[0], settings.grid[1], picture.channels());
+    return settings.grid;
+  }
   require(settings.scale > 0 && settings.scale <= 1, "scale must be in (0, 1], not ",
           settings.scale);
   const auto along = [&](int pixels) {
     return std::max(2, static_cast<int>(std::lround(pixels * settings.scale)));
   };
-  return {along(width), along(height)};
+  return {along(picture.width()), along(picture.height())};
+}
+
+/// What prices are counted in: `error`, a sum of squares over `values`, with the negligible added.
+inline double error_per_vertex(const Settings& settings, double error, Index values, double spread,
+                               Index vertices) {
+  const double negligible = settings.negligible_error * spread;
+  return (error + negligible * negligible * static_cast<double>(values)) /
+         static_cast<double>(vertices);
 }
 
 inline Options optimizer_options(const Settings& settings, Index pixels) {
   require(settings.blur >= 0 && settings.blur <= 100, "blur must be from 0 to 100 cells, not ",
           settings.blur);
+  for (const double share : {settings.thrift, settings.negligible_error})
+    require(share >= 0 && share <= 100, "thrift and negligible_error must be from 0 to 100, not ",
+            share);
   Options options = settings.optimizer;
+  validate(options);
   if (!options.rate) options.rate = moves_directly(options.vertices) ? 0.2 : 0.7;
   if (settings.pixel_budget > 0)
     options.steps = static_cast<int>(std::min<double>(

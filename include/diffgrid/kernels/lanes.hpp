@@ -34,6 +34,14 @@ struct Range {
   Index end = 0;
 };
 
+/// Runs a kernel on any range: in batches as far as whole blocks go, and then value by value.
+template <class T, class Backend, class Kernel>
+void for_each_value(const Backend& backend, Range range, const Kernel& kernel) {
+  const Index rest = range.end - (range.end - range.begin) % block_size;
+  backend.template for_each_batch<T>({range.begin, rest}, kernel);
+  backend.for_each(rest, range.end, kernel);
+}
+
 /// A place in an array given by one index per lane. A plain Index means consecutive lanes.
 struct Gather {
   const int* indices;

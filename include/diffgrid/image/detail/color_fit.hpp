@@ -8,6 +8,7 @@
 #include "diffgrid/image/detail/cell_batches.hpp"
 #include "diffgrid/image/detail/pixel_loss.hpp"
 #include "diffgrid/image/detail/planes.hpp"
+#include "diffgrid/image/detail/smoothness.hpp"
 #include "diffgrid/image/filters.hpp"
 
 namespace diffgrid::image::detail {
@@ -19,9 +20,10 @@ struct SettleColors {
   float low;
   float high;
 
-  DIFFGRID_HOST_DEVICE void operator()(Index at) const {
-    colors[at] = clamped(colors[at], low, high);
-    gradient[at] = 0;
+  template <class L = float>
+  DIFFGRID_HOST_DEVICE void operator()(Index at, L /*lanes*/ = {}) const {
+    store(colors, at, clamped(load<L>(colors, at), L(low), L(high)));
+    store(gradient, at, L(0));
   }
 };
 
@@ -29,8 +31,7 @@ struct SettleColors {
 template <class Backend>
 class ColorFit {
  public:
-  /// The picture must outlive this object. Colours stay in [0, 1], or in the picture's range of
-  /// values where that is wider.
+  /// The picture must outlive this object.
   ColorFit(const Image& picture, const Image& colors, const Backend& backend)
       : backend_(backend),
         picture_(picture),
@@ -38,11 +39,9 @@ class ColorFit {
         channels_(picture.channels()),
         colors_(backend.upload(to_planes(colors))),
         gradient_(backend.template zeros<float>(colors.size())),
-        adam_(colors.size(), {.beta1 = 0.6, .beta2 = 0.8}, backend) {
-    const auto [low, high] = std::minmax_element(picture.begin(), picture.end());
-    range_ = *high - *low;
-    low_ = std::min(*low, 0.0F);
-    high_ = std::max(*high, 1.0F);
+        adam_(colors.size(), {.beta1 = 0.6, .beta2 = 0.8}, backend),
+        range_(picture),
+        smoothness_(colors.width(), colors.height(), backend) {
     aim_at(picture);
     settle();
   }
@@ -76,9 +75,32 @@ class ColorFit {
     return loss;
   }
 
+  /// Adds the gradient of what the positions and colours would cost to store, at `price` a bit.
+  void add_storage_cost(const float* positions, float* position_gradient, double price) {
+    const Index vertices = shape_.vertex_count();
+    const double pixels = 1.0 * shape_.width * shape_.height / static_cast<double>(vertices);
+    // About the steps to which a file rounds them.
+    constexpr double step_in_cells = 0.05;
+    const double color_step = 3 * std::sqrt(price / pixels);
+    for (int axis = 0; axis < 2; ++axis)
+      smoothness_.add_gradient({positions + axis * vertices}, {position_gradient + axis * vertices},
+                               price,
+                               2 * step_in_cells / (axis == 0 ? shape_.columns : shape_.rows));
+    // A channel is predicted from the one before it.
+    for (int channel = 0; channel < channels_; ++channel) {
+      const float* colors = Backend::pointer(colors_) + channel * vertices;
+      float* gradient = Backend::pointer(gradient_) + channel * vertices;
+      smoothness_.add_gradient({colors, channel > 0 ? colors - vertices : nullptr},
+                               {gradient, channel > 0 ? gradient - vertices : nullptr}, price,
+                               color_step);
+    }
+  }
+
+  const ColorRange& range() const { return range_; }
+
   /// One step of Adam on the gradient gathered since the last.
   void step(double rate) {
-    adam_.step(colors_, gradient_, rate * range_);
+    adam_.step(colors_, gradient_, rate * range_.spread);
     settle();
   }
 
@@ -101,9 +123,9 @@ class ColorFit {
   }
 
   void settle() {
-    backend_.for_each(
-        0, shape_.vertex_count() * channels_,
-        SettleColors{Backend::pointer(colors_), Backend::pointer(gradient_), low_, high_}, 8192);
+    for_each_value<float>(backend_, {0, shape_.vertex_count() * channels_},
+                          SettleColors{Backend::pointer(colors_), Backend::pointer(gradient_),
+                                       range_.low, range_.high});
   }
 
   Backend backend_;
@@ -115,11 +137,10 @@ class ColorFit {
   Array colors_;
   Array gradient_;
   Adam<float, Backend> adam_;
+  ColorRange range_;
+  Smoothness<Backend> smoothness_;
   Array target_copy_;
   const float* target_ = nullptr;
-  float range_ = 1;
-  float low_ = 0;
-  float high_ = 1;
 };
 
 }  // namespace diffgrid::image::detail

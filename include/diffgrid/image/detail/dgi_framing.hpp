@@ -7,8 +7,11 @@
 #include <bit>
 #include <cmath>
 #include <cstdint>
+#include <map>
 #include <string>
+
 #include <string_view>
+#include <utility>
 
 #include "diffgrid/image/detail/plane_coder.hpp"
 #include "diffgrid/image/image.hpp"
@@ -18,7 +21,7 @@ namespace diffgrid::image::detail {
 inline constexpr std::string_view dgi_magic =
     "\x89"
     "DGI";
-inline constexpr std::uint32_t dgi_version = 1;
+inline constexpr std::uint32_t dgi_version = 2;
 
 /// The little-endian 32-bit words after the magic.
 struct DgiHeader {
@@ -46,6 +49,36 @@ inline std::uint32_t word_at(std::string_view bytes, std::size_t at) {
   std::uint32_t word = 0;
   for (int i = 3; i >= 0; --i) word = word << 8U | static_cast<unsigned char>(bytes[at + i]);
   return word;
+}
+
+/// Named strings of bytes, with which the payload of version 2 begins.
+using Notes = std::map<std::string, std::string>;
+inline constexpr std::size_t note_name_size = 4;
+
+inline std::string notes_bytes(const Notes& notes) {
+  std::string bytes;
+  append_word(bytes, static_cast<std::uint32_t>(notes.size()));
+  for (const auto& [name, content] : notes) {
+    require(name.size() == note_name_size, "a colour space's part needs a name of 4 letters, not ",
+            name);
+    append_word(bytes += name, static_cast<std::uint32_t>(content.size()));
+    bytes += content;
+  }
+  return bytes;
+}
+
+/// Removes them from the payload.
+inline Notes take_notes(std::string_view& payload) {
+  const auto take = [&](std::size_t size) {
+    require(size <= payload.size(), "the file's notes run past its end; encode the picture again");
+    return std::exchange(payload, payload.substr(size)).substr(0, size);
+  };
+  Notes notes;
+  for (std::uint32_t count = word_at(take(4), 0); count > 0; --count) {
+    const std::string name(take(note_name_size));
+    notes[name] = take(word_at(take(4), 0));
+  }
+  return notes;
 }
 
 /// A displacement is stored with this added, which keeps it in the coder's range.
@@ -85,7 +118,8 @@ inline DgiHeader checked_header(std::string_view bytes) {
       header.position_steps >= 1 &&
       header.position_steps <= no_displacement / std::max(header.columns, header.rows) &&
       header.color_steps >= 1 && std::isfinite(header.high - header.low) &&
-      (header.bits == 8 || header.bits == 16) && header.has_alpha <= 1 &&
+      (header.bits == 8 || header.bits == 16 || (header.bits == 32 && header.version >= 2)) &&
+      header.has_alpha <= 1 &&
       Index{header.columns} * header.rows * (header.channels + 2) / 3200 <= header.payload_bytes;
   require(is_sound, "the file's header is inconsistent; encode the picture again");
   return header;

@@ -9,34 +9,12 @@
 #include <cmath>
 
 #include "diffgrid/detail/refinement.hpp"
-#include "diffgrid/image/filters.hpp"
+#include "diffgrid/image/detail/target.hpp"
 #include "diffgrid/solve.hpp"
 
 namespace diffgrid::image::detail {
 
 using namespace diffgrid::detail;
-
-/// Bilinear, at pixel coordinates that are clamped to the image; NaN counts as 0.
-inline float interpolate(const Image& image, float x, float y, int channel) {
-  x = x > 0 ? std::min(x, static_cast<float>(image.width() - 1)) : 0;
-  y = y > 0 ? std::min(y, static_cast<float>(image.height() - 1)) : 0;
-  const auto column = static_cast<int>(x);
-  const auto row = static_cast<int>(y);
-  const auto along_row = [&](int at) {
-    const float left = image.pixel(column, at)[channel];
-    const float right = image.pixel(std::min(column + 1, image.width() - 1), at)[channel];
-    return left + (right - left) * (x - static_cast<float>(column));
-  };
-  const float top = along_row(row);
-  return top +
-         (along_row(std::min(row + 1, image.height() - 1)) - top) * (y - static_cast<float>(row));
-}
-
-/// The same at a point of [-1, 1]², which is the whole image.
-inline float value_at(const Image& image, const Vec<float, 2>& point, int channel) {
-  return interpolate(image, (point[0] + 1) * static_cast<float>(image.width()) / 2 - 0.5F,
-                     (point[1] + 1) * static_cast<float>(image.height()) / 2 - 0.5F, channel);
-}
 
 /// Per pixel and axis, the squared change to the next pixel of the error that `small` leaves.
 inline Image lost_detail(const Image& picture, const Image& small, const Cpu& cpu) {
@@ -140,18 +118,25 @@ inline void gather(DifferentialGrid<2>& grid, const Image& attraction, const Cpu
   }
 }
 
-/// Moves a uniform grid, and samples its colours anew. `colors` is the picture at the grid's size.
-inline void gather_at_detail(DifferentialGrid<2>& grid, Image& colors, const Image& picture,
+/// Raises the attraction where a fit has left more error than elsewhere.
+inline void attract_to_error(Image& attraction, const Image& picture, const Image& decoded,
                              const Cpu& cpu) {
-  const Image attraction = attraction_of(picture, colors, cpu);
-  if (!std::all_of(attraction.begin(), attraction.end(), [](float x) { return std::isfinite(x); }))
-    return;
-  gather(grid, attraction, cpu);
-  const Image uniform = colors;
-  for (Index vertex = 0; vertex < grid.vertex_count(); ++vertex)
-    for (int channel = 0; channel < colors.channels(); ++channel)
-      colors.pixel(vertex, 0)[channel] =
-          value_at(uniform, rows_of(grid.positions()).get<float>(vertex), channel);
+  constexpr float power = 0.2F;
+  constexpr float floor = 0.1F;
+  constexpr double blur_in_cells = 2;
+  Image error(picture.width(), picture.height(), 1);
+  const auto columns_of = [](const Image& image) {
+    return Eigen::ArrayXXf::Map(image.data(), image.channels(), image.pixel_count());
+  };
+  Eigen::RowVectorXf::Map(error.data(), error.size()) =
+      (columns_of(picture) - columns_of(decoded)).square().colwise().sum();
+  error = blur(resize(error, attraction.width(), attraction.height(), Filter::bilinear, cpu),
+               blur_in_cells, cpu);
+  const auto errors = columns_of(error);
+  const Eigen::Array<float, 1, Eigen::Dynamic> factors =
+      (errors / errors.mean() + floor).pow(power);
+  if (factors.allFinite())
+    Eigen::Array2Xf::Map(attraction.data(), 2, attraction.pixel_count()).rowwise() *= factors;
 }
 
 }  // namespace diffgrid::image::detail

@@ -53,6 +53,12 @@ class PlaneCoder {
 
   /// Reads `plane` when encoding and fills it when decoding. It must outlive this object.
   void code(std::vector<int>& plane) {
+    code(plane, [&](Index here, int /*guess*/, IntegerModel& /*model*/) { return plane[here]; });
+  }
+
+  /// Encodes what choose(vertex, guess, the model of the error) returns, and puts it in `plane`.
+  template <class Choose>
+  void code(std::vector<int>& plane, const Choose& choose) {
     std::vector<IntegerModel> models(40);
     std::array<Predictor, 5> predictors{};
     std::vector<int> errors(plane.size());
@@ -66,7 +72,8 @@ class PlaneCoder {
         const int base = here == 0 ? 0 : base_of(plane, around);
         const auto guess = static_cast<int>(
             std::clamp<std::int64_t>(base + predictor.predict(inputs), 0, largest_level));
-        const int error = models[context].code(coder_, plane[here] - guess);
+        const int error =
+            models[context].code(coder_, choose(here, guess, models[context]) - guess);
         plane[here] = guess + error;
         if (plane[here] < 0 || plane[here] > largest_level)
           throw Error("a value is out of range; encode the picture again");

@@ -50,6 +50,21 @@ class PositionRounder {
 
   const Eigen::MatrixX2f& positions() const { return positions_; }
 
+  const PositionLattice& lattice() const { return lattice_; }
+
+  /// Puts a vertex of a valid grid at another level, unless that spoils a cell or the border.
+  bool try_move(Index vertex, int axis, int level) {
+    const std::array start{levels[0][vertex], levels[1][vertex]};
+    if (level == start[axis]) return true;
+    if (is_on_border(vertex, axis) || level <= 0 || level >= lattice_.end(axis)) return false;
+    std::array at = start;
+    at[axis] = level;
+    set(vertex, at);
+    if (fault(vertex) == 0) return true;
+    set(vertex, start);
+    return false;
+  }
+
   /// Moves the vertices of spoilt cells to nearby levels that spoil fewer. False if some remain.
   bool mend() {
     std::vector<Index> troubled;
@@ -72,6 +87,10 @@ class PositionRounder {
   }
 
  private:
+  bool is_on_border(Index vertex, int axis) const {
+    return lattice_.rest_level(vertex, axis) % lattice_.end(axis) == 0;
+  }
+
   void set(Index vertex, const std::array<int, 2>& at) {
     for (int axis = 0; axis < 2; ++axis)
       positions_(vertex, axis) = lattice_.coordinate(levels[axis][vertex] = at[axis], axis);
@@ -104,9 +123,7 @@ class PositionRounder {
   /// `restless` leaves the present place even for a worse one, to get out of a deadlock.
   void improve(Index vertex, int reach, bool restless) {
     const std::array start{levels[0][vertex], levels[1][vertex]};
-    const auto span = [&](int axis) {
-      return lattice_.rest_level(vertex, axis) % lattice_.end(axis) == 0 ? 0 : reach;
-    };
+    const auto span = [&](int axis) { return is_on_border(vertex, axis) ? 0 : reach; };
     std::array best = start;
     double least = restless ? largest<double> : fault(vertex);
     for (int dy = -span(1); dy <= span(1); ++dy) {

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <cmath>
 #include <cstdint>
 #include <cstdlib>
 #include <string>
@@ -86,6 +87,23 @@ class BitReader {
   Interval interval_;
   std::uint32_t window_ = 0;
   std::string_view rest_;
+};
+
+/// Adds up what a writer would spend, and changes no model. Only encoders' choices depend on it.
+struct BitCounter {
+  float bits = 0;
+
+  bool code(const BitModel& model, bool bit) {
+    constexpr int levels = 1024;
+    static const auto costs = [] {
+      std::array<float, levels> table{};
+      for (int i = 0; i < levels; ++i)
+        table[i] = -std::log2((static_cast<float>(i) + 0.5F) / levels);
+      return table;
+    }();
+    bits += costs[(bit ? model.chance : (1 << 16) - model.chance) / ((1 << 16) / levels)];
+    return bit;
+  }
 };
 
 /// An integer as its bit length in unary, its sign, and the bits below its leading one.

@@ -1,0 +1,95 @@
+#pragma once
+
+// What values on a grid cost to store: about ½ log₂(1 + (e / step)²) bits each, where e is how far
+// one lies from the mean of its four neighbours. Under this term a value leaves that mean only
+// where the picture gains by it, and a large departure costs hardly more than a moderate one.
+
+#include <cmath>
+#include <numbers>
+#include <vector>
+
+#include "diffgrid/kernels/vec.hpp"
+
+namespace diffgrid::image::detail {
+
+using namespace diffgrid::detail;
+
+/// A plane of values, less another if there is one.
+template <class T>
+struct Difference {
+  T* plus;
+  T* minus = nullptr;
+};
+
+template <class L>
+DIFFGRID_HOST_DEVICE L departure(const float* values, Index at, int columns) {
+  const auto of = [&](Index offset) { return load<L>(values, at + offset); };
+  return of(0) - (of(-1) + of(1) + of(-columns) + of(columns)) * L(0.25F);
+}
+
+/// The derivative of weight × ½ ln(step² + e²) by e, and zero on the border.
+struct DepartureSlopes {
+  Difference<const float> values;
+  const float* is_inner;
+  float* slopes;
+  int columns;
+  float weight;
+  float step;
+
+  template <class L = float>
+  DIFFGRID_HOST_DEVICE void operator()(Index at, L /*lanes*/ = {}) const {
+    L e = departure<L>(values.plus, at, columns);
+    if (values.minus != nullptr) e = e - departure<L>(values.minus, at, columns);
+    store(slopes, at, load<L>(is_inner, at) * L(weight) * e / (L(step * step) + e * e));
+  }
+};
+
+/// The stencil is its own transpose.
+struct AddDepartures {
+  const float* slopes;
+  Difference<float> gradient;
+  int columns;
+
+  template <class L = float>
+  DIFFGRID_HOST_DEVICE void operator()(Index at, L /*lanes*/ = {}) const {
+    const L slope = departure<L>(slopes, at, columns);
+    store(gradient.plus, at, load<L>(gradient.plus, at) + slope);
+    if (gradient.minus != nullptr) store(gradient.minus, at, load<L>(gradient.minus, at) - slope);
+  }
+};
+
+template <class Backend>
+class Smoothness {
+ public:
+  Smoothness(int columns, int rows, const Backend& backend)
+      : backend_(backend),
+        columns_(columns),
+        count_(Index{columns} * rows),
+        slopes_(backend.template zeros<float>(count_ + Index{2} * columns)) {
+    std::vector<float> is_inner(count_);
+    for (Index at = columns; at < count_ - columns; ++at)
+      is_inner[at] = (at + 1) % columns > 1 ? 1 : 0;
+    is_inner_ = backend.upload(is_inner);
+  }
+
+  /// `price` is that of a bit.
+  void add_gradient(Difference<const float> values, Difference<float> gradient, double price,
+                    double step) {
+    const double weight = price / std::numbers::ln2;
+    if (!std::isnormal(static_cast<float>(step * step)) || weight == 0) return;
+    float* slopes = Backend::pointer(slopes_) + columns_;
+    for_each_value<float>(backend_, {columns_, count_ - columns_},
+                          DepartureSlopes{values, Backend::pointer(is_inner_), slopes, columns_,
+                                          static_cast<float>(weight), static_cast<float>(step)});
+    for_each_value<float>(backend_, {0, count_}, AddDepartures{slopes, gradient, columns_});
+  }
+
+ private:
+  Backend backend_;
+  int columns_;
+  Index count_;
+  typename Backend::template Array<float> slopes_;  ///< with a row of zeros at each end
+  typename Backend::template Array<float> is_inner_;
+};
+
+}  // namespace diffgrid::image::detail
