@@ -27,7 +27,14 @@ def fuse(folder: Path, voxel: float, output: Path) -> float:
         ("tsdf", "weight"), (o3d.core.float32,) * 2, (1, 1), voxel, 16, 5000
     )
     for depth, extrinsics in frames_in(folder):
-        view = (o3d.t.geometry.Image(depth), intrinsics, o3d.core.Tensor(extrinsics), 1e3, 10.0, 4.0)
+        view = (
+            o3d.t.geometry.Image(depth),
+            intrinsics,
+            o3d.core.Tensor(extrinsics),
+            1e3,
+            10.0,
+            4.0,
+        )
         grid.integrate(grid.compute_unique_block_coordinates(*view), *view)
     mesh = grid.extract_triangle_mesh(0.5).to_legacy()
     seconds = time.perf_counter() - start
@@ -44,7 +51,9 @@ def explains(mesh_path: Path, folder: Path) -> list[float]:
     intrinsics[:2, 2] += 0.5  # Open3D casts its rays through (x + 0.5, y + 0.5).
     errors, cosines = [], []
     for depth, extrinsics in frames_in(folder):
-        hits = scene.cast_rays(scene.create_rays_pinhole(intrinsics, extrinsics, *depth.shape[::-1]))
+        hits = scene.cast_rays(
+            scene.create_rays_pinhole(intrinsics, extrinsics, *depth.shape[::-1])
+        )
         z, normals = 1000 * hits["t_hit"].numpy(), hits["primitive_normals"].numpy()
         errors.append(np.abs(z - depth)[depth > 0])
         both = np.isfinite(z[:, 16:] + z[:, :-16])

@@ -9,6 +9,7 @@ TEST_CASE("Image compaction on the device agrees with the CPU") {
   for (const Preset preset : {Preset::fast, Preset::paper}) {
     image::Settings settings = image::settings(preset);
     settings.optimizer.steps = 100;
+    if (preset == Preset::fast) settings.fit = image::Fit::continuous;
     const Report on_host = compact(picture, settings).report;
     const Report on_device = compact(picture, settings, Cuda{}).report;
     CHECK_NEAR(on_device.initial_loss / on_host.initial_loss, 1, 1e-4);

@@ -81,6 +81,65 @@ TEST_CASE("Both image losses match finite differences") {
   check_loss_gradient(image::detail::SampledLoss{detail::Random(1), 6}, 0.1);
 }
 
+TEST_CASE("The cost of storage matches finite differences") {
+  const image::CompactImage start = scrambled(13, 7, 2);
+  std::vector<float> values = image::detail::to_planes(start.colors());
+  const auto bits = [&] {
+    const auto of = [&](int at) { return double{values[at]} - values[91 + at]; };
+    double sum = 0;
+    for (int at = 13; at < 78; ++at)
+      if (at % 13 != 0 && at % 13 != 12)
+        sum +=
+            std::log2(
+                1 +
+                std::pow((of(at) - (of(at - 1) + of(at + 1) + of(at - 13) + of(at + 13)) / 4) / 0.3,
+                         2)) /
+            2;
+    return sum;
+  };
+  std::vector<float> gradient(values.size());
+  image::detail::Smoothness(13, 7, Cpu{})
+      .add_gradient({values.data(), &values[91]}, {gradient.data(), &gradient[91]}, 1, 0.3);
+  for (std::size_t at = 0; at < values.size(); ++at) {
+    values[at] += 1e-3F;
+    const double above = bits();
+    values[at] -= 2e-3F;
+    REQUIRE(std::abs(gradient[at] - (above - bits()) / 2e-3) < 0.02);
+    values[at] += 1e-3F;
+  }
+}
+
+TEST_CASE("The quantiser's models predict the error of a change") {
+  const image::CompactImage start = scrambled(11, 4, 3);
+  const Image picture = image::blur(make_picture(45, 31, 3), 2);
+  Eigen::MatrixX2f positions = start.grid().positions();
+  Image colors = start.colors();
+  const auto grid = image::detail::pixel_grid(positions, colors, picture);
+  const auto error = [&] { return color_model(grid, colors, picture, Cpu{}).error; };
+  CHECK_NEAR(-10 * std::log10(error() / 45 / 31 / 3), psnr(decode(start), picture), 1e-3);
+  for (const int vertex : {12, 20, 31}) {
+    auto model = color_model(grid, colors, picture, Cpu{});
+    colors.pixel(vertex, 0)[1] += 0.5F;
+    CHECK_NEAR(error() - model.error, model.pulls[44 + vertex] + model.couplings.own(vertex) / 4,
+               1e-3);
+    model.couplings.spread(vertex, 0.5F, &model.pulls[44]);
+    CHECK_NEAR(model.pulls[45 + vertex],
+               color_model(grid, colors, picture, Cpu{}).pulls[45 + vertex], 1e-3);
+    const double pull = position_model(grid, 0, colors, picture, 0, Cpu{}).pulls[vertex];
+    positions(vertex, 0) += 2e-4F;
+    const double above = error();
+    positions(vertex, 0) -= 4e-4F;
+    CHECK_NEAR((above - error()) / (4e-4 * 22.5), 2 * pull, 0.03);
+  }
+}
+
+TEST_CASE("A thin line across a flat picture keeps its vertices") {
+  Image picture = make_picture(96, 96, 1);
+  std::fill_n(picture.data(), 96 * 60, 1.0F);
+  std::fill_n(picture.data(), 96, 0.0F);
+  CHECK(psnr(decode(compact(picture).image), picture) > 45);
+}
+
 TEST_CASE("A deforming grid beats a static one, for any channels and range of values") {
   for (const int channels : {1, 3, 5}) {
     Image picture = make_picture(49, 37, channels);

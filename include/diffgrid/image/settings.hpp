@@ -26,7 +26,7 @@ struct Settings {
   /// If positive, a large picture gets fewer steps: about this many pixels are visited in all.
   double pixel_budget = 1e9;
   /// Steps, representation, guard and progress. Its schedule also drives the colours.
-  Options optimizer{.steps = 200,
+  Options optimizer{.steps = 240,
                     .vertices = Vertices::direct_all,
                     .schedule = {.hold = 0.1},
                     .adam = {.beta1 = 0.6, .beta2 = 0.5},
@@ -36,6 +36,7 @@ struct Settings {
   /// The price of a bit of storage, as a share of the squared error per vertex. It keeps a vertex
   /// in line with its neighbours unless leaving it pays. The default costs next to no quality.
   double thrift = 0.015;
+  double smoothing = 0.24;  ///< a continuous fit's further thrift with positions
   /// An error that is not worth storage, as a share of the picture's range of values.
   double negligible_error = 0.7 / 255;
 };
@@ -91,9 +92,9 @@ inline double error_per_vertex(const Settings& settings, double error, Index val
 inline Options optimizer_options(const Settings& settings, Index pixels) {
   require(settings.blur >= 0 && settings.blur <= 100, "blur must be from 0 to 100 cells, not ",
           settings.blur);
-  for (const double share : {settings.thrift, settings.negligible_error})
-    require(share >= 0 && share <= 100, "thrift and negligible_error must be from 0 to 100, not ",
-            share);
+  for (const double share : {settings.thrift, settings.smoothing, settings.negligible_error})
+    require(share >= 0 && share <= 100,
+            "thrift, smoothing and negligible_error must be from 0 to 100, not ", share);
   Options options = settings.optimizer;
   validate(options);
   if (!options.rate) options.rate = moves_directly(options.vertices) ? 0.2 : 0.7;

@@ -75,24 +75,28 @@ class ColorFit {
     return loss;
   }
 
-  /// Adds the gradient of what the positions and colours would cost to store, at `price` a bit.
-  void add_storage_cost(const float* positions, float* position_gradient, double price) {
+  /// Adds the gradient of what the positions would cost to store, at `price` a bit and in steps of
+  /// `step` cells.
+  void add_position_cost(const float* positions, float* position_gradient, double price,
+                         double step) {
     const Index vertices = shape_.vertex_count();
-    const double pixels = 1.0 * shape_.width * shape_.height / static_cast<double>(vertices);
-    // About the steps to which a file rounds them.
-    constexpr double step_in_cells = 0.05;
-    const double color_step = 3 * std::sqrt(price / pixels);
     for (int axis = 0; axis < 2; ++axis)
       smoothness_.add_gradient({positions + axis * vertices}, {position_gradient + axis * vertices},
-                               price,
-                               2 * step_in_cells / (axis == 0 ? shape_.columns : shape_.rows));
-    // A channel is predicted from the one before it.
+                               price, 2 * step / (axis == 0 ? shape_.columns : shape_.rows));
+  }
+
+  /// The same for the colours, each channel of which is predicted from the one before it.
+  void add_color_cost(double price) {
+    const Index vertices = shape_.vertex_count();
+    // About the step to which a file rounds them at this price.
+    const double step =
+        3 * std::sqrt(price * static_cast<double>(vertices) / shape_.width / shape_.height);
     for (int channel = 0; channel < channels_; ++channel) {
       const float* colors = Backend::pointer(colors_) + channel * vertices;
       float* gradient = Backend::pointer(gradient_) + channel * vertices;
       smoothness_.add_gradient({colors, channel > 0 ? colors - vertices : nullptr},
                                {gradient, channel > 0 ? gradient - vertices : nullptr}, price,
-                               color_step);
+                               step);
     }
   }
 

@@ -42,6 +42,10 @@ class Fitting {
   Report report;
 
  private:
+  // In cells. A vertex that is out of line by less is drawn back as by a spring.
+  static constexpr double stored_step = 0.05;
+  static constexpr double smooth_step = 0.2;
+
   int steps_left() const { return options_.steps - static_cast<int>(report.steps); }
 
   /// The detail that resizing loses is a first guess of where vertices are needed, and the error
@@ -64,8 +68,10 @@ class Fitting {
   }
 
   void gather_at(const Image& attraction) {
+    // The fit does as well as the springs on a fine grid, and a huge one would take much memory.
+    const Index finest_gathered = std::clamp<Index>(grid_.vertex_count() / 2, 50'000, 1'500'000);
     grid_ = DifferentialGrid<2>(grid_.resolution());
-    gather(grid_, attraction, backend_.host());
+    gather(grid_, attraction, finest_gathered, backend_.host());
     colors_ = colors_at(grid_, picture_, backend_.host());
   }
 
@@ -78,16 +84,19 @@ class Fitting {
     ColorFit<Backend> fit(target, std::exchange(colors_, {}), backend_);
     const double cell = cell_size(target, grid_.vertex_count());
     SampledLoss sampled{Random(0), std::clamp(static_cast<int>(cell + 0.5), 2, 16)};
+    const bool is_continuous = settings_.fit == Fit::continuous;
     const auto energy = [&](const auto& positions, auto& gradient) {
       const float* at = Backend::pointer(positions);
       if (settings_.loss == Loss::samples)
         return fit.evaluate(sampled, at, Backend::pointer(gradient));
       const double error = fit.evaluate(PixelLoss{}, at, Backend::pointer(gradient));
 
-      fit.add_storage_cost(
-          at, Backend::pointer(gradient),
-          settings_.thrift * error_per_vertex(settings_, error, target.size(), fit.range().spread,
-                                              grid_.vertex_count()));
+      const double unit = error_per_vertex(settings_, error, target.size(), fit.range().spread,
+                                           grid_.vertex_count());
+      fit.add_position_cost(at, Backend::pointer(gradient),
+                            unit * (settings_.thrift + (is_continuous ? settings_.smoothing : 0)),
+                            is_continuous ? smooth_step : stored_step);
+      fit.add_color_cost(unit * settings_.thrift);
       return error;
     };
 

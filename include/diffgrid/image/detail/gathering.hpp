@@ -85,26 +85,33 @@ inline void weigh_edges(const DifferentialGrid<2>& grid, const Image& attraction
     if (to >= grid.vertex_count()) return;
     const auto here = positions.get<float>(edge / 2);
     const auto step = positions.get<float>(to) - here;
-    const auto middle = here + step * 0.5F;
     const auto shares = scaled(scaled(step, cells), scaled(step, cells));
-    stiffness[edge] = (value_at(attraction, middle, 0) * shares[0] +
-                       value_at(attraction, middle, 1) * shares[1]) /
-                      (shares[0] + shares[1]);
+    // A long edge is sampled once per cell at rest, so that it cannot step over a thin feature.
+    const int samples = 1 + static_cast<int>(std::sqrt(shares[0] + shares[1]));
+    float sum = 0;
+    for (int k = 0; k < samples; ++k) {
+      const auto at = here + step * ((static_cast<float>(k) + 0.5F) / static_cast<float>(samples));
+      sum += value_at(attraction, at, 0) * shares[0] + value_at(attraction, at, 1) * shares[1];
+    }
+    stiffness[edge] = sum / (static_cast<float>(samples) * (shares[0] + shares[1]));
   });
 }
 
 /// Brings a uniform grid to rest under springs that are stiff where the attraction is. They are
-/// weighed anew as the grid moves, and most of that is done on coarser grids.
-inline void gather(DifferentialGrid<2>& grid, const Image& attraction, const Cpu& cpu) {
+/// weighed anew as the grid moves, and most of that is done on coarser grids. One of more than
+/// `most_vertices` only follows.
+inline void gather(DifferentialGrid<2>& grid, const Image& attraction, Index most_vertices,
+                   const Cpu& cpu) {
   // The energy is quadratic, and the preconditioner nearly exact.
   constexpr int steps_per_round = 2;
-  constexpr Index vertex_budget = 50'000;     // for the rounds on one grid
-  constexpr Index most_vertices = 1'500'000;  // a larger grid only follows, to save memory
+  constexpr Index vertex_budget = 50'000;  // for the rounds on one grid
+
   const auto [columns, rows] = grid.resolution();
   if (std::max(columns, rows) < 6) return;
   {
     DifferentialGrid<2> coarse = coarser(grid);
-    gather(coarse, resize(attraction, columns / 2 + 1, rows / 2 + 1, Filter::bilinear, cpu), cpu);
+    gather(coarse, resize(attraction, columns / 2 + 1, rows / 2 + 1, Filter::bilinear, cpu),
+           most_vertices, cpu);
     follow(grid, coarse, cpu);
   }
   if (grid.vertex_count() > most_vertices) return;
@@ -122,7 +129,7 @@ inline void gather(DifferentialGrid<2>& grid, const Image& attraction, const Cpu
 inline void attract_to_error(Image& attraction, const Image& picture, const Image& decoded,
                              const Cpu& cpu) {
   constexpr float power = 0.2F;
-  constexpr float floor = 0.1F;
+  constexpr float floor = 0.3F;
   constexpr double blur_in_cells = 2;
   Image error(picture.width(), picture.height(), 1);
   const auto columns_of = [](const Image& image) {

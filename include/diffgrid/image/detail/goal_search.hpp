@@ -56,7 +56,7 @@ class GoalSearch {
   Encoded run(const Fitter& fit) {
     Settings settings = encoder_.settings();
     settings.thrift = std::max(settings.thrift, balanced_thrift);
-    if (goal_.keeps_resolution) return run_on(fit(settings), false);
+    if (goal_.keeps_resolution) return run_at_size(fit, settings);
     const Image& picture = encoder_.target();
     const auto pixels = static_cast<double>(picture.pixel_count());
     // In ln(vertices per pixel).
@@ -107,6 +107,17 @@ class GoalSearch {
       0.05;  ///< at which a bit gains as much as on a new vertex
   static constexpr int pilot_steps = 30;
 
+  /// Where rounding has to be coarse, a second fit that counts the bits as dearly does better.
+  Encoded run_at_size(const Fitter& fit, Settings settings) {
+    for (int round = 0; round < 2 && last_stop_ != StopReason::cancelled; ++round) {
+      const Result result = fit(settings);
+      const double fineness = close_gap(result, attempt(result, 1, false), false);
+      if (fineness > 0.5 && fineness < 2) break;
+      settings.thrift = std::min(settings.thrift / std::pow(fineness, 1.5), 1.0);
+    }
+    return finish();
+  }
+
   /// Keeps the best file that meets the goal. Returns by how much this one is finer than the goal,
   /// in units that rise by about 1 for e times the vertices.
   double attempt(const Result& result, double fineness, bool keeps_grid) {
@@ -127,8 +138,8 @@ class GoalSearch {
                : std::log(static_cast<double>(size) / static_cast<double>(goal_.bytes.value_or(1)));
   }
 
-  /// `surplus` is that of a fineness of 1.
-  void close_gap(const Result& result, double surplus, bool keeps_grid) {
+  /// `surplus` is that of a fineness of 1. Returns the last fineness.
+  double close_gap(const Result& result, double surplus, bool keeps_grid) {
     constexpr double tolerance = 0.004;
     const double aim = goal_.psnr ? tolerance : -tolerance;
     Secant log_fineness(0, -6, 4, 0.3);
@@ -136,9 +147,10 @@ class GoalSearch {
       // The late rounds only have to get to the right side.
       if ((round >= 4 && best_ && surplus * aim > 0) ||
           !log_fineness.step(surplus - aim * std::exp2(std::max(round - 3, 0))))
-        return;
+        break;
       surplus = attempt(result, std::exp(log_fineness.x), keeps_grid);
     }
+    return std::exp(log_fineness.x);
   }
 
   Encoded finish() {
