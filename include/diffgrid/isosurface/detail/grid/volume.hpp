@@ -41,10 +41,13 @@ struct Barycentric {
 /// Shares resolution³ vertices among the axes so that cells come out about as cubes.
 inline Eigen::Array3i vertices_per_axis(int resolution, const Eigen::Vector3f& half_extent,
                                         float margin) {
+  constexpr float flat_shape = 0.11F;
   const Eigen::Array3f shape = half_extent / half_extent.maxCoeff();
   const auto spare = static_cast<int>(2 * margin) + 1;
   const auto counts = [&](int cells) {
-    return ((shape * static_cast<float>(cells)).round().max(2).cast<int>() + spare).eval();
+    const Eigen::Array3i across = (shape * static_cast<float>(cells)).round().max(2).cast<int>();
+    // A flat sheet must pass between two layers. One that lay in it would be taken for a solid.
+    return ((shape < flat_shape).select(across / 2 * 2 + 1, across) + spare).eval();
   };
   int cells = resolution - spare;
   while (cells + spare < 3 * resolution &&
