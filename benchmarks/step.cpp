@@ -22,11 +22,14 @@ double heap_bytes() {
 
 /// An iteration is a run of several steps; the "steps" counter is steps per second.
 template <std::size_t N>
-void step(benchmark::State& state, std::array<int, N> resolution, int threads) {
+void step(benchmark::State& state, std::array<int, N> resolution, int threads,
+          double threshold = diffgrid::Barrier{}.threshold) {
   const double before = heap_bytes();
   diffgrid::DifferentialGrid<N> grid(resolution);
   const int steps = grid.vertex_count() > 1'000'000 ? 20 : 100;
-  diffgrid::Optimizer optimizer(grid, steady_options(steps), diffgrid::Cpu{threads});
+  diffgrid::Options options = steady_options(steps);
+  options.barrier.threshold = threshold;
+  diffgrid::Optimizer optimizer(grid, options, diffgrid::Cpu{threads});
   while (state.KeepRunning()) optimizer.run(diffgrid::vertex_energy(SquaredNorm{}));
   state.counters["steps"] = {static_cast<double>(steps),
                              benchmark::Counter::kIsIterationInvariantRate};
@@ -53,6 +56,9 @@ BENCHMARK_CAPTURE(step, tiny_2d, std::array{16, 16}, 1)->UseRealTime();
 BENCHMARK_CAPTURE(step, tiny_3d, std::array{8, 8, 8}, 2)->UseRealTime();
 BENCHMARK_CAPTURE(copy, tiny, 16)->UseRealTime();
 BENCHMARK_CAPTURE(step, 384x256_1, std::array{384, 256}, 1)->UseRealTime();
+// Every cell is in the reach of the barrier's linear part, and then of its logarithm too.
+BENCHMARK_CAPTURE(step, pushed_384x256_1, std::array{384, 256}, 1, 0.6)->UseRealTime();
+BENCHMARK_CAPTURE(step, squeezed_384x256_1, std::array{384, 256}, 1, 1.5)->UseRealTime();
 BENCHMARK_CAPTURE(step, 384x256_2, std::array{384, 256}, 2)->UseRealTime();
 BENCHMARK_CAPTURE(step, 64x64x64_1, std::array{64, 64, 64}, 1)->UseRealTime();
 BENCHMARK_CAPTURE(step, 64x64x64_2, std::array{64, 64, 64}, 2)->UseRealTime();

@@ -92,6 +92,7 @@ class Optimizer {
   /// at which to take the gradient, in the back end's memory.
   const auto& begin_step() {
     place();
+    if constexpr (Backend::shares_host_memory) collect();
     return engine_->published_positions();
   }
 
@@ -103,6 +104,7 @@ class Optimizer {
     engine_->open_gradient();
     engine_->add_gradient(gradient, moving(), 1);
     update(rate_factor);
+    collect();
     sync_if_free();
   }
 
@@ -111,7 +113,8 @@ class Optimizer {
   double loss(Energy&& energy) {
     if (!is_current()) restart();
     const Index start = engine_->layout().vertices().begin;
-    return evaluate(energy, {start, start}, true);
+    const double own = evaluate(energy, {start, start}, true);
+    return own + collect();
   }
 
   /// The present positions, vertices × N, in the back end's memory.
@@ -149,7 +152,7 @@ class Optimizer {
     engine_ =
         std::make_unique<Engine>(detail::DomainAccess::make_engine(*domain_, chosen, backend_));
     revision_ = domain_->revision_.count;
-    report_.smallest_volume = engine_->smallest_volume();
+    report_.smallest_volume = engine_->initial_smallest_volume();
     is_placed_ = false;
   }
 
@@ -171,7 +174,6 @@ class Optimizer {
 
   void move_color() {
     engine_->place(color(), report_);
-    report_.smallest_volume = engine_->smallest_volume();
     mark_domain_changed();
   }
 
@@ -186,15 +188,24 @@ class Optimizer {
     const double rate = detail::rate_of(options_) * rate_factor;
     detail::validate_rate(rate);
     if (options_.vertices != Vertices::fixed) {
-      engine_->update(color(), rate, report_, whole_domain_.get());
+      engine_->update(color(), rate, whole_domain_.get());
       if (options_.place_twice || !engine_->has_weights()) move_color();
     }
     ++report_.steps;
     is_placed_ = false;
   }
 
+  double collect() {
+    is_evaluating_ = false;
+    return engine_->collect(report_);
+  }
+
+  /// Returns the loss of the user's own functions; that of lambdas goes to the engine's totals.
   template <class Energy>
   double evaluate(Energy& energy, detail::Range slots, bool needs_loss) {
+    // An energy that threw has left a part of its loss.
+    if (is_evaluating_) collect();
+    is_evaluating_ = true;
     detail::StepContext<Domain, Backend> context{
         *domain_,  *engine_, simplex_state_, slots, engine_->sweep_length() == 1 ? -1 : color(),
         needs_loss};
@@ -205,9 +216,10 @@ class Optimizer {
   void advance(Energy& energy, double rate_factor, bool needs_loss) {
     place();
     if (options_.vertices != Vertices::fixed) engine_->open_gradient();
-    const double value = evaluate(energy, moving(), needs_loss);
-    if (needs_loss) report_.loss = value;
+    const double own = evaluate(energy, moving(), needs_loss);
     update(rate_factor);
+    const double loss = own + collect();
+    if (needs_loss) report_.loss = loss;
   }
 
   Domain* domain_;
@@ -221,6 +233,7 @@ class Optimizer {
   Index revision_ = 0;
   int scheduled_steps_ = 0;
   bool is_placed_ = false;
+  bool is_evaluating_ = false;
 };
 
 /// Lowers an energy by the steps of an Optimizer; see solve() for the energies. If the steps leave

@@ -77,6 +77,43 @@ TEST_CASE("Steps leave the state on the device until a sync") {
   CHECK(largest_difference(grid.positions(), grid.rest_positions()) > 0.01);
 }
 
+TEMPLATE_TEST_CASE("The guard's rounds on the device put back what the CPU's do", "", Grid2f,
+                   Mesh2d) {
+  auto on_host = make_small<TestType>();
+  auto on_device = on_host;
+  const Options options{.vertices = Vertices::direct_all, .rate = 0.9, .barrier = {.strength = 0}};
+  Optimizer expected(on_host, options);
+  Optimizer optimizer(on_device, options, Cuda{});
+  std::mt19937 random(3);
+  for (int step = 0; step < 3; ++step) {
+    const auto gradient = hostile_gradient(on_host.positions(), random);
+    expected.begin_step();
+    expected.end_step(gradient);
+    optimizer.begin_step();
+    optimizer.end_step(gradient);
+    CHECK(optimizer.report().resets == expected.report().resets);
+    CHECK(optimizer.report().ignored_gradients == expected.report().ignored_gradients);
+    CHECK_NEAR(optimizer.report().smallest_volume, expected.report().smallest_volume, 1e-4);
+  }
+  CHECK(expected.report().resets > 0);
+}
+
+#if defined(DIFFGRID_DEVICE_IS_HOST)
+TEST_CASE("A step waits for the device once, however many rounds the guard takes") {
+  const auto energy = vertex_energy(Pull{}) + 0.1 * element_energy(Springs{});
+  for (const double rate : {1e-3, 5.0}) {
+    auto grid = make_small<Grid2f>();
+    Optimizer optimizer(grid, {.rate = rate, .place_twice = rate > 1}, Cuda{});
+    for (int step = 0; step < 20; ++step) optimizer.step(energy);
+    detail::device::traffic = {};
+    for (int step = 0; step < 10; ++step) optimizer.step(energy);
+    CHECK(detail::device::traffic.round_trips == 10);
+    CHECK((optimizer.report().resets > 0) == (rate > 1));
+    CHECK(detail::device::traffic.launches <= (rate > 1 ? 600 : 270));
+  }
+}
+#endif
+
 TEST_CASE("Running out of device memory says so, and the back end works afterwards") {
   const Cuda gpu;
   CHECK_ERROR("out of memory", gpu.zeros<float>(Index{1} << 58));

@@ -1,14 +1,20 @@
-// A libFuzzer target for every parser that the project wrote. The first byte chooses the format.
+// A libFuzzer target for every parser that the project wrote. DIFFGRID_FORMAT names one.
 
-#include <array>
 #include <cstdint>
+#include <cstdlib>
 #include <cstring>
 #include <string>
+#include <vector>
 
+#include "diffgrid/image/decode.hpp"
 #include "diffgrid/image/dgi.hpp"
+#include "iso/cameras.hpp"
+#include "models/gltf.hpp"
+#include "models/mtl.hpp"
 #include "support/mesh_file.hpp"
 #include "support/npy.hpp"
 #include "support/picture.hpp"
+#include "support/uv_file.hpp"
 
 namespace {
 
@@ -22,23 +28,49 @@ std::string with_valid_framing(std::string bytes) {
   return detail::framed(header, bytes.substr(header_size));
 }
 
+void use_mesh(const support::MeshFile& mesh) {
+  const Eigen::MatrixXi triangles = mesh.triangle_matrix();
+  if (triangles.size() > 0 &&
+      (triangles.minCoeff() < 0 || triangles.maxCoeff() >= mesh.vertex_matrix().rows()))
+    __builtin_trap();
+  support::obj_bytes(mesh);
+}
+
+void parse_as(const std::string& format, const std::string& bytes) {
+  if (format == "npy") {
+    support::parse_npy(bytes);
+  } else if (format == "dgi") {
+    const diffgrid::image::Stored stored = diffgrid::image::from_dgi(with_valid_framing(bytes));
+    diffgrid::image::Image picture(9, 7, stored.image.channels());
+    rasterize(stored.image, picture);
+    support::png_bytes(picture, 8, stored.color_space);
+  } else if (format == "jpeg") {
+    support::parse_jpeg(bytes);  // for its EXIF directory and its profile
+  } else if (format == "cameras") {
+    iso_program::parse_cameras_json(bytes);
+  } else if (format == "pose") {
+    diffgrid::isosurface::Camera camera;
+    if (bytes.starts_with('1')) return iso_program::parse_pose(bytes, camera);
+    iso_program::parse_intrinsics(bytes);
+  } else if (format == "mtl") {
+    std::vector<std::string> names;
+    const std::vector<models::Material> materials = models::parse_mtl(bytes, names);
+    models::mtl_bytes(materials, names);
+  } else if (format == "gltf") {
+    use_mesh(models::scene_of(models::parse_gltf(bytes, "corpus/none/a.gltf")));
+  } else if (format == "edges") {
+    support::parse_edge_list(bytes, support::parse_obj("v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n"));
+  } else {
+    use_mesh(support::parse_mesh(bytes, "." + format, support::Faces::optional));
+  }
+}
+
 }  // namespace
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
-  if (size == 0) return 0;
-  const std::string bytes(data + 1, data + size);
-  const int format = data[0] % 8;
+  static const char* const format = std::getenv("DIFFGRID_FORMAT");
   try {
-    if (format == 4) support::parse_npy(bytes);
-    if (format == 5) diffgrid::image::from_dgi(with_valid_framing(bytes));
-    if (format == 6) support::parse_jpeg(bytes);  // for its EXIF directory
-    if (format >= 4) return 0;
-    const support::MeshFile mesh =
-        support::parse_mesh(bytes, std::array{".obj", ".off", ".ply", ".stl"}[format]);
-    const Eigen::MatrixXi triangles = mesh.triangle_matrix();
-    if (triangles.minCoeff() < 0 || triangles.maxCoeff() >= mesh.vertex_matrix().rows())
-      __builtin_trap();
-    support::obj_bytes(mesh);
+    parse_as(format != nullptr ? format : "obj", std::string(data, data + size));
   } catch (const diffgrid::Error&) {
     return 0;
   }

@@ -24,7 +24,9 @@ TEST_CASE("The barrier's slope matches finite differences") {
     return (s < 1 ? -(s - 1) * (s - 1) * std::log(s) : 0) + std::max(2 - s, 0.0);
   };
   for (const double s : {0.01, 0.3, 0.99, 1.5, 2.5})
-    CHECK_NEAR(detail::barrier_slope(s), (barrier(s + 1e-7) - barrier(s - 1e-7)) / 2e-7, 1e-5);
+    CHECK_NEAR(
+        (s < 1 ? detail::IpcBarrier::slope(s) : 0) + (s < 2 ? detail::LinearPush::slope(s) : 0),
+        (barrier(s + 1e-7) - barrier(s - 1e-7)) / 2e-7, 1e-5);
 }
 
 TEMPLATE_TEST_CASE("Orientation is right for almost flat simplices of any size", "", float,

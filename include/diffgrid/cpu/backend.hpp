@@ -114,8 +114,14 @@ struct Cpu {
   DIFFGRID_FLATTEN static double fold_batches(const void* context, detail::Range chunk) {
     const Kernel kernel = *static_cast<const Kernel*>(context);
     L folded(static_cast<typename detail::Lanes<L>::Scalar>(Fold::identity));
-    for (Index i = chunk.begin; i < chunk.end; i += detail::Lanes<L>::width)
-      folded = Fold{}(folded, kernel(i, L(0)));
+    constexpr Index width = detail::Lanes<L>::width;
+    constexpr Index tile = 128;
+    for (Index first = chunk.begin; first < chunk.end; first += tile) {
+      const Index end = std::min(first + tile, chunk.end);
+      for (Index i = first; i < end; i += width) folded = Fold{}(folded, kernel(i, L(0)));
+      if constexpr (detail::HasFinish<Kernel, L>)
+        for (Index i = first; i < end; i += width) kernel.finish(i, L(0));
+    }
     const auto lanes = detail::unpacked(folded);
     double result = Fold::identity;
     for (const double lane : lanes.items) result = Fold{}(result, lane);

@@ -61,9 +61,18 @@ struct Batch {
   friend Batch greater(Batch a, Batch b) { return of(packets::pmax(a.lanes, b.lanes)); }
   friend Batch abs(Batch a) { return of(packets::pabs(a.lanes)); }
   friend Batch ceil(Batch a) { return of(packets::pceil(a.lanes)); }
-  friend Batch sqrt(Batch a) { return of(packets::psqrt(a.lanes)); }
+  friend Batch sqrt(Batch a) {
+#if defined(EIGEN_VECTORIZE_AVX)
+    // Eigen 3.4 refines an estimate, in nine instructions.
+    if constexpr (std::is_same_v<T, float> && Width == 8) return of(_mm256_sqrt_ps(a.lanes));
+#endif
+    return of(packets::psqrt(a.lanes));
+  }
   friend Batch select(Mask condition, Batch yes, Batch no) {
     return of(packets::pselect(condition.bits, yes.lanes, no.lanes));
+  }
+  friend Batch zero_unless(Mask condition, Batch a) {
+    return of(packets::pand(condition.bits, a.lanes));
   }
   friend Mask has_flag(Batch flags, int bit) {
     return Batch(1) < of(packets::pand(flags.lanes, Batch(encode_flags<T>(1U << bit)).lanes));

@@ -9,6 +9,8 @@
 #include <vector>
 
 #include "diffgrid/cpu/backend.hpp"
+#include "diffgrid/detail/domain_access.hpp"
+#include "diffgrid/detail/edge_weights.hpp"
 #include "diffgrid/detail/engine.hpp"
 #include "diffgrid/detail/mesh_checks.hpp"
 #include "diffgrid/detail/point_location.hpp"
@@ -95,7 +97,7 @@ class Embedding {
       shares.assign(engine.state().parameters,
                     engine.state().parameters + engine.layout().weight_count);
       for (Scalar& share : shares) share = softplus(share);
-      normalize(engine.layout(), shares);
+      normalize_weights(engine.layout(), shares);
     }
     for_each_edge(engine.layout(), [&](int vertex, int neighbor, Index at) {
       entries.emplace_back(vertex, neighbor, shares[at]);
@@ -125,7 +127,7 @@ class Embedding {
     });
     require(weights.nonZeros() == edges, "weights has entries between vertices that ",
             "are not neighbours; start from the pattern of weights()");
-    normalize(layout, shares);
+    normalize_weights(layout, shares);
     parameters_.assign(shares.size(), 0);
     for_each_edge(layout, [&](int vertex, int, Index at) {
       parameters_[at] = within_parameter_range(inverse_softplus(degrees[vertex] * shares[at]));
@@ -140,11 +142,11 @@ class Embedding {
     require(sweeps >= 0, "sweeps must be 0 or more, not ", sweeps);
     require_untangled();
     auto engine = make_engine(positions_, Options{.refit_on_reset = false}, backend);
-    Report report;
+    Report report{.smallest_volume = engine.initial_smallest_volume()};
     for (; report.steps < Index{sweeps} * engine.sweep_length(); ++report.steps)
       engine.place(static_cast<int>(report.steps % engine.sweep_length()), report);
     engine.publish_to_host();
-    report.smallest_volume = engine.smallest_volume();
+    engine.collect(report);
     deformed_tree_.reset();
     revision_.advance();
     return report;
@@ -324,24 +326,6 @@ class Embedding {
                                                       positions, options, parameters_);
   }
 
-  /// Calls visit(vertex, neighbour, index of the weight) over a layout in host memory.
-  template <class Topology, class Visit>
-  static void for_each_edge(const Layout<Topology>& layout, const Visit& visit) {
-    for (Index slot = layout.vertices().begin; slot < layout.vertices().end; ++slot) {
-      const typename Topology::template Vertex<Scalar> vertex{layout.topology, slot};
-      vertex.for_each_neighbor([&](auto place, bool exists, Index at) {
-        if (exists) visit(layout.vertex_of[slot], Lanes<int>::load(layout.vertex_of, place), at);
-      });
-    }
-  }
-
-  template <class Topology>
-  void normalize(const Layout<Topology>& layout, std::vector<Scalar>& weights) const {
-    std::vector<long double> totals(vertex_count());
-    for_each_edge(layout, [&](int vertex, int, Index at) { totals[vertex] += weights[at]; });
-    for_each_edge(layout, [&](int vertex, int, Index at) { weights[at] /= totals[vertex]; });
-  }
-
   template <class Look>
   std::optional<Location<N>> search(const Point& point, const Look& look) const {
     for (int axis = 0; axis < N; ++axis)
@@ -386,45 +370,6 @@ class Embedding {
   Lazy<BoxTree<N>> deformed_tree_;
   Revision revision_;
   bool may_be_tangled_ = false;
-};
-
-/// What solve() and its like need of a domain, and users do not.
-struct DomainAccess {
-  template <class Domain>
-  static auto geometry(const Domain& domain) {
-    return domain.geometry();
-  }
-  template <class Domain>
-  static auto constraints(const Domain& domain, bool prevents_overlap) {
-    return domain.constraints(prevents_overlap);
-  }
-  template <class Domain, class Matrix>
-  static auto converted(const Domain& domain, const Eigen::MatrixBase<Matrix>& positions) {
-    return domain.converted(positions);
-  }
-  template <class Domain>
-  static auto inverted_in(const Domain& domain, const typename Domain::Positions& positions) {
-    return domain.inverted_in(positions);
-  }
-  template <class Domain>
-  static void require_on_boundary(const Domain& domain,
-                                  const typename Domain::Positions& positions) {
-    domain.require_on_boundary(positions);
-  }
-  template <class Domain>
-  static void require_untangled(const Domain& domain) {
-    domain.require_untangled();
-  }
-  template <class Domain, class Backend>
-  static auto make_engine(Domain& domain, const Options& options, const Backend& backend) {
-    return domain.make_engine(domain.positions_, options, backend);
-  }
-  /// Positions that are known to be valid.
-  template <class Domain>
-  static void store(Domain& domain, const typename Domain::Positions& positions) {
-    domain.positions_ = positions;
-    domain.positions_changed(true);
-  }
 };
 
 }  // namespace detail

@@ -3,10 +3,12 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <utility>
 #include <vector>
 
 #include "diffgrid/detail/layout.hpp"
+#include "diffgrid/detail/step_totals.hpp"
 #include "diffgrid/detail/user_matrices.hpp"
 #include "diffgrid/kernels/guard.hpp"
 #include "diffgrid/kernels/placement.hpp"
@@ -45,17 +47,19 @@ class Engine {
         layout_(std::move(layout)),
         options_(options),
         user_(positions, backend()),
+        totals_(backend()),
         color_steps_(layout_.colors.size()) {
     allocate_positions();
     allocate_parameters(weights);
-    smallest_volume_ = measure(false);
+    smallest_volume_ = measure();
   }
 
+  StepTotals<Topology, Backend>& totals() { return totals_; }
   const Backend& backend() const { return arena_.backend(); }
   const Layout<Topology>& layout() const { return layout_; }
   const State<Topology>& state() const { return state_; }
   bool has_weights() const { return state_.kind == Parameters::weights; }
-  double smallest_volume() const { return smallest_volume_; }
+  double initial_smallest_volume() const { return smallest_volume_; }
 
   /// The number of steps in which every vertex moves once.
   int sweep_length() const {
@@ -72,12 +76,11 @@ class Engine {
     const Range moving = slots_of(color);
     backend().template for_each_batch<T>(moving, Place<Topology>{state_});
     mark_unpublished(moving);
-    smallest_volume_ = measure(false);
+    has_moved_ = true;
     if (options_.guard == Guard::line_search) report.backtracks += backtrack(moving);
-    if (options_.guard == Guard::none) return;
-    const Index resets = reset_until_valid(moving);
-    report.resets += resets;
-    if (resets > 0 && options_.refit_on_reset)
+    const bool has_reset =
+        totals_.guard(state_, moving, layout_.cells, options_.guard != Guard::none);
+    if (has_reset && options_.refit_on_reset)
       backend().template for_each_batch<T>(moving, Refit<Topology>{state_, first_moments_});
   }
 
@@ -104,10 +107,10 @@ class Engine {
   }
 
   /// Takes one step of Adam on a colour's parameters, or else has `whole_domain` set the offsets.
-  void update(int color, double rate, Report& report, WholeDomainSteps<Engine>* whole_domain) {
+  void update(int color, double rate, WholeDomainSteps<Engine>* whole_domain) {
     const Range moving = slots_of(color);
     if (scale_is_outdated_) measure_gradient_scale(moving);
-    const double scale = gradient_scale_ > 0 ? gradient_scale_ : 1;
+    const double scale = gradient_scale();
     const Barrier& barrier = options_.barrier;
     const double stiffness =
         barrier.relative ? barrier.strength : barrier.strength / (scale * state_.length);
@@ -115,21 +118,36 @@ class Engine {
                                 narrowed(barrier.threshold)};
     const AdamStep<T> adam =
         adam_step(options_.adam, ++color_steps_[color], rate, first_moments_, second_moments_);
-    const double size = whole_domain != nullptr
-                            ? whole_domain->update(*this, slope, options_.adam, rate)
-                            : backend().template reduce_batches<T>(
-                                  moving, Update<Topology>{slope, adam, normalizer()}, Sum{});
-    gradient_is_open_ = false;
-    scale_is_outdated_ = !(size * scale <= scale_growth * gradient_sum_ && gradient_scale_ > 0);
-    if (!std::isfinite(size))
-      report.ignored_gradients += static_cast<Index>(
-          backend().reduce(moving.begin, moving.end, CountIgnored<T>{state_.motion}));
+    if (whole_domain != nullptr) {
+      whole_domain_size_ = whole_domain->update(*this, slope, options_.adam, rate);
+    } else {
+      totals_.add_gradient_size(moving, Update<Topology>{slope, adam, normalizer()});
+    }
+    updated_ = moving;
     if (options_.method != Method::uniform_adam || whole_domain != nullptr) return;
     const double second =
         backend().reduce(moving.begin, moving.end,
                          LargestSecondMoment<Topology>{state_, second_moments_}, Maximum{});
     backend().for_each(moving.begin, moving.end,
                        DescendUniformly<Topology>{state_, adam, narrowed(second)});
+  }
+
+  /// Brings the report up to date, and returns the loss that has gone to totals(). On a device this
+  /// is where a step waits.
+  double collect(Report& report) {
+    const Totals totals = totals_.take();
+    report.resets += totals.resets;
+    if (std::exchange(has_moved_, false)) report.smallest_volume = totals.smallest_volume;
+    if (const std::optional<Range> moved = std::exchange(updated_, std::nullopt)) {
+      const double size = totals.gradient_size + whole_domain_size_;
+      scale_is_outdated_ =
+          !(size * gradient_scale() <= scale_growth * gradient_sum_ && gradient_scale_ > 0);
+      if (!std::isfinite(size))
+        report.ignored_gradients += static_cast<Index>(
+            backend().reduce(moved->begin, moved->end, CountIgnored<T>{state_.gradient.data}));
+      gradient_is_open_ = false;
+    }
+    return totals.loss;
   }
 
   /// The positions in the user's order, in the back end's memory.
@@ -150,6 +168,8 @@ class Engine {
 
  private:
   static constexpr double scale_growth = 4;
+
+  double gradient_scale() const { return gradient_scale_ > 0 ? gradient_scale_ : 1; }
 
   static T narrowed(double value) { return static_cast<T>(std::min<double>(value, largest<T>)); }
 
@@ -215,33 +235,17 @@ class Engine {
       backend().template for_each_batch<T>(layout_.vertices(), Refit<Topology>{state_});
   }
 
-  double measure(bool only_after_reset) {
-    return backend().template reduce_batches<T>(
-        layout_.cells, MeasureCells<Topology>{state_, only_after_reset}, Minimum{});
+  double measure() {
+    return backend().template reduce_batches<T>(layout_.cells, MeasureCells<Topology>{state_},
+                                                Minimum{});
   }
 
   /// Gives up when the step has shrunk to a millionth, and leaves the rest to the reset.
   Index backtrack(Range moving) {
     Index count = 0;
-    for (; smallest_volume_ <= 0 && count < 132; ++count) {
+    for (; count < 132 && measure() <= 0; ++count)
       backend().template for_each_batch<T>(moving, Backtrack<Topology>{state_, T(0.9)});
-      smallest_volume_ = measure(false);
-    }
     return count;
-  }
-
-  /// Vertices of one colour can share a cell, so a reset can invert another cell. The rounds end
-  /// when each cell is proven positive or has all its corners where they were, which was valid.
-  Index reset_until_valid(Range moving) {
-    Index total = 0;
-    while (smallest_volume_ <= 0) {
-      const auto count = static_cast<Index>(
-          backend().template reduce_batches<T>(moving, ResetVertices<Topology>{state_}, Sum{}));
-      if (count == 0) break;
-      total += count;
-      smallest_volume_ = measure(true);
-    }
-    return total;
   }
 
   void measure_gradient_scale(Range moving) {
@@ -265,6 +269,7 @@ class Engine {
   Layout<Topology> layout_;
   Options options_;
   UserMatrices<T, N, Backend> user_;
+  StepTotals<Topology, Backend> totals_;
   State<Topology> state_;
   T* first_moments_ = nullptr;
   T* second_moments_ = nullptr;
@@ -274,8 +279,11 @@ class Engine {
   double gradient_scale_ = 0;
   double gradient_sum_ = 0;  ///< over the vertices, at most, when it was measured
   bool scale_is_outdated_ = true;
-  double smallest_volume_ = 0;
+  double smallest_volume_ = 0;  ///< at the start
+  bool has_moved_ = false;      ///< since the last collect()
   bool gradient_is_open_ = false;
+  std::optional<Range> updated_;  ///< since the last collect()
+  double whole_domain_size_ = 0;  ///< of its gradient
   Range unpublished_;
 };
 

@@ -42,10 +42,12 @@ unsigned grid_flags(const Lattice<N>& lattice, const std::array<int, N>& at, int
     const bool upper = at[axis] + 1 < lattice.size[axis];
     flags |= (unsigned{at[axis] > 0} | unsigned{upper} << 1U) << (2 * axis);
     has_cell = has_cell && upper;
+    const bool moves =
+        freedom == Freedom::free<N> || (freedom != Freedom::held && at[axis] > 0 && upper);
+    flags |= unsigned{moves} << (GridFlags<N>::moves_along + axis);
   }
   return flags | unsigned{freedom != Freedom::held} << GridFlags<N>::movable |
-         unsigned{has_cell} << GridFlags<N>::has_cell |
-         unsigned{freedom == Freedom::free<N>} << GridFlags<N>::leaves_box;
+         unsigned{has_cell} << GridFlags<N>::has_cell;
 }
 
 template <class T, int N, class Backend>

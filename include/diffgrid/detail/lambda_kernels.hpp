@@ -33,7 +33,7 @@ struct VertexTerm {
   Lambda lambda;
   T weight;
 
-  DIFFGRID_FLATTEN DIFFGRID_HOST_DEVICE double operator()(Index at) const {
+  DIFFGRID_FLATTEN DIFFGRID_ALWAYS_INLINE DIFFGRID_HOST_DEVICE double operator()(Index at) const {
     const int vertex = vertex_of != nullptr ? vertex_of[at] : static_cast<int>(at);
     if (vertex < 0) return 0;
     const auto here = positions.template get<T>(at);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
 #include <limits>
 #include <utility>
 #include <vector>
@@ -49,8 +50,15 @@ class Arena {
  private:
   /// All arrays are kept as one type, so that a new type of element costs the compiler nothing.
   DIFFGRID_NOINLINE unsigned char* allocate(Index bytes) {
-    arrays_.push_back(backend_.template zeros<unsigned char>(bytes));
-    return Backend::pointer(arrays_.back());
+    // Large allocations all begin at one place in a page, and would contend for one set of the
+    // cache.
+    constexpr std::size_t line = 128;
+    constexpr std::size_t page = 4096;
+    const std::size_t stagger = bytes < Index{4 * page} ? 0 : arrays_.size() * 5 * line % page;
+    arrays_.push_back(
+        backend_.template zeros<unsigned char>(bytes + static_cast<Index>(stagger + line)));
+    unsigned char* start = Backend::pointer(arrays_.back());
+    return start + stagger + -reinterpret_cast<std::uintptr_t>(start) % line;
   }
 
   Backend backend_;

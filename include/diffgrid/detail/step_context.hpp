@@ -17,7 +17,7 @@ template <class... Types>
 inline char type_tag = 0;
 
 /// What Optimizer shows to an energy: it takes the energy's terms one by one, and adds their
-/// gradient for the slots that move.
+/// gradient for the slots that move. The loss of lambdas goes to the engine's totals.
 template <class Domain, class Backend>
 struct StepContext {
   using Scalar = typename Domain::Scalar;
@@ -33,20 +33,18 @@ struct StepContext {
   template <class Lambda>
   double add_vertex_terms(const Lambda& lambda, double weight) {
     const auto& state = engine.state();
-    const Backend& backend = engine.backend();
     const auto factor = static_cast<Scalar>(weight);
-    double loss =
-        backend.reduce(moving.begin, moving.end,
-                       VertexTerm<dimension, Scalar, Lambda, true>{state.vertex_of, state.position,
-                                                                   state.gradient, lambda, factor});
-    if (needs_loss) {
-      const Range all = engine.layout().vertices();
-      const VertexTerm<dimension, Scalar, Lambda, false> still{
-          state.vertex_of, state.position, {}, lambda, factor};
-      loss += backend.reduce(all.begin, moving.begin, still);
-      loss += backend.reduce(moving.end, all.end, still);
-    }
-    return weight * loss;
+    run(moving,
+        VertexTerm<dimension, Scalar, Lambda, true>{state.vertex_of, state.position, state.gradient,
+                                                    lambda, factor},
+        weight);
+    if (!needs_loss) return 0;
+    const Range all = engine.layout().vertices();
+    const VertexTerm<dimension, Scalar, Lambda, false> still{
+        state.vertex_of, state.position, {}, lambda, factor};
+    for (const Range range : {Range{all.begin, moving.begin}, Range{moving.end, all.end}})
+      engine.totals().add_loss(range, still, weight, vertex_grain);
+    return 0;
   }
 
   template <class Term>
@@ -56,14 +54,25 @@ struct StepContext {
     const bool has_gradient = moving.begin < moving.end;
     const Selection selection{has_gradient && color < 0 ? nullptr : simplices.colors,
                               has_gradient ? color : -1, needs_loss};
-    return simplices.sums.add(
-        term, engine.published_rows(),
-        {engine.state().gradient, moving, engine.state().vertex_of, selection}, weight);
+    const auto& sums = simplices.sums;
+    run({0, sums.cells.count}, sums.kernel(term, engine.published_rows(), selection), weight,
+        sums.grain);
+    sums.gather({engine.state().gradient, moving, engine.state().vertex_of}, weight);
+    return 0;
   }
 
   template <class Function>
   double add_gradient_of(Function& function, double weight) {
     return weight * engine.add_gradient_of(function, moving, weight);
+  }
+
+  static constexpr Index vertex_grain = 1024;
+
+  /// The values that the kernel returns are summed only if someone asks for the loss.
+  template <class Kernel>
+  void run(Range range, const Kernel& kernel, double weight, Index grain = vertex_grain) {
+    if (needs_loss) return engine.totals().add_loss(range, kernel, weight, grain);
+    engine.backend().for_each(range.begin, range.end, kernel, grain);
   }
 
   struct Simplices {

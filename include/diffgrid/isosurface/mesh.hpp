@@ -8,13 +8,11 @@
 #include "diffgrid/detail/adjacency.hpp"
 #include "diffgrid/detail/disjoint_sets.hpp"
 #include "diffgrid/detail/mesh_checks.hpp"
+#include "diffgrid/triangle_mesh.hpp"
 
 namespace diffgrid::isosurface {
 
-struct Mesh {
-  Eigen::MatrixXd vertices;  ///< vertices × 3
-  Eigen::MatrixXi faces;     ///< faces × 3, counter-clockwise from outside
-};
+using Mesh = TriangleMesh;
 
 namespace detail {
 

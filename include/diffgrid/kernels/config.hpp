@@ -43,6 +43,13 @@
 #define DIFFGRID_FLATTEN
 #endif
 
+// For a kernel that may be so short that a call would double its time.
+#if defined(__GNUC__) && !defined(__CUDACC__)
+#define DIFFGRID_ALWAYS_INLINE __attribute__((always_inline))
+#else
+#define DIFFGRID_ALWAYS_INLINE
+#endif
+
 // Set-up code is compiled once. Inlined into each caller, it would take the compiler longer than
 // the kernels do.
 #if defined(__GNUC__)

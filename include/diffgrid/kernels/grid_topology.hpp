@@ -17,7 +17,7 @@ template <int N>
 struct GridFlags {
   static constexpr int movable = 2 * N;
   static constexpr int has_cell = 2 * N + 1;
-  static constexpr int leaves_box = 2 * N + 2;
+  static constexpr int moves_along = 2 * N + 2;  ///< and the next N - 1, for the other axes
 };
 
 /// A simplex seen from one of its vertices.
@@ -31,8 +31,8 @@ template <int N, class T>
 struct GridTopology {
   using Scalar = T;
   static constexpr int dimension = N;
-  static constexpr int cell_corners = 1 << N;
-  static constexpr int cell_simplex_count = simplices_per_cell<N>;
+  static constexpr int corner_count = 1 << N;
+  static constexpr int simplex_count = simplices_per_cell<N>;
   template <int Simplex, int K>
   static constexpr int simplex_corner = cell_simplex_corner<N, Simplex, K>;
   template <int Simplex>
@@ -51,9 +51,24 @@ struct GridTopology {
     return margin + (site & 1) * color_slots + (site >> 1);
   }
 
-  DIFFGRID_HOST_DEVICE Index site_of(Index slot) const {
-    const Index offset = slot - margin;
-    return offset < color_slots ? 2 * offset : 2 * (offset - color_slots) + 1;
+  /// The slots around one, by how many sites away they are.
+  struct Around {
+    Index same;   ///< the slot itself
+    Index other;  ///< that of the next site
+
+    DIFFGRID_HOST_DEVICE Index at(int sites, bool is_odd) const {
+      return (is_odd ? other : same) + (sites >> 1);
+    }
+  };
+
+  DIFFGRID_HOST_DEVICE Around around(Index slot) const {
+    return {slot, slot + (slot - margin < color_slots ? color_slots : 1 - color_slots)};
+  }
+
+  DIFFGRID_HOST_DEVICE static constexpr bool is_odd_corner(int corner) {
+    int parity = 0;
+    for (int axis = 0; axis < N; ++axis) parity ^= corner >> axis & 1;
+    return parity != 0;
   }
 
   DIFFGRID_HOST_DEVICE int corner_site(int corner) const {
@@ -67,7 +82,7 @@ struct GridTopology {
   struct Vertex {
     const GridTopology& grid;
     Index slot;
-    Index site = grid.site_of(slot);
+    Around around = grid.around(slot);
     L flags = load<L>(grid.flags, slot);
 
     DIFFGRID_HOST_DEVICE Mask<L> movable() const { return has_flag(flags, GridFlags<N>::movable); }
@@ -97,8 +112,8 @@ struct GridTopology {
 
     template <class Visit>
     DIFFGRID_HOST_DEVICE void visit_neighbor(int k, Visit& visit) const {
-      const Index neighbor = site + (k % 2 == 0 ? -1 : 1) * grid.strides[k / 2];
-      visit(grid.slot_of(neighbor), has_flag(flags, k), blocked_index(slot, 2 * N, k));
+      visit(around.at((k % 2 == 0 ? -1 : 1) * grid.strides[k / 2], true), has_flag(flags, k),
+            blocked_index(slot, 2 * N, k));
     }
 
     DIFFGRID_HOST_DEVICE static Vec<L, N> tangential(const Vec<L, N>& /*position*/,
@@ -110,9 +125,7 @@ struct GridTopology {
     DIFFGRID_HOST_DEVICE Vec<L, N> allowed(const Vec<L, N>& /*position*/,
                                            const Vec<L, N>& direction) const {
       return make_vec<N>([&](int axis) {
-        const auto inside = has_flag(flags, 2 * axis) && has_flag(flags, 2 * axis + 1);
-        return select((inside || has_flag(flags, GridFlags<N>::leaves_box)) && movable(),
-                      direction[axis], L(0));
+        return zero_unless(has_flag(flags, GridFlags<N>::moves_along + axis), direction[axis]);
       });
     }
 
@@ -120,19 +133,33 @@ struct GridTopology {
       return position + allowed(position, step);
     }
 
-    DIFFGRID_HOST_DEVICE static constexpr int cell_count() { return cell_corners; }
+    DIFFGRID_HOST_DEVICE static constexpr int cell_count() { return corner_count; }
     DIFFGRID_HOST_DEVICE Index cell(int j) const {
-      return grid.slot_of(site - grid.corner_site(j));
+      return around.at(-grid.corner_site(j), is_odd_corner(j));
     }
 
     /// Calls visit(places of the other corners, inverse rest determinant) for each simplex of
     /// cell `j` that holds the vertex.
     template <class Visit>
     DIFFGRID_HOST_DEVICE void for_each_simplex(int j, Visit&& visit) const {
-      for (int i = grid.star_begin[j]; i < grid.star_begin[j + 1]; ++i) {
-        const StarSimplex<N, T>& simplex = grid.star[i];
-        visit(make_vec<N>([&](int k) { return grid.slot_of(site + simplex.others[k]); }),
-              L(simplex.inverse_rest));
+      if constexpr (N == 2) {
+        // Spelled out, so that the three triangles share their loads.
+        const int across = (j & 1) != 0 ? -1 : 1;
+        const int down = (j & 2) != 0 ? -grid.strides[1] : grid.strides[1];
+        const Vec<Index, 3> others{
+            {around.at(across, true), around.at(across + down, false), around.at(down, true)}};
+        const L inverse_rest(is_odd_corner(j) ? -grid.inverse_cell_rest : grid.inverse_cell_rest);
+        DIFFGRID_UNROLL
+        for (int k = 0; k < 3; ++k)
+          visit(Vec<Index, 2>{{others[k / 2], others[k == 0 ? 1 : 2]}}, inverse_rest);
+      } else {
+        for (int i = grid.star_begin[j]; i < grid.star_begin[j + 1]; ++i) {
+          const StarSimplex<N, T>& simplex = grid.star[i];
+          visit(make_vec<N>([&](int k) {
+                  return around.at(simplex.others[k], (simplex.others[k] & 1) != 0);
+                }),
+                L(simplex.inverse_rest));
+        }
       }
     }
   };
@@ -141,13 +168,13 @@ struct GridTopology {
   struct Cell {
     const GridTopology& grid;
     Index slot;
-    Index site = grid.site_of(slot);
+    Around around = grid.around(slot);
 
     DIFFGRID_HOST_DEVICE Mask<L> exists() const {
       return has_flag(load<L>(grid.flags, slot), GridFlags<N>::has_cell);
     }
     DIFFGRID_HOST_DEVICE Index corner(int k) const {
-      return grid.slot_of(site + grid.corner_site(k));
+      return around.at(grid.corner_site(k), is_odd_corner(k));
     }
     DIFFGRID_HOST_DEVICE L inverse_rest() const { return L(grid.inverse_cell_rest); }
   };

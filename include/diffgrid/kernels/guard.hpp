@@ -15,7 +15,7 @@ template <class Topology>
 struct MeasureCells {
   using T = typename Topology::Scalar;
   static constexpr int N = Topology::dimension;
-  static constexpr int corner_count = Topology::cell_corners;
+  static constexpr int corner_count = Topology::corner_count;
   State<Topology> state;
   bool only_after_reset = false;  ///< skip cells whose corners the last round left alone
 
@@ -35,7 +35,7 @@ struct MeasureCells {
     Mask<L> proven = L(0) < L(1);
     L smallest(largest<T>);
     for_each_constant(
-        std::make_integer_sequence<int, Topology::cell_simplex_count>{}, [&](auto constant) {
+        std::make_integer_sequence<int, Topology::simplex_count>{}, [&](auto constant) {
           constexpr int simplex = decltype(constant)::value;
           const L volume = volume_of<simplex>(corners, std::make_integer_sequence<int, N>{});
           proven = proven && error_bound < volume;

@@ -92,6 +92,11 @@ DIFFGRID_HOST_DEVICE T select(bool condition, T yes, T no) {
 }
 
 template <std::floating_point T>
+DIFFGRID_HOST_DEVICE T zero_unless(bool condition, T value) {
+  return condition ? value : 0;
+}
+
+template <std::floating_point T>
 DIFFGRID_HOST_DEVICE T lesser(T a, T b) {
   return b < a ? b : a;
 }
@@ -131,6 +136,13 @@ DIFFGRID_HOST_DEVICE void for_each_constant(std::integer_sequence<int, I...> /*i
                                             Body&& body) {
   (body(std::integral_constant<int, I>{}), ...);
 }
+
+/// A batch kernel that is folded may have a second stage. A processor overlaps the batches of two
+/// short loops better than those of one long one.
+template <class Kernel, class L>
+concept HasFinish = requires(const Kernel& kernel, L lanes) {
+  kernel.finish(Index{}, lanes);
+};
 
 /// How a back end folds the values that a kernel returns.
 struct Sum {

@@ -19,8 +19,8 @@ template <int N, class T>
 struct MeshTopology {
   using Scalar = T;
   static constexpr int dimension = N;
-  static constexpr int cell_corners = N + 1;
-  static constexpr int cell_simplex_count = 1;
+  static constexpr int corner_count = N + 1;
+  static constexpr int simplex_count = 1;
   template <int Simplex, int K>
   static constexpr int simplex_corner = K;
   template <int Simplex>

@@ -19,7 +19,7 @@ struct Place {
         state.kind == Parameters::weights ? to_convex_sum(vertex, here) : to_offset(vertex, here);
     state.previous.set(slot, here);
     state.position.set(slot, vertex.moved(here, step));
-    store(state.motion, slot, select(vertex.movable(), L(Motion::moved), L(Motion::settled)));
+    store(state.motion, slot, zero_unless(vertex.movable(), L(Motion::moved)));
   }
 
   /// Σ wⱼ (xⱼ - x) / Σ wⱼ with wⱼ = softplus(θⱼ). Summing edges, not positions, keeps the
@@ -33,9 +33,9 @@ struct Place {
       vertex.for_each_neighbor([&](auto neighbor, Mask<L> exists, Index at) {
         const L weight = softplus(load<L>(state.parameters, group * state.group_stride + at));
         sum = sum + state.edge(vertex, here, neighbor, exists) * weight;
-        total = total + select(exists, weight, L(0));
+        total = total + zero_unless(exists, weight);
       });
-      const L inverse_total = select(L(0) < total, L(1) / total, L(0));
+      const L inverse_total = zero_unless(L(0) < total, L(1) / total);
       store(state.inverse_totals, state.total_index(vertex.slot, group), inverse_total);
       step = step + state.in_group(sum * inverse_total, group);
     }

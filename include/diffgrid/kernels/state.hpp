@@ -12,7 +12,6 @@ struct Motion {
   static constexpr int moved = 1;
   static constexpr int just_reset = -1;
   static constexpr int settled = 0;
-  static constexpr int ignored = 2;  ///< after an update: its gradient was not finite
 };
 
 /// Pointers to everything a step reads and writes, in the back end's memory. Per-vertex arrays
@@ -60,8 +59,7 @@ struct State {
   template <class L, class Place>
   DIFFGRID_HOST_DEVICE Vec<L, N> edge(const Vertex<L>& vertex, const Vec<L, N>& here,
                                       Place neighbor, Mask<L> exists) const {
-    return select(exists, vertex.tangential(here, position.template get<L>(neighbor) - here),
-                  zero_vec<L, N>());
+    return zero_unless(exists, vertex.tangential(here, position.template get<L>(neighbor) - here));
   }
 
   /// Calls visit(index) for each parameter of a vertex.

@@ -11,35 +11,6 @@
 
 namespace diffgrid::detail {
 
-/// The gradient of Σ B(volume / (threshold × rest volume)) by a vertex, times State::length.
-template <class Topology, class Vertex, class L, int N>
-DIFFGRID_HOST_DEVICE Vec<L, N> barrier_gradient(const State<Topology>& state, const Vertex& vertex,
-                                                const Vec<L, N>& here,
-                                                typename Topology::Scalar threshold) {
-  auto sum = zero_vec<L, N>();
-  const L reach(barrier_reach * threshold);
-  if (!any(smallest_volume_around<L>(state, vertex) < reach)) return sum;
-  const L inverse_threshold(1 / threshold);
-  for (int j = 0; j < vertex.cell_count(); ++j) {
-    const Mask<L> near = load<L>(state.cell_volume, vertex.cell(j)) < reach;
-    if (!any(near)) continue;
-    vertex.for_each_simplex(j, [&](const auto& others, L inverse_rest) {
-      // With the face opposite the vertex in the first rows, the cofactors are its normal.
-      const auto origin = state.position.template get<L>(others[N - 1]);
-      const auto rows = make_vec<N>([&](int k) {
-        return scaled(
-            k == N - 1 ? origin - here : state.position.template get<L>(others[k]) - origin,
-            state.unit);
-      });
-      const auto normal = last_row_cofactors(rows) * (inverse_rest * inverse_threshold);
-      const L s = select(near, dot(normal, rows[N - 1]), L(barrier_reach));
-      if (any(s < L(barrier_reach)))
-        sum = select(s < L(barrier_reach), sum - normal * barrier_slope(s), sum);
-    });
-  }
-  return make_vec<N>([&](int axis) { return sum[axis] * L(state.unit[axis] * state.length); });
-}
-
 /// Calls visit(index, derivative) for each parameter of a vertex at `here` whose position has the
 /// gradient `slope`, with lengths counted in State::length.
 template <class Topology, class Vertex, class L, int N, class Visit>
@@ -50,12 +21,13 @@ DIFFGRID_HOST_DEVICE void chain_to_parameters(const State<Topology>& state, cons
   if (state.kind == Parameters::weights) {
     // ∂x/∂θⱼ = sigmoid(θⱼ) (xⱼ - x) / Σ w
     for (int group = 0; group < state.groups; ++group) {
-      const auto pull = state.in_group(slope, group) *
-                        load<L>(state.inverse_totals, state.total_index(vertex.slot, group));
+      const auto pull =
+          state.in_group(slope, group) *
+          (load<L>(state.inverse_totals, state.total_index(vertex.slot, group)) * inverse_length);
       vertex.for_each_neighbor([&](auto neighbor, Mask<L> exists, Index at) {
         at += group * state.group_stride;
-        const L along = dot(pull, state.edge(vertex, here, neighbor, exists) * inverse_length);
-        visit(at, along * sigmoid(load<L>(state.parameters, at)));
+        const L along = dot(pull, state.edge(vertex, here, neighbor, exists));
+        visit(at, along / (L(1) + exp(-load<L>(state.parameters, at))));
       });
     }
     return;
@@ -79,8 +51,8 @@ enum class Normalizer { own, vertex, everyone };
 template <class Topology, class L>
 DIFFGRID_HOST_DEVICE void descend(const State<Topology>& state,
                                   const AdamStep<typename Topology::Scalar>& adam, Index at,
-                                  L second_moment) {
-  const L moved = load<L>(state.parameters, at) + adam.change(at, second_moment);
+                                  const Moments<L>& moments) {
+  const L moved = load<L>(state.parameters, at) + adam.change(moments);
   store(state.parameters, at,
         state.kind == Parameters::offsets ? moved : within_parameter_range(moved));
 }
@@ -96,27 +68,28 @@ struct Slope {
   T barrier_threshold;
 
   /// Consumes State::gradient, whose size times the gain goes to `size`. Where it is not finite,
-  /// `size` is not either, and the vertex is marked in State::motion.
+  /// `size` is not either, and a 1 is left there for CountIgnored.
   template <class Vertex, class L>
   DIFFGRID_HOST_DEVICE Vec<L, N> take(const Vertex& vertex, const Vec<L, N>& here, L& size) const {
     auto slope = state.gradient.template get<L>(vertex.slot);
-    state.gradient.set(vertex.slot, zero_vec<L, N>());
     const Mask<L> usable = is_finite(dot(slope, zero_vec<L, N>()));
-    store(state.motion, vertex.slot,
-          select(vertex.movable() && !usable, L(Motion::ignored), L(Motion::settled)));
+    auto left = zero_vec<L, N>();
+    left[0] = zero_unless(vertex.movable() && !usable, L(1));
+    state.gradient.set(vertex.slot, left);
     slope = slope * L(gain);
     size = abs(slope[0]);
     for (int axis = 1; axis < N; ++axis) size = size + abs(slope[axis]);
-    slope = select(usable, slope, zero_vec<L, N>());
+    slope = zero_unless(usable, slope);
     if (barrier_stiffness > 0)
       slope =
           slope + barrier_gradient(state, vertex, here, barrier_threshold) * L(barrier_stiffness);
-    return vertex.allowed(here, slope);
+    slope = vertex.allowed(here, slope);
+    return zero_unless(is_finite(dot(slope, zero_vec<L, N>())), slope);
   }
 };
 
-/// Takes Adam's step along the slope; with Normalizer::everyone it stops after the moments. Returns
-/// the size of the gradient.
+/// Folds the slope into Adam's moments and returns the size of the gradient. finish() then takes
+/// the step, unless the normaliser is everyone's.
 template <class Topology>
 struct Update {
   Slope<Topology> slope;
@@ -129,24 +102,37 @@ struct Update {
     const typename Topology::template Vertex<L> vertex{state.topology, slot};
     const auto here = state.position.template get<L>(slot);
     L size(0);
-    L shared(0);
     chain_to_parameters(state, vertex, here, slope.take(vertex, here, size),
-                        [&](Index at, L by) { shared = shared + adam.observe(at, by); });
-    if (normalizer != Normalizer::everyone) {
-      state.template for_each_parameter<L>(vertex, [&](Index at) {
-        descend(state, adam, at, normalizer == Normalizer::own ? load<L>(adam.second, at) : shared);
-      });
-    }
+                        [&](Index at, L by) { adam.observe(at, by); });
     return size;
+  }
+
+  template <class L>
+  DIFFGRID_HOST_DEVICE void finish(Index slot, L /*lanes*/) const {
+    const State<Topology>& state = slope.state;
+    const typename Topology::template Vertex<L> vertex{state.topology, slot};
+    if (normalizer == Normalizer::everyone) return;
+    L shared(0);
+    if (normalizer == Normalizer::vertex)
+      state.template for_each_parameter<L>(
+          vertex, [&](Index at) { shared = shared + load<L>(adam.second, at); });
+    state.template for_each_parameter<L>(vertex, [&](Index at) {
+      descend(state, adam, at,
+              Moments<L>{load<L>(adam.first, at),
+                         normalizer == Normalizer::own ? load<L>(adam.second, at) : shared});
+    });
   }
 };
 
+/// Clears the marks that Slope has left in the gradient.
 template <class T>
 struct CountIgnored {
-  const T* motion;
+  T* marks;
 
   DIFFGRID_HOST_DEVICE double operator()(Index slot) const {
-    return motion[slot] == Motion::ignored ? 1 : 0;
+    const T mark = marks[slot];
+    marks[slot] = 0;
+    return mark;
   }
 };
 
@@ -173,8 +159,9 @@ struct DescendUniformly {
   T second_moment;
 
   DIFFGRID_HOST_DEVICE void operator()(Index slot) const {
-    state.template for_each_parameter<T>(
-        {state.topology, slot}, [&](Index at) { descend(state, adam, at, second_moment); });
+    state.template for_each_parameter<T>({state.topology, slot}, [&](Index at) {
+      descend(state, adam, at, Moments<T>{adam.first[at], second_moment});
+    });
   }
 };
 

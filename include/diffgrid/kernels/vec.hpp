@@ -79,6 +79,12 @@ DIFFGRID_HOST_DEVICE inline Vec<L, N> select(const Mask<L>& condition, const Vec
   return make_vec<N>([&](int i) { return select(condition, yes[i], no[i]); });
 }
 
+template <class L, int N>
+DIFFGRID_HOST_DEVICE inline Vec<L, N> zero_unless(const Mask<L>& condition,
+                                                  const Vec<L, N>& values) {
+  return make_vec<N>([&](int i) { return zero_unless(condition, values[i]); });
+}
+
 /// The values of all lanes.
 template <class L>
 DIFFGRID_HOST_DEVICE inline auto unpacked(L lanes) {

@@ -25,7 +25,6 @@ class CellSums {
     Field<T, N> gradient;
     Range range;
     const int* vertex_of = nullptr;
-    Selection selection{};
   };
 
   CellSums(const Cells& cells, Arena<Backend>& arena)
@@ -33,14 +32,24 @@ class CellSums {
         backend(arena.backend()),
         forces_(arena.template zeros<Vec<T, N>>(cells.force_count())) {}
 
+  /// Returns a cell's energy, and leaves its forces for gather().
   template <class Term>
-  double add(const Term& term, Field<const T, N> positions, const Target& target,
-             double weight) const {
-    const SumCell<Cells, Term> sum_cell{cells, positions, forces_, target.selection, term};
-    const double sum = backend.reduce(0, cells.count, sum_cell, Sum{}, grain);
+  SumCell<Cells, Term> kernel(const Term& term, Field<const T, N> positions,
+                              const Selection& selection = {}) const {
+    return {cells, positions, forces_, selection, term};
+  }
+
+  void gather(const Target& target, double weight) const {
     backend.for_each(target.range.begin, target.range.end,
                      GatherForces<Cells>{cells, forces_, target.vertex_of, target.gradient,
                                          static_cast<T>(weight)});
+  }
+
+  template <class Term>
+  double add(const Term& term, Field<const T, N> positions, const Target& target,
+             double weight) const {
+    const double sum = backend.reduce(0, cells.count, kernel(term, positions), Sum{}, grain);
+    gather(target, weight);
     return weight * sum;
   }
 

@@ -4,21 +4,12 @@
 #include <vector>
 
 #include "diffgrid/detail/mesh_checks.hpp"
+#include "diffgrid/triangle_mesh.hpp"
 
 namespace diffgrid::uv {
 
-/// A triangle mesh as people have them; see docs/uv.md for what is repaired.
-struct Mesh {
-  Eigen::MatrixXd vertices;  ///< V: vertices × 3
-  Eigen::MatrixXi faces;     ///< F: faces × 3
-  /// Optional, per face: the polygon that it is a part of. No seam runs through a polygon.
-  Eigen::VectorXi polygons{};
-  /// Optional, faces × 3: a seam runs wherever these differ across an edge. Number the normals,
-  /// say, or the materials.
-  Eigen::MatrixXi corner_labels{};
-  /// For Energy::texture, faces × 6: see structure_tensors().
-  Eigen::MatrixXd structure_tensors{};
-};
+/// As people have them; see docs/uv.md for what is repaired.
+using Mesh = TriangleMesh;
 
 /// Texture coordinates, indexed apart from the positions so that they can have seams.
 struct Atlas {

@@ -7,6 +7,7 @@
 #include "diffgrid/cpu/backend.hpp"
 #include "diffgrid/cuda/detail/launch.hpp"
 #include "diffgrid/cuda/detail/runtime.hpp"
+#include "diffgrid/cuda/detail/step_totals.hpp"
 #include "diffgrid/cuda/memory.hpp"
 #include "diffgrid/detail/user_matrices.hpp"
 
@@ -73,17 +74,30 @@ class Cuda {
     if (begin < end) detail::device::launch({begin, end}, kernel, stream_);
   }
 
-  /// Folds in three rounds, the last on the host. Thrust's reduction would take longer to compile
-  /// than all the kernels.
   template <class Kernel, class Fold = detail::Sum>
   double reduce(Index begin, Index end, const Kernel& kernel, Fold fold = {},
                 Index /*grain*/ = 0) const {
-    if (begin >= end) return Fold::identity;
+    double result = Fold::identity;
+    if (begin >= end) return result;
+    fold_onto(scratch_->result.device_pointer(), 1, {begin, end}, kernel, fold, true);
+    download(scratch_->result, &result);
+    return result;
+  }
+
+  /// Folds weight × a reduction onto a total in the device's memory, and does not wait. Thrust's
+  /// reduction would take longer to compile than all the kernels.
+  template <class Kernel, class Fold>
+  void fold_onto(double* total, double weight, detail::Range range, const Kernel& kernel,
+                 Fold /*fold*/, bool restarts = false) const {
+    using namespace detail::device;
+    if (range.begin >= range.end) return;
     double* partial = scratch_->partial.device_pointer();
-    const Index threads = std::min(end - begin, scratch_->partial.size());
-    for_each(0, threads,
-             detail::device::FoldStrided<Kernel, Fold>{kernel, {begin, end}, threads, partial});
-    return fold_partials(threads, fold);
+    double* last = scratch_->last.device_pointer();
+    const Index many = std::min(range.end - range.begin, scratch_->partial.size());
+    const Index few = std::min(many, scratch_->last.size());
+    for_each(0, many, FoldStrided<Kernel, Fold>{kernel, range, many, partial});
+    for_each(0, few, FoldStrided<Lookup<double>, Fold>{{partial}, {0, many}, few, last});
+    for_each(0, 1, FoldOnto<Fold>{last, few, weight, total, restarts});
   }
 
   template <class T, class Kernel>
@@ -97,20 +111,6 @@ class Cuda {
   }
 
  private:
-  template <class Fold>
-  double fold_partials(Index count, Fold fold) const {
-    using namespace detail::device;
-    double* last = scratch_->last.device_pointer();
-    const Index threads = std::min(count, Scratch::host_share);
-    const Lookup partial{scratch_->partial.device_pointer()};
-    for_each(0, threads, FoldStrided<Lookup, Fold>{partial, {0, count}, threads, last});
-    double values[Scratch::host_share];
-    copy(last, threads, values);
-    double result = Fold::identity;
-    for (Index i = 0; i < threads; ++i) result = fold(result, values[i]);
-    return result;
-  }
-
   Stream stream_;
   Cpu host_;
   std::shared_ptr<detail::device::Scratch> scratch_;

@@ -16,14 +16,14 @@ namespace diffgrid::detail::device {
 
 /// The working memory of reductions, kept so that a step allocates nothing.
 struct Scratch {
-  static constexpr Index host_share = 512;  ///< partial results that the host folds
-
   DeviceArray<double> partial{Index{1} << 18};  ///< more threads than a GPU runs at once
-  DeviceArray<double> last{host_share};
+  DeviceArray<double> last{512};
+  DeviceArray<double> result{1};
 };
 
+template <class T>
 struct Lookup {
-  const double* values;
+  const T* values;
 
   DIFFGRID_HOST_DEVICE double operator()(Index at) const { return values[at]; }
 };
@@ -33,7 +33,15 @@ template <class T, class Kernel>
 struct OneLane {
   Kernel kernel;
 
-  DIFFGRID_HOST_DEVICE auto operator()(Index at) const { return kernel(at, T(0)); }
+  DIFFGRID_HOST_DEVICE auto operator()(Index at) const {
+    if constexpr (HasFinish<Kernel, T>) {
+      const T result = kernel(at, T(0));
+      kernel.finish(at, T(0));
+      return result;
+    } else {
+      return kernel(at, T(0));
+    }
+  }
 };
 
 /// Each thread folds every `threads`-th item, so neighbouring threads read neighbouring memory.
@@ -52,17 +60,48 @@ struct FoldStrided {
   }
 };
 
+/// One thread folds the last few partial results onto a total.
+template <class Fold>
+struct FoldOnto {
+  const double* values;
+  Index count;
+  double weight;
+  double* total;
+  bool restarts;
+
+  DIFFGRID_HOST_DEVICE void operator()(Index /*thread*/) const {
+    double result = Fold::identity;
+    for (Index at = 0; at < count; ++at) result = Fold{}(result, values[at]);
+    *total = restarts ? weight * result : Fold{}(*total, weight * result);
+  }
+};
+
+DIFFGRID_HOST_DEVICE inline void increment(unsigned long long* count) {
+#if defined(__CUDA_ARCH__)
+  atomicAdd(count, 1ULL);
+#else
+  ++*count;
+#endif
+}
+
+DIFFGRID_HOST_DEVICE inline void wait_for_block() {
+#if defined(__CUDA_ARCH__)
+  __syncthreads();
+#endif
+}
+
+inline constexpr int block_threads = 128;
+
 #if defined(DIFFGRID_DEVICE_IS_HOST)
 
 /// Backwards, so that a kernel that relies on the CPU back end's order fails its test.
 template <class Kernel>
 void launch(Range range, const Kernel& kernel, Stream /*stream*/) {
+  ++traffic.launches;
   for (Index at = range.end - 1; at >= range.begin; --at) kernel(at);
 }
 
 #elif defined(__CUDACC__)
-
-inline constexpr int block_threads = 128;
 
 /// Without the bounds, ptxas spills registers to fit more blocks on a multiprocessor.
 template <class Kernel>
@@ -89,5 +128,26 @@ void launch(Range /*range*/, const Kernel& /*kernel*/, Stream /*stream*/) {
 }
 
 #endif
+
+template <class Kernel>
+struct InOneBlock {
+  Kernel kernel;
+  int threads;
+
+  DIFFGRID_HOST_DEVICE void operator()(Index thread) const {
+    kernel(static_cast<int>(thread), threads);
+  }
+};
+
+/// Calls kernel(thread, threads) in threads that may wait_for_block().
+template <class Kernel>
+void launch_block(const Kernel& kernel, Stream stream) {
+#if defined(DIFFGRID_DEVICE_IS_HOST)
+  constexpr int threads = 1;
+#else
+  constexpr int threads = block_threads;
+#endif
+  launch({0, threads}, InOneBlock<Kernel>{kernel, threads}, stream);
+}
 
 }  // namespace diffgrid::detail::device

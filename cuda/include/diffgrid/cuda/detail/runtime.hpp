@@ -95,6 +95,13 @@ inline void copy(void* to, const void* from, std::size_t bytes, Stream stream) {
 
 using Stream = void*;
 
+/// What a device would have been asked to do.
+struct Traffic {
+  long launches = 0;
+  long round_trips = 0;  ///< times that the host waits
+};
+inline thread_local Traffic traffic;
+
 inline void require_device() {}
 
 inline void* allocate(std::size_t bytes) {
@@ -104,11 +111,13 @@ inline void* allocate(std::size_t bytes) {
 }
 
 inline void release(void* memory) noexcept { std::free(memory); }
-inline void wait(Stream /*stream*/) {}
+inline void wait(Stream /*stream*/) { ++traffic.round_trips; }
 inline void clear(void* memory, std::size_t bytes, Stream /*stream*/) {
+  ++traffic.launches;
   std::memset(memory, 0, bytes);
 }
 inline void copy(void* to, const void* from, std::size_t bytes, Stream /*stream*/) {
+  ++traffic.round_trips;
   std::memcpy(to, from, bytes);
 }
 

@@ -1,0 +1,124 @@
+// The guarantee over many random runs. DIFFGRID_STRESS_MOVES raises their number; see stress.sh.
+
+#include <cstdio>
+#include <cstdlib>
+
+#include "helpers/guarantee.hpp"
+
+using namespace diffgrid;
+
+namespace {
+
+/// Counts the vertices that have moved since it last looked, and checks every simplex exactly.
+template <class Domain>
+struct Witness {
+  typename Domain::Positions last;
+  Eigen::MatrixXi simplices;
+  double& moves;
+
+  Witness(const Domain& domain, double& count)
+      : last(domain.positions()), simplices(domain.simplices()), moves(count) {}
+
+  void look(const typename Domain::Positions& positions) {
+    moves += static_cast<double>((positions.array() != last.array()).rowwise().any().count());
+    last = positions;
+    REQUIRE(count_not_positive(positions.template cast<double>(), simplices) == 0);
+  }
+};
+
+/// Calls run(domain, random, moves) on seeded domains until it has made its share of the moves.
+template <class Domain, class Run>
+void stress(const char* name, double share, const Run& run) {
+  const char* asked = std::getenv("DIFFGRID_STRESS_MOVES");
+  double moves = 0;
+  for (unsigned seed = 0; moves < share * (asked != nullptr ? std::atof(asked) : 5e4); ++seed) {
+    INFO(name << ", seed " << seed);
+    std::mt19937 random(seed);
+    auto domain = make_small<Domain>();
+    if (seed % 8 == 1) {
+      make_nearly_flat(domain, random);
+    } else if constexpr (std::is_same_v<Domain, Grid2f>) {
+      const float low = std::array{0.0F, -1.0F, 1000.0F}[seed % 3];
+      if (asked != nullptr)
+        domain = Grid2f({20 + static_cast<int>(random() % 60), 40}, {low, low}, {low + 1, low + 2});
+    }
+    run(domain, random, moves);
+  }
+  if (asked != nullptr) std::printf("%s: %.3g moves\n", name, moves);
+}
+
+template <class Domain>
+void stress_optimizer(double share) {
+  stress<Domain>("Optimizer", share, [](Domain& domain, std::mt19937& random, double& moves) {
+    Optimizer optimizer(domain,
+                        {.vertices = moving_vertices[random() % moving_vertices.size()],
+                         .method = static_cast<Method>(random() % 3),
+                         .rate = std::pow(10, uniform(random, -2, random() % 8 == 0 ? 8 : 0.3)),
+                         .barrier = {.strength = random() % 2 == 0 ? 0.1 : 0},
+                         .place_twice = random() % 2 == 0,
+                         .refit_on_reset = random() % 4 == 0});
+    Witness witness(domain, moves);
+    // A gradient that lasts crushes cells to the limit of their precision.
+    auto gradient = domain.positions();
+    for (int step = 0; step < 60; ++step) {
+      if (step % 12 == 0) gradient = hostile_gradient(gradient, random);
+      if (detail::uses_weights(optimizer.options().vertices)) witness.look(optimizer.begin_step());
+      optimizer.begin_step();
+      optimizer.end_step(gradient);
+      witness.look(domain.positions());
+    }
+  });
+}
+
+template <class Domain>
+void stress_solve(double share) {
+  stress<Domain>("solve", share, [](Domain& domain, std::mt19937& random, double& moves) {
+    Witness witness(domain, moves);
+    const auto targets = random_like(domain.positions(), random);
+    const bool lies = random() % 2 == 0;
+    double claimed = 1e4;
+    const auto energy = [&](const auto& x, auto& gradient) {
+      witness.look(x);
+      gradient = x - targets;
+      if (!lies) return gradient.template cast<double>().squaredNorm() / 2;
+      if (claimed < 9000 && random() % 4 == 0) gradient = hostile_gradient(gradient, random);
+      return claimed -= 100;
+    };
+    error_of([&] { solve(domain, energy, {.max_steps = 25}); });
+    witness.look(domain.positions());
+  });
+}
+
+template <class Domain>
+void stress_untangle(double share) {
+  stress<Domain>("untangle", share, [](Domain& domain, std::mt19937& random, double& moves) {
+    Witness witness(domain, moves);
+    const auto size = static_cast<typename Domain::Scalar>(std::pow(10, uniform(random, -2, 0)));
+    typename Domain::Positions tangled =
+        domain.positions() + size * random_like(domain.positions(), random);
+    for (Index vertex = 0; vertex < domain.vertex_count(); ++vertex)
+      if (domain.is_on_boundary(vertex)) tangled.row(vertex) = domain.positions().row(vertex);
+    // Its steps pass through inverted states by design, so only the result can be checked.
+    const auto count = [&](const Progress&) {
+      return (moves += static_cast<double>(domain.vertex_count())) > 0;
+    };
+    error_of([&] { untangle(domain, tangled, {.max_steps = 100, .progress = count}); });
+    witness.look(domain.positions());
+  });
+}
+
+}  // namespace
+
+TEST_CASE("Stress: Optimizer") {
+  stress_optimizer<Grid2f>(0.8);
+  stress_optimizer<Grid3d>(0.02);
+  stress_optimizer<Mesh2d>(0.05);
+  stress_optimizer<Mesh3f>(0.02);
+}
+
+TEST_CASE("Stress: solve and untangle") {
+  stress_solve<Grid2f>(0.08);
+  stress_solve<Mesh2d>(0.01);
+  stress_untangle<Grid2f>(0.02);
+  stress_untangle<Mesh3f>(0.001);
+}
