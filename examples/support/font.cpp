@@ -11,7 +11,7 @@ namespace {
 /// After its character, a glyph has strokes, parted by blanks. A point is two hexadecimal digits,
 /// x and y, with the baseline at 3 and capitals up to d. One after ~ is the control point of a
 /// parabola, and between two such the stroke passes through their middle.
-constexpr std::array<std::string_view, 72> glyphs{"a57~5a~0a~03~5356 5a53",
+constexpr std::array<std::string_view, 73> glyphs{"a57~5a~0a~03~5356 5a53",
                                                   "b07~0a~5a~53~0306 0d03",
                                                   "c59~4a3a~0a~0333~4354",
                                                   "d57~5a~0a~03~5356 5d53",
@@ -82,7 +82,8 @@ constexpr std::array<std::string_view, 72> glyphs{"a57~5a~0a~03~5356 5a53",
                                                   "(3e~0b~0431",
                                                   ")0e~3b~3401",
                                                   "%138d 0b~0d~3d~39~090b 65~67~97~93~6365",
-                                                  "=0666 0969"};
+                                                  "=0666 0969",
+                                                  "'0d0a"};
 
 using Stroke = std::vector<std::pair<Spot, bool>>;
 

@@ -1,4 +1,5 @@
 // The guarantee over many random runs. DIFFGRID_STRESS_MOVES raises their number; see stress.sh.
+// A move that the guard has put back counts too.
 
 #include <cstdio>
 #include <cstdlib>
@@ -20,7 +21,9 @@ struct Witness {
       : last(domain.positions()), simplices(domain.simplices()), moves(count) {}
 
   void look(const typename Domain::Positions& positions) {
-    moves += static_cast<double>((positions.array() != last.array()).rowwise().any().count());
+    const Index moved = (positions.array() != last.array()).rowwise().any().count();
+    if (moved == 0) return;
+    moves += static_cast<double>(moved);
     last = positions;
     REQUIRE(count_not_positive(positions.template cast<double>(), simplices) == 0);
   }
@@ -67,6 +70,7 @@ void stress_optimizer(double share) {
       optimizer.end_step(gradient);
       witness.look(domain.positions());
     }
+    moves += static_cast<double>(optimizer.report().resets);
   });
 }
 

@@ -8,16 +8,19 @@
 namespace {
 
 /// Whether a triangle or a tetrahedron is positive by a thousand times its rounding error.
+template <int size>
 bool is_plainly_positive(const Eigen::MatrixXd& positions, const Eigen::MatrixXi& simplices,
                          Eigen::Index s) {
-  const Eigen::Index size = positions.cols();
-  if (size != 2 && size != 3) return false;
+  if (positions.cols() != size) return false;
   double edges[3][3]{{}, {}, {0, 0, 1}};
+#pragma GCC unroll 3
   for (int i = 0; i < size; ++i)
+#pragma GCC unroll 3
     for (int j = 0; j < size; ++j)
       edges[i][j] = positions(simplices(s, i + 1), j) - positions(simplices(s, 0), j);
   double volume = 0;
   double bound = 0;
+#pragma GCC unroll 3
   for (int k = 0; k < 3; ++k) {
     const double plus = edges[0][k] * edges[1][(k + 1) % 3] * edges[2][(k + 2) % 3];
     const double minus = edges[0][k] * edges[1][(k + 2) % 3] * edges[2][(k + 1) % 3];
@@ -54,7 +57,9 @@ int count_not_positive(const Eigen::MatrixXd& positions, const Eigen::MatrixXi& 
   int count = 0;
   Eigen::MatrixXd corners(simplices.cols(), positions.cols());
   for (Eigen::Index s = 0; s < simplices.rows(); ++s) {
-    if (is_plainly_positive(positions, simplices, s)) continue;
+    if (is_plainly_positive<2>(positions, simplices, s) ||
+        is_plainly_positive<3>(positions, simplices, s))
+      continue;
     for (Eigen::Index k = 0; k < simplices.cols(); ++k)
       corners.row(k) = positions.row(simplices(s, k));
     count += exact_sign(corners) <= 0 ? 1 : 0;
