@@ -1,8 +1,6 @@
 """Reruns the paper's experiments, and prints diffgrid's figures beside its own, with plots."""
 
-import io
 from collections.abc import Iterator
-from pathlib import Path
 from statistics import mean
 
 from harness import Bench, Figures, table
@@ -59,34 +57,15 @@ def uv(bench: Bench) -> None:
     table("UV energies on a circle", header, rows())
 
 
-def baselines(path: Path, size: int) -> list[float]:
-    """PSNR of bilinear resizing, of JPEG at quality 50, and of JPEG within `size` bytes."""
-    import numpy as np
-    from PIL import Image
-
-    picture = Image.open(path).convert("RGB")
-
-    def psnr(other: Image.Image) -> float:
-        error = np.mean((np.asarray(picture, float) - np.asarray(other, float)) ** 2)
-        return float(10 * np.log10(255**2 / error))
-
-    def jpeg(quality: int, subsampling: int) -> io.BytesIO:
-        picture.save(file := io.BytesIO(), "JPEG", quality=quality, subsampling=subsampling)
-        return file
-
-    half = picture.resize((picture.width // 2, picture.height // 2), Image.Resampling.BILINEAR)
-    fitting = next(file for q in range(100, 0, -1) if (file := jpeg(q, 0)).tell() <= size)
-    restored = half.resize(picture.size, Image.Resampling.BILINEAR)
-    return [psnr(restored), psnr(Image.open(jpeg(50, 2))), psnr(Image.open(fitting))]
-
-
 def images(bench: Bench) -> None:
     pictures = bench.data("kodak/*.png", "picture.png")
 
     def rows() -> Rows:
         for flags, published in [
             ("-o a.dgi", ""),
+            ("-o a.dgi --bytes 240000", ""),
             ("-o a.npy", ""),
+            ("-o a.npy --fit continuous", ""),
             ("-o a.npy --preset fast", ""),
             ("-o a.npy --preset fast --no-gather", ""),
             ("-o a.npy --preset best", ""),
@@ -100,14 +79,39 @@ def images(bench: Bench) -> None:
             means = [mean(run[key] for run in runs) for key in ("psnr", "ms_ssim", "bytes")]
             seconds = mean(run["seconds"]["total"] for run in runs)
             yield [f"`{flags}`", means[0], published, means[1], round(means[2] / 1000), seconds]
-            if flags == "-o a.dgi" and not bench.tiny:
-                others = map(baselines, pictures, (run["bytes"] for run in runs))
-                bilinear, half, equal = map(mean, zip(*others, strict=True))
-                yield ["bilinear down and up", bilinear, "27.47"]
-                yield ["JPEG, quality 50", half, "32.17"]
-                yield ["JPEG, as many bytes as `.dgi`", equal]
+            if "between_psnr" in runs[0]:
+                yield ["the same, between the pixels", mean(run["between_psnr"] for run in runs)]
+        if not bench.tiny:
+            from peer_codecs import paper_baselines
+
+            bilinear, jpeg = map(mean, zip(*map(paper_baselines, pictures), strict=True))
+            yield ["bilinear down and up", bilinear, "27.47"]
+            yield ["JPEG, quality 50", jpeg, "32.17"]
 
     table("Pictures at half resolution, means", ["", "dB", "paper", "MS-SSIM", "kB", "s"], rows())
+
+
+def rates(bench: Bench) -> None:
+    if bench.tiny:
+        return
+    import peer_codecs as peer
+
+    pictures = [*bench.data("kodak/kodim19.png", None), *bench.data("kodak/kodim23.png", None)]
+    sizes = [15_000, 30_000, 60_000, 120_000, 240_000]
+    curves: dict[str, peer.Curves] = {}
+    for path in [*pictures, bench.sample("picture.png")]:
+        runs = bench.run_each(
+            "image", [["encode", path, "-o", "a.dgi", "--bytes", n] for n in sizes]
+        )
+        ours = [(run["bytes"], run["psnr"]) for run in runs]
+        curves[path.stem] = {"diffgrid": ours, **peer.curves(path)}
+    peer.plot(curves, bench.out / "rates.png")
+    rows = (
+        [name, codec, *(peer.psnr_at(size, curve) for size in sizes)]
+        for name, codecs in curves.items()
+        for codec, curve in codecs.items()
+    )
+    table("PSNR by file size", ["picture", "", *(f"{size // 1000} kB" for size in sizes)], rows)
 
 
 def isosurfaces(bench: Bench) -> None:
@@ -132,7 +136,7 @@ def isosurfaces(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (toys, uv, images, isosurfaces)}
+    sections = {section.__name__: section for section in (toys, uv, images, rates, isosurfaces)}
     harness = Bench(__doc__, list(sections))
     for chosen in harness.sections:
         sections[chosen](harness)

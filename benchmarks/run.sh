@@ -18,7 +18,7 @@ build "$root/build" programs bench-deform bench-kernels bench-kernels-portable >
 
 peers=$root/build/peers
 [[ -x $peers/bin/pip ]] || python3 -m venv "$peers"
-packages=(numpy pillow)
+packages=(numpy pillow matplotlib)
 [[ $script == paper ]] || packages+=(torch libigl scipy xatlas open3d)
 "$peers/bin/pip" install -q "${packages[@]}" >&2
 "$peers/bin/python" -B "$root/benchmarks/$script.py" --bin "$root/build/bin" \

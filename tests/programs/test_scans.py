@@ -10,10 +10,10 @@ BALL, RADIUS = (0.2, 0.5, 1.6), 0.4
 
 def depth_at(eye, ray):
     """In a room of 3 x 2 x 5 m with a ball in it."""
-    walls = zip(eye, ray, (1.5, 1, 2.5))
+    walls = zip(eye, ray, (1.5, 1, 2.5), strict=True)
     depth = min((math.copysign(half, d) - e) / d for e, d, half in walls if abs(d) > 1e-9)
-    arm = [b - e for b, e in zip(BALL, eye)]
-    along, square = sum(a * d for a, d in zip(arm, ray)), sum(d * d for d in ray)
+    arm = [b - e for b, e in zip(BALL, eye, strict=True)]
+    along, square = sum(a * d for a, d in zip(arm, ray, strict=True)), sum(d * d for d in ray)
     gap = along**2 - square * (sum(a * a for a in arm) - RADIUS**2)
     return min(depth, (along - math.sqrt(gap)) / square) if gap > 0 else depth
 
