@@ -24,7 +24,7 @@ struct PaintCells {
   int channels;
 
   template <class L>
-  L on_cells(Index top_left, Mask<L> active) const {
+  DIFFGRID_HOST_DEVICE L on_cells(Index top_left, Mask<L> active) const {
     const auto corners = cell_corners<L>(grid, colors, top_left);
     for (int k = 1; k <= 2; ++k) {
       const Corner<L, C>& a = corners[0];
