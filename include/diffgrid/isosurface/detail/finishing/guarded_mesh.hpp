@@ -132,8 +132,8 @@ class GuardedMesh {
       for (const int vertex : faces_[number])
         if (!has_corner(before, vertex)) around_[vertex].push_back(number);
       const Voxels old = voxels_of(std::exchange(boxes_[number], box_of(faces_[number])));
-      for_each_voxel(voxels_of(boxes_[number]), [&](const Eigen::Vector3i& voxel) {
-        if (!old.contains(voxel)) bucket(voxel).push_back(number);
+      for_each_voxel(voxels_of(boxes_[number]), [&, face = number](const Eigen::Vector3i& voxel) {
+        if (!old.contains(voxel)) bucket(voxel).push_back(face);
       });
     }
     return true;

@@ -156,12 +156,17 @@ class Remesher {
       total += length_of(area);
       before += thinness(sine);
       if (face == GuardedMesh::removed) continue;
-      const auto at = [&](int k) { return face[k] == edit_.vertex ? place : points_[face[k]]; };
-      if (dot(unit(area), unit(area_vector(at(0), at(1), at(2)))) < 0.5 &&
+      const auto at = [&](int vertex) { return vertex == edit_.vertex ? place : points_[vertex]; };
+      const Point a = at(face[0]);
+      const Point b = at(face[1]);
+      const Point c = at(face[2]);
+      // A face may turn by 60°, or further if it is too thin to have a normal worth keeping.
+      if (dot(unit(area), unit(area_vector(a, b, c))) < 0.5 &&
           sine > tuning::sliver_sine / 2)
         return largest<double>;
-      after += thinness(smallest_sine(at(0), at(1), at(2)));
+      after += thinness(smallest_sine(a, b, c));
     }
+    // Where short edges are to go as well, their neighbours may get a little thinner.
     const double error = swept / total / std::pow(finish_.tolerance * cell_, 2);
     return error < 1 && after < before + (finish_.short_edge > 0 ? 0.2 : 0) ? error + after
                                                                             : largest<double>;
