@@ -90,6 +90,8 @@ inline constexpr Balance sheet_balance{.huber_width = {0.08, 0.002},
                                        .free_push = 0.5F,
                                        .unseen_push = 0.8F,
                                        .unseen_tension = 0.008F};
+/// With fewer of its points beside hidden space, a shape is a sheet.
+inline constexpr double least_solid_share = 0.02;
 
 /// Over which a spring adds as much force as Huber's loss has, in cells and in noises.
 inline constexpr float spring_length = 0.2F;

@@ -161,8 +161,7 @@ class Remesher {
       const Point b = at(face[1]);
       const Point c = at(face[2]);
       // A face may turn by 60°, or further if it is too thin to have a normal worth keeping.
-      if (dot(unit(area), unit(area_vector(a, b, c))) < 0.5 &&
-          sine > tuning::sliver_sine / 2)
+      if (dot(unit(area), unit(area_vector(a, b, c))) < 0.5 && sine > tuning::sliver_sine / 2)
         return largest<double>;
       after += thinness(smallest_sine(a, b, c));
     }

@@ -13,27 +13,30 @@
 
 namespace diffgrid::isosurface::detail {
 
-/// Per vertex, whether some camera sees past it.
-inline std::vector<char> find_free_vertices(const Volume& volume, const Scene& scene,
-                                            const Cpu& cpu) {
-  std::vector<char> is_free(volume.values.size());
+/// The most that any camera tells of a place.
+enum class Sight : char { hidden, on_surface, free };
+
+inline std::vector<Sight> look_at_vertices(const Volume& volume, const Scene& scene,
+                                           const Cpu& cpu) {
+  std::vector<Sight> sights(volume.values.size(), Sight::hidden);
   for (const DepthView& view : scene.views) {
     cpu.for_each(0, volume.values.size(), [&](Index vertex) {
-      if (is_free[vertex] != 0) return;
+      if (sights[vertex] == Sight::free) return;
       const auto at = view.project(volume.position(static_cast<int>(vertex)));
       if (!at) return;
       const float margin = view.free_margin(at->z(), scene.noise);
-      is_free[vertex] =
-          static_cast<char>(view.read(at->x(), at->y(), scene.noise).depth > at->z() + margin);
+      const float depth = view.read(at->x(), at->y(), scene.noise).depth;
+      if (depth > at->z() - margin)
+        sights[vertex] = depth > at->z() + margin ? Sight::free : Sight::on_surface;
     });
   }
-  return is_free;
+  return sights;
 }
 
 /// Sets sizes from the distance to the points. Inside is whatever is not seen free, and at first
 /// also the nearest corner of each point's tetrahedron; those are peeled off where the rules allow.
 inline void carve(Volume& volume, const Scene& scene, const std::vector<SignRules::Place>& places,
-                  const std::vector<char>& is_free, SignRules& rules) {
+                  const std::vector<Sight>& sights, SignRules& rules) {
   Eigen::VectorXf& values = volume.values;
   values.setConstant(1);
   for (std::size_t i = 0; i < scene.points.size(); ++i) {
@@ -46,10 +49,10 @@ inline void carve(Volume& volume, const Scene& scene, const std::vector<SignRule
   std::vector<int> peel;
   for (int vertex = 0; vertex < values.size(); ++vertex) {
     if (!volume.tetrahedra.is_inner(vertex) ||
-        (is_free[vertex] != 0 && rules.points_near[vertex] == 0))
+        (sights[vertex] == Sight::free && rules.points_near[vertex] == 0))
       continue;
     values[vertex] = -values[vertex];
-    if (is_free[vertex] != 0) peel.push_back(vertex);
+    if (sights[vertex] == Sight::free) peel.push_back(vertex);
   }
   std::stable_sort(peel.begin(), peel.end(), [&](int a, int b) { return values[a] < values[b]; });
   for (int round = 0; round < 4; ++round)

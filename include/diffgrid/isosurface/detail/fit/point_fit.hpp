@@ -29,9 +29,9 @@ class PointFit {
     if (vertices != Vertices::fixed && vertices != Vertices::half_cell)
       gather_at_points(volume, scene, cpu);
     locate_points();
-    const std::vector<char> is_free = find_free_vertices(volume, scene, cpu);
-    find_thin_parts(is_free);
-    carve(volume, scene, places_, is_free, rules_);
+    const std::vector<Sight> sights = look_at_vertices(volume, scene, cpu);
+    find_thin_parts(sights);
+    carve(volume, scene, places_, sights, rules_);
   }
 
   bool grid_moves(double /*progress*/) const { return true; }
@@ -91,20 +91,24 @@ class PointFit {
         std::max<Index>(1, std::ssize(scene_.points) / volume_.samples(tuning::points_per_step));
   }
 
-  /// A point whose tetrahedron has only free corners is on a part thinner than a cell.
-  void find_thin_parts(const std::vector<char>& is_free) {
-    std::vector<int> thin_points(is_free.size());
-    Index total = 0;
+  /// A point whose tetrahedron has only free corners is on a part thinner than a cell. Vertices
+  /// that were gathered onto a sheet are not free, but then next to none is hidden.
+  void find_thin_parts(const std::vector<Sight>& sights) {
+    std::vector<int> thin_points(sights.size());
+    double thin = 0;
+    double solid = 0;
     for (const SignRules::Place& place : places_) {
       const Tetrahedron corners = volume_.tetrahedra.corners(place.tetrahedron);
-      if (!std::all_of(corners.begin(), corners.end(),
-                       [&](int vertex) { return is_free[vertex] != 0; }))
-        continue;
-      ++total;
+      Sight least = Sight::free;
+      for (const int vertex : corners) least = std::min(least, sights[vertex]);
+      if (least == Sight::hidden) ++solid;
+      if (least != Sight::free) continue;
+      ++thin;
       if (2 * ++thin_points[place.nearest] <= rules_.points_near[place.nearest]) continue;
       for (const int vertex : corners) rules_.is_by_thin_part[vertex] = true;
     }
-    rules_.is_sheet = 2 * total > std::ssize(places_);
+    const auto points = static_cast<double>(places_.size());
+    rules_.is_sheet = thin > points / 2 || solid < tuning::least_solid_share * points;
     loss_.balance = rules_.is_sheet ? tuning::sheet_balance : tuning::solid_balance;
   }
 
