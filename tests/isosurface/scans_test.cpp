@@ -84,6 +84,17 @@ TEST_CASE("Poses that are a little off are refined") {
         0.3 * scene_of(given, {.resolution = 12, .trust_poses = true}).noise);
 }
 
+TEST_CASE("A film's noise is judged from frames that were taken apart") {
+  std::vector<iso::View> views = iso::scan(lumpy_torus(), 8, 48);
+  std::vector<iso::View> film;
+  for (std::size_t i = 0; i < views.size(); ++i) {
+    views[i].depth *= 1 + 0.004F * static_cast<float>(i % 3);
+    film.insert(film.end(), 25, views[i]);
+  }
+  const iso::Settings trusting{.resolution = 12, .trust_poses = true};
+  CHECK_NEAR(scene_of(film, trusting).noise / scene_of(views, trusting).noise, 1, 0.3);
+}
+
 TEST_CASE("A seen surface has only what the cameras saw, and does not intersect itself") {
   const iso::Mesh cube = iso_mesh(make_cube());
   std::vector<iso::View> views = iso::scan(cube, 24, 64);

@@ -22,6 +22,8 @@ inline constexpr double close_agreement = 0.007;
 inline constexpr double better_convention = 1.25;
 /// A view is left out if this share of what it has in common with the others contradicts them.
 inline constexpr double contradicted_share = 0.3;
+/// Views are aligned with those at least this share as far away as the farthest that overlaps.
+inline constexpr float least_baseline = 0.1F;
 /// A view's errors are correlated, so all its pixels weigh as this many independent ones.
 inline constexpr double independent_pixels = 200;
 /// New poses are kept if the views' disagreement falls to this share. A smaller gain is mostly the

@@ -13,10 +13,12 @@ namespace diffgrid::isosurface::detail {
 /// The views vote, since a true corner also slips between the pixels of a few.
 inline bool is_seen_through(const Point& place, const Scene& scene) {
   constexpr int enough_hits = 4;
+  constexpr std::size_t most_voters = 128;
   const Eigen::Vector3f point = Eigen::Vector3d(place.items).cast<float>();
   int misses = 0;
   int hits = 0;
-  for (const DepthView& view : scene.views) {
+  for (std::size_t i = 0; i < scene.views.size(); i += 1 + scene.views.size() / most_voters) {
+    const DepthView& view = scene.views[i];
     const auto at = view.project(point);
     if (!at) continue;
     const DepthReading reading = view.read(at->x(), at->y(), scene.noise);

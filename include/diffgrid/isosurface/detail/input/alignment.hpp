@@ -25,9 +25,7 @@ class Alignment {
     const auto prepare = [&](Index view) {
       for (const Eigen::Array2i& pixel : random_pixels(views[view].depth, count, Random(view)))
         add_patch(views[view], pixel, patches_[view]);
-      std::vector<int> partners;
-      for (const Overlap& overlap : overlaps[view])
-        if (overlap.agreed > Agreement::samples / 20.0) partners.push_back(overlap.view);
+      const std::vector<int> partners = partners_of(views[view], overlaps[view]);
       const std::size_t kept = std::min(partners.size(), most_partners);
       for (std::size_t k = 0; k < kept; ++k)
         pairs_[view].push_back({partners[k * partners.size() / kept]});
@@ -85,6 +83,21 @@ class Alignment {
     Block curvature = Block::Zero();
     Twist slope = Twist::Zero();
   };
+
+  /// Frames from nearly one place share their errors, and would make a film seem free of noise.
+  std::vector<int> partners_of(const DepthView& view, const std::vector<Overlap>& overlaps) const {
+    const auto baseline = [&](int other) { return (views_[other].eye - view.eye).norm(); };
+    std::vector<int> partners;
+    float longest = 0;
+    for (const Overlap& overlap : overlaps) {
+      if (overlap.agreed <= Agreement::samples / 20.0) continue;
+      partners.push_back(overlap.view);
+      longest = std::max(longest, baseline(overlap.view));
+    }
+    std::erase_if(partners,
+                  [&](int other) { return baseline(other) < tuning::least_baseline * longest; });
+    return partners;
+  }
 
   /// A plane's inverse depth is linear in the picture. Nothing is added near a depth edge.
   void add_patch(const DepthView& view, const Eigen::Array2i& at,
