@@ -111,6 +111,18 @@ TEST_CASE("A seen surface has only what the cameras saw, and does not intersect 
   CHECK(exact_piercings(mesh) == 0);
 }
 
+TEST_CASE("A needle that the cameras see through is drawn back") {
+  iso::Mesh mesh = lumpy_torus();
+  const iso::detail::Scene scene = scene_of(iso::scan(mesh, 12, 96));
+  mesh.vertices = (mesh.vertices.rowwise() - scene.center.transpose()) / scene.size;
+  Index tip = 0;
+  const double top = mesh.vertices.col(2).maxCoeff(&tip);
+  mesh.vertices(tip, 2) += 0.15;
+  iso::detail::GuardedMesh guarded(mesh, 1e-9);
+  iso::detail::retract(guarded, scene, Cpu{});
+  CHECK_NEAR(guarded.points()[tip][2], top, 0.04);
+}
+
 TEST_CASE("A point cloud gives its surface, with normals or without") {
   iso::PointCloud cloud = sphere_cloud(3000);
   for (int trial = 0; trial < 2; ++trial) {

@@ -3,6 +3,7 @@
 // Draws back the needles and flaps that stand out into space which the cameras see through. No
 // point lies on them, so nothing else pulls at them.
 
+#include <algorithm>
 #include <vector>
 
 #include "diffgrid/isosurface/detail/finishing/guarded_mesh.hpp"
@@ -30,26 +31,38 @@ inline bool is_seen_through(const Point& place, const Scene& scene) {
   return misses > hits + 1;
 }
 
-/// Such vertices creep towards the mean of their neighbours.
+/// Towards the mean of its neighbours. A twisted needle would cut itself that way, and goes along
+/// one of its edges.
+inline bool draw_back(GuardedMesh& mesh, int vertex, const Scene& scene) {
+  constexpr double share = 0.3;
+  const std::vector<Point>& points = mesh.points();
+  const Point start = points[vertex];
+  std::vector<Point> ends;
+  Point sum{};
+  for (const int face : mesh.faces_around(vertex)) {
+    for (const int other : mesh.faces()[face]) {
+      if (other == vertex) continue;
+      ends.push_back(points[other]);
+      sum = sum + (points[other] - start);
+    }
+  }
+  if (mesh.try_move(vertex, start + sum * (share / static_cast<double>(ends.size())))) return true;
+  return std::any_of(ends.begin(), ends.end(), [&](const Point& end) {
+    return !is_seen_through(end, scene) && mesh.try_move(vertex, start + (end - start) * share);
+  });
+}
+
 inline void retract(GuardedMesh& mesh, const Scene& scene, const Cpu& cpu) {
   constexpr int most_passes = 16;
-  constexpr double share = 0.3;
   const std::vector<Point>& points = mesh.points();
   std::vector<char> is_out(points.size());
   cpu.for_each(0, std::ssize(points), [&](Index vertex) {
     is_out[vertex] = static_cast<char>(is_seen_through(points[vertex], scene));
   });
-  for (int pass = 0; pass < most_passes; ++pass) {
-    for (int vertex = 0; vertex < std::ssize(points); ++vertex) {
-      if (is_out[vertex] == 0) continue;
-      Point sum{};
-      for (const int face : mesh.faces_around(vertex))
-        for (const int other : mesh.faces()[face]) sum = sum + (points[other] - points[vertex]);
-      const auto count = static_cast<double>(2 * mesh.faces_around(vertex).size());
-      if (mesh.try_move(vertex, points[vertex] + sum * (share / count)))
+  for (int pass = 0; pass < most_passes; ++pass)
+    for (int vertex = 0; vertex < std::ssize(points); ++vertex)
+      if (is_out[vertex] != 0 && draw_back(mesh, vertex, scene))
         is_out[vertex] = static_cast<char>(is_seen_through(points[vertex], scene));
-    }
-  }
 }
 
 }  // namespace diffgrid::isosurface::detail
