@@ -95,6 +95,19 @@ class DepthRasterizer {
     int bottom = 0;
   };
 
+  /// Whether all corners are beyond one of the four planes through the eye and the picture's edges.
+  bool is_beside_the_view(Index face) const {
+    Eigen::Array4d most_inward = Eigen::Array4d::Constant(-1);
+    for (int k = 0; k < 3; ++k) {
+      const Eigen::Vector3d point = points_.col(mesh_.faces(face, k));
+      const double x = camera_.fx * point.x() + camera_.cx * point.z();
+      const double y = camera_.fy * point.y() + camera_.cy * point.z();
+      most_inward = most_inward.max(Eigen::Array4d(x + point.z(), camera_.width * point.z() - x,
+                                                   y + point.z(), camera_.height * point.z() - y));
+    }
+    return most_inward.minCoeff() < 0;
+  }
+
   Window window_of(Index face) const {
     Eigen::AlignedBox2d box;
     int in_front = 0;
@@ -102,7 +115,8 @@ class DepthRasterizer {
       in_front += points_(2, mesh_.faces(face, k)) > 0 ? 1 : 0;
       box.extend(pixels_.col(mesh_.faces(face, k)));
     }
-    if (in_front < 3) return in_front == 0 ? Window{} : Window{0, camera_.width, 0, camera_.height};
+    if (in_front == 0 || (in_front < 3 && is_beside_the_view(face))) return {};
+    if (in_front < 3) return {0, camera_.width, 0, camera_.height};
     const auto first = [](double at, double limit) {
       return static_cast<int>(std::ceil(at > 0 ? std::min(at, limit) : 0));
     };

@@ -25,12 +25,13 @@ using MakeGridSteps =
     std::function<std::unique_ptr<GridSteps>(DifferentialGrid<3>&, const Options&)>;
 
 inline double depth_residual(const Mesh& mesh, const Scene& scene, const Cpu& cpu) {
-  const std::size_t count = std::min<std::size_t>(scene.views.size(), 12);
-  double sum = 0;
-  for (std::size_t k = 0; k < count; ++k) {
+  constexpr Index most_views = 12;
+  const Index count = std::min<Index>(std::ssize(scene.views), most_views);
+  const auto residual = [&](Index k) {
     const DepthView& view = scene.views[k * scene.views.size() / count];
-    sum += masked_depth_loss(render_depth(mesh, view.camera, cpu).depth, view.depth).value;
-  }
+    return masked_depth_loss(render_depth(mesh, view.camera, Cpu{1}).depth, view.depth).value;
+  };
+  const double sum = cpu.reduce(0, count, residual, Sum{}, 1);
   return sum / static_cast<double>(count);
 }
 

@@ -6,78 +6,13 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <span>
 #include <vector>
 
+#include "diffgrid/isosurface/detail/finishing/separator.hpp"
 #include "diffgrid/isosurface/mesh.hpp"
-#include "diffgrid/kernels/matrix.hpp"
 
 namespace diffgrid::isosurface::detail {
-
-using Point = Vec<double, 3>;
-using Face = std::array<int, 3>;
-
-inline Point cross(const Point& a, const Point& b) {
-  return {{a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]}};
-}
-inline double length_of(const Point& a) { return std::sqrt(dot(a, a)); }
-inline Point unit(const Point& a) { return a * (1 / std::max(length_of(a), 1e-300)); }
-inline bool has_corner(const Face& face, int vertex) {
-  return face[0] == vertex || face[1] == vertex || face[2] == vertex;
-}
-
-/// Proves that faces meet only in the vertices and the edge that they share, by finding a plane
-/// between them with `margin` to spare. Where it finds none, they count as intersecting.
-class Separator {
- public:
-  Separator(const std::vector<Point>& points, const Face& face, double margin)
-      : points_(points), face_(face), margin_(margin) {
-    normal_ = unit(cross(corner(1) - corner(0), corner(2) - corner(0)));
-    for (int k = 0; k < 3; ++k) outward_[k] = unit(cross(corner(k + 1) - corner(k), normal_));
-  }
-
-  bool is_apart_from(const Face& other) const {
-    return is_behind_a_wall(other) || Separator(points_, other, margin_).is_behind_a_wall(face_);
-  }
-
- private:
-  const Point& corner(int k) const { return points_[face_[k % 3]]; }
-
-  /// Tries the face's own plane, and the planes through each edge that leave the face to one side.
-  bool is_behind_a_wall(const Face& other) const {
-    Vec<double, 3> heights{};
-    std::array<const Point*, 3> apart{};
-    int count = 0;
-    unsigned shared = 0;
-    for (const int vertex : other) {
-      for (int k = 0; k < 3; ++k) shared |= unsigned{face_[k] == vertex} << k;
-      if (has_corner(face_, vertex)) continue;
-      heights[count] = dot(points_[vertex] - corner(0), normal_);
-      apart[count++] = &points_[vertex];
-    }
-    if (count == 0) return false;
-    const auto all = [&](const auto& holds) {
-      return holds(0) && (count < 2 || holds(1)) && (count < 3 || holds(2));
-    };
-    for (int k = 0; k < 3; ++k) {
-      if ((shared >> (k + 2) % 3 & 1U) != 0) continue;
-      Vec<double, 3> beyond{};
-      for (int i = 0; i < count; ++i) beyond[i] = dot(*apart[i] - corner(k), outward_[k]);
-      for (const double tilt : {0.0, 1.0, -1.0, 16.0, -16.0})
-        if (all([&](int i) {
-              return beyond[i] + tilt * heights[i] > margin_ * (1 + std::abs(tilt));
-            }))
-          return true;
-    }
-    return all([&](int i) { return heights[i] > margin_; }) ||
-           all([&](int i) { return heights[i] < -margin_; });
-  }
-
-  const std::vector<Point>& points_;
-  Face face_;
-  double margin_;
-  Point normal_{};
-  Vec<Point, 3> outward_{};  ///< in the face's plane, from each edge
-};
 
 class GuardedMesh {
  public:
@@ -158,19 +93,26 @@ class GuardedMesh {
   }
 
  private:
-  using Box = Eigen::AlignedBox3f;
+  using Box = Eigen::AlignedBox4f;  ///< the fourth axis only fills a vector register
   using Voxels = Eigen::AlignedBox3i;
 
   Box box_of(const Face& face) const {
     const auto slack = static_cast<float>(margin_ + 1e-6);  // and the rounding to floats
     Box box;
-    for (const int vertex : face) box.extend(Eigen::Vector3d(points_[vertex].items).cast<float>());
+    for (const int vertex : face)
+      box.extend(Eigen::Vector4d(points_[vertex][0], points_[vertex][1], points_[vertex][2], 0)
+                     .cast<float>());
     return {box.min().array() - slack, box.max().array() + slack};
   }
 
+  static bool overlap(const Box& a, const Box& b) {
+    const Eigen::Vector4f gaps = (a.min() - b.max()).cwiseMax(b.min() - a.max());
+    return std::max(std::max(gaps[0], gaps[1]), gaps[2]) <= 0;
+  }
+
   Voxels voxels_of(const Box& box) const {
-    return {(box.min() * per_length_).array().floor().cast<int>(),
-            (box.max() * per_length_).array().floor().cast<int>()};
+    return {(box.min().head<3>() * per_length_).array().floor().cast<int>(),
+            (box.max().head<3>() * per_length_).array().floor().cast<int>()};
   }
 
   template <class Visit>
@@ -197,8 +139,20 @@ class GuardedMesh {
                      [&](const Eigen::Vector3i& voxel) { bucket(voxel).push_back(face); });
   }
 
+  /// The numbers that pass a test, without a branch on it, which no processor would predict.
+  template <class Test>
+  std::span<const std::size_t> those_of(std::size_t first, std::size_t end, const Test& passes) {
+    if (passed_.size() < end) passed_.resize(end);
+    std::size_t count = 0;
+    for (std::size_t k = first; k < end; ++k) {
+      passed_[count] = k;
+      count += std::size_t{passes(k)};
+    }
+    return {passed_.data(), count};
+  }
+
   /// With the edit in place, but not yet in the index.
-  bool is_clear(const Edit& edit) {
+  DIFFGRID_FLATTEN bool is_clear(const Edit& edit) {
     ++visit_;
     Box all;
     near_.clear();
@@ -209,21 +163,23 @@ class GuardedMesh {
     }
     const std::size_t changed = near_.size();
     for_each_voxel(voxels_of(all), [&](const Eigen::Vector3i& voxel) {
-      for (const int face : bucket(voxel))
-        if (std::exchange(visits_[face], visit_) != visit_ && faces_[face][0] >= 0 &&
-            boxes_[face].intersects(all))
+      const std::vector<int>& listed = bucket(voxel);
+      const auto is_near = [&](std::size_t k) { return overlap(boxes_[listed[k]], all); };
+      for (const std::size_t k : those_of(0, listed.size(), is_near)) {
+        const int face = listed[k];
+        if (std::exchange(visits_[face], visit_) != visit_ && faces_[face][0] >= 0)
           near_.emplace_back(face, boxes_[face]);
+      }
     });
     for (std::size_t i = 0; i < changed; ++i) {
       const Face& face = faces_[near_[i].first];
       const Point area =
           cross(points_[face[1]] - points_[face[0]], points_[face[2]] - points_[face[0]]);
-      if (!(length_of(area) > margin_ * near_[i].second.sizes().sum())) return false;
+      if (!(length_of(area) > margin_ * near_[i].second.sizes().head<3>().sum())) return false;
       const Separator separator(points_, face, margin_);
-      for (std::size_t j = i + 1; j < near_.size(); ++j)
-        if (near_[i].second.intersects(near_[j].second) &&
-            !separator.is_apart_from(faces_[near_[j].first]))
-          return false;
+      const auto is_near = [&](std::size_t j) { return overlap(near_[i].second, near_[j].second); };
+      for (const std::size_t j : those_of(i + 1, near_.size(), is_near))
+        if (!separator.is_apart_from(faces_[near_[j].first])) return false;
     }
     return true;
   }
@@ -238,6 +194,7 @@ class GuardedMesh {
   std::vector<unsigned> visits_;  ///< per face, the last search that met it
   unsigned visit_ = 0;
   Edit move_;
+  std::vector<std::size_t> passed_;
   std::vector<std::pair<int, Box>> near_;
 };
 
