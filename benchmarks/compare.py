@@ -123,6 +123,22 @@ def atlas(bench: Bench) -> None:
     )
 
 
+def textures(bench: Bench) -> None:
+    small = ["--texture-size", 256, "--padding", 2]
+    variants: list[list[object]] = [[*small, "--energy", "texture"], [*small], []]
+
+    def rows() -> Rows:
+        for model in bench.data("textured/*.obj", "vase.obj"):
+            row: list[object] = [model.stem]
+            for flags in variants[:1] if bench.tiny else variants:
+                run = bench.run("uv", model, "-o", "a.obj", *flags)
+                size, seconds = run["settings"]["texture_size"], run["seconds"]["total"]
+                row.append(f"{run['psnr']:.1f} dB at {size}², {seconds:.1f} s")
+            yield row
+
+    table("Baked textures", ["model", "`--energy texture`", "default energy", "defaults"], rows())
+
+
 def scans(bench: Bench) -> None:
     if bench.tiny:
         return
@@ -181,7 +197,7 @@ def scaling(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    parts = (steps, deform, image, uv, atlas, scans, scaling)
+    parts = (steps, deform, image, uv, atlas, textures, scans, scaling)
     sections = {section.__name__: section for section in parts}
     harness = Bench(__doc__, list(sections))
     for chosen in harness.sections:
