@@ -24,7 +24,7 @@ struct Settings {
   double color_rate = 0.045;  ///< as a share of the picture's range of values
   std::uint64_t seed = 0;
   /// If positive, a large picture gets fewer steps: about this many pixels are visited in all.
-  double pixel_budget = 1e9;
+  double pixel_budget = 2e9;
   /// Steps, representation, guard and progress. Its schedule also drives the colours.
   Options optimizer{.steps = 240,
                     .vertices = Vertices::direct_all,
@@ -39,6 +39,8 @@ struct Settings {
   double smoothing = 0.24;  ///< a continuous fit's further thrift with positions
   /// An error that is not worth storage, as a share of the picture's range of values.
   double negligible_error = 0.7 / 255;
+  /// Prices rise with the fit's error only up to this, or a coarse grid's flat parts would blotch.
+  double visible_error = 4.0 / 255;
 };
 
 inline Settings settings(Preset preset) {
@@ -85,16 +87,20 @@ inline std::array<int, 2> grid_resolution(const Settings& settings, const Image&
 inline double error_per_vertex(const Settings& settings, double error, Index values, double spread,
                                Index vertices) {
   const double negligible = settings.negligible_error * spread;
-  return (error + negligible * negligible * static_cast<double>(values)) /
+  const double visible = settings.visible_error * spread;
+  const auto count = static_cast<double>(values);
+  return (std::min(error, visible * visible * count) + negligible * negligible * count) /
          static_cast<double>(vertices);
 }
 
 inline Options optimizer_options(const Settings& settings, Index pixels) {
   require(settings.blur >= 0 && settings.blur <= 100, "blur must be from 0 to 100 cells, not ",
           settings.blur);
-  for (const double share : {settings.thrift, settings.smoothing, settings.negligible_error})
+  for (const double share :
+       {settings.thrift, settings.smoothing, settings.negligible_error, settings.visible_error})
     require(share >= 0 && share <= 100,
-            "thrift, smoothing and negligible_error must be from 0 to 100, not ", share);
+            "thrift, smoothing, negligible_error and visible_error must be from 0 to 100, not ",
+            share);
   Options options = settings.optimizer;
   validate(options);
   if (!options.rate) options.rate = moves_directly(options.vertices) ? 0.2 : 0.7;

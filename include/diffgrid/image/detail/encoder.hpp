@@ -26,10 +26,12 @@ class Encoder {
             encoding.bytes.value_or(1));
     if (encoding.has_alpha) fill_hidden_colors(filled_ = picture);
     if (encoding.bits > 8) settings_.negligible_error /= 16;
-    // A goal says itself what is negligible.
-    if (has_goal())
+    // A goal says itself what is negligible, and what is too much.
+    if (has_goal()) {
       settings_.negligible_error =
           std::min(settings_.negligible_error, std::pow(10, -encoding.psnr.value_or(50) / 20) / 2);
+      settings_.visible_error = 1;
+    }
     settings_.thrift =
         std::min(settings_.thrift / square(fineness()), std::max(settings_.thrift, 0.1));
   }
