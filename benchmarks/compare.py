@@ -140,15 +140,19 @@ def textures(bench: Bench) -> None:
 
 
 def scans(bench: Bench) -> None:
-    if bench.tiny:
-        return
+    # Open3D's memory would count towards the peak of every program that was started after it.
+    if not bench.tiny:
+        apart(scans_beside_open3d, bench)
+
+
+def scans_beside_open3d(bench: Bench) -> None:
     import peer_open3d as peer
 
     ours, theirs = bench.out / "ours.ply", bench.out / "theirs.ply"
     for folder in bench.data("scans/kitchen", None):
         others = folder.with_name("kitchen-other-frames")
         seconds = bench.run("iso", folder, "-o", ours)["seconds"]["total"]
-        their_seconds = apart(peer.fuse, folder, 0.02, theirs)
+        their_seconds = peer.fuse(folder, 0.02, theirs)
         table(
             "A kitchen from a Kinect, scored on other frames",
             ["", "within 2 cm, %", "median, mm", "roughness, °", "faces", "s"],
@@ -160,7 +164,7 @@ def scans(bench: Bench) -> None:
     mesh, cloud = bench.data("iso/fandisk.obj", "knot.obj")[0], bench.out / "cloud.ply"
     peer.sample(mesh, 200_000, cloud)
     seconds = bench.run("iso", cloud, "-o", ours)["seconds"]["total"]
-    their_seconds = apart(peer.poisson, cloud, theirs)
+    their_seconds = peer.poisson(cloud, theirs)
     table(
         f"{mesh.stem} from 200,000 points with normals",
         ["", "Chamfer", "s"],

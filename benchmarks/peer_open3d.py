@@ -90,5 +90,5 @@ def chamfer(target_path: Path, result_path: Path) -> float:
         scene = o3d.t.geometry.RaycastingScene()
         scene.add_triangles(o3d.t.geometry.TriangleMesh.from_legacy(other))
         points = np.asarray(source.sample_points_uniformly(100_000).points, np.float32)
-        total += scene.compute_distance(points).numpy().mean()
+        total += float(scene.compute_distance(points).numpy().mean())
     return total / float(np.linalg.norm(meshes[0].get_max_bound() - meshes[0].get_min_bound()))
