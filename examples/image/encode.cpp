@@ -116,6 +116,8 @@ std::string add_own_figures(support::Figures& figures, image::Image picture,
                             const image::Stored& saved, const image::Image& decoded,
                             const diffgrid::Cpu& cpu) {
   constexpr diffgrid::Index most_pixels_to_triple = 10'000'000;
+  const double over_all = image::psnr(picture, decoded);
+  if (saved.has_alpha) image::fill_hidden_colors(picture);
   std::string words;
   if (saved.image.fit() == image::Fit::continuous &&
       picture.pixel_count() <= most_pixels_to_triple) {
@@ -124,13 +126,13 @@ std::string add_own_figures(support::Figures& figures, image::Image picture,
     image::Image drawn = decode(saved.image, tripled.width(), tripled.height(), cpu);
     round_as_original(tripled, saved);
     if (saved.has_alpha) round_as_original(drawn, saved);
-    const double between = image::psnr(tripled, drawn);
+    const double between = saved.has_alpha ? image::visible_psnr(tripled, std::move(drawn))
+                                           : image::psnr(tripled, drawn);
     figures.emplace_back("between_psnr", between);
     words += fmt::format(", {:.2f} dB between the pixels", between);
   }
-  const double over_all = image::psnr(picture, decoded);
-  if (saved.has_alpha) image::clear_hidden_colors(picture, 1e-6F);
-  if (const double visible = image::psnr(picture, decoded); visible != over_all) {
+  if (const double visible = saved.has_alpha ? image::visible_psnr(picture, decoded) : over_all;
+      visible != over_all) {
     figures.emplace_back("visible_psnr", visible);
     words += fmt::format(", {:.2f} dB without the colours of transparent pixels", visible);
   }

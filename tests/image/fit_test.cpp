@@ -203,6 +203,14 @@ TEST_CASE("Hidden colours are replaced by visible ones") {
   CHECK(picture.pixel(8, 4)[1] == 0);
 }
 
+TEST_CASE("A colour that either picture hides is no error, but its opacity is") {
+  const Image transparent(3, 2, 2);
+  const Image faint(3, 2, 2, 0.1F);
+  CHECK_NEAR(visible_psnr(transparent, faint), -10 * std::log10(0.01 / 2), 1e-4);
+  CHECK_NEAR(visible_psnr(faint, transparent), -10 * std::log10(0.01 / 2), 1e-4);
+  CHECK_NEAR(visible_psnr(faint, Image(3, 2, 2, 0.2F)), 20, 1e-4);
+}
+
 TEST_CASE("PSNR and MS-SSIM have their known values on flat pictures") {
   CHECK_NEAR(psnr(Image(40, 40, 3, 0.5F), Image(40, 40, 3, 0.6F)), 20, 1e-4);
   CHECK_NEAR(ms_ssim(Image(40, 40, 3, 0.1F), Image(40, 40, 3, 0.2F)),

@@ -6,6 +6,7 @@
 #include <algorithm>
 
 #include "diffgrid/image/image.hpp"
+#include "diffgrid/image/quality.hpp"
 
 namespace diffgrid::image {
 
@@ -41,6 +42,16 @@ inline void clear_hidden_colors(Image& picture, float least = 0.5F / 255) {
   for (Index i = 0; i < picture.pixel_count(); ++i)
     if (picture.pixel(i, 0)[picture.channels() - 1] < least)
       std::fill_n(picture.pixel(i, 0), picture.channels(), 0.0F);
+}
+
+/// As psnr(), but a colour counts only where neither picture is fully transparent.
+inline double visible_psnr(const Image& a, Image b) {
+  detail::require_same_shape(a, b);
+  const int alpha = a.channels() - 1;
+  for (Index i = 0; i < a.pixel_count(); ++i)
+    if (a.pixel(i, 0)[alpha] <= 0 || b.pixel(i, 0)[alpha] <= 0)
+      std::copy_n(a.pixel(i, 0), alpha, b.pixel(i, 0));
+  return psnr(a, b);
 }
 
 }  // namespace diffgrid::image

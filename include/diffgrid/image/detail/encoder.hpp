@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <string>
+#include <utility>
 
 #include "diffgrid/image/alpha.hpp"
 #include "diffgrid/image/decode.hpp"
@@ -76,10 +77,7 @@ class Encoder {
     const Stored stored = from_dgi(bytes);
     Image decoded = decode(stored.image, cpu_);
     round_as_original(decoded, stored);
-    if (!stored.has_alpha) return psnr(picture_, decoded);
-    Image visible = picture_;
-    clear_hidden_colors(visible, 1e-6F);
-    return psnr(visible, decoded);
+    return stored.has_alpha ? visible_psnr(picture_, std::move(decoded)) : psnr(picture_, decoded);
   }
 
  private:
