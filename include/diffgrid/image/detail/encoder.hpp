@@ -66,9 +66,13 @@ class Encoder {
     const double error =
         static_cast<double>(truth.size()) *
         std::pow(10, -psnr(truth, decode(fit, truth.width(), truth.height(), cpu_)) / 10);
+    const ColorRange range(truth);
+    // A picture of one value has no error to count in, and bits must not be free.
+    const double least_error = square(1e-6 * (double{range.high} - range.low));
     const double price =
         price_of_bit / square(fineness) *
-        error_per_vertex(settings_, error, truth.size(), ColorRange(truth).spread, vertices);
+        std::max(error_per_vertex(settings_, error, truth.size(), range.spread, vertices),
+                 least_error);
     require(std::isfinite(price), "the colours' range is too wide for a .dgi file");
     return Quantizer(stored, truth, price, keeps_grid, cpu_).run();
   }
