@@ -49,6 +49,15 @@ class GuardedMesh {
     return -1;
   }
 
+  void list_neighbors(int vertex, std::vector<int>& neighbors) const {
+    neighbors.clear();
+    for (const int face : around_[vertex])
+      for (const int other : faces_[face])
+        if (other != vertex &&
+            std::find(neighbors.begin(), neighbors.end(), other) == neighbors.end())
+          neighbors.push_back(other);
+  }
+
   /// Returns whether the edit was made.
   bool try_edit(Edit& edit) {
     const auto exchange = [&] {

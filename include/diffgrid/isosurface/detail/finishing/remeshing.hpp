@@ -93,19 +93,10 @@ class Remesher {
     return length_of(sum) < total / 2;
   }
 
-  void list_neighbors(int vertex, std::vector<int>& neighbors) const {
-    neighbors.clear();
-    for (const int face : mesh_.faces_around(vertex))
-      for (const int other : faces_[face])
-        if (other != vertex &&
-            std::find(neighbors.begin(), neighbors.end(), other) == neighbors.end())
-          neighbors.push_back(other);
-  }
-
   /// Joins b into a, at the one of its ends and its middle that keeps the surface best.
   void collapse(int a, int b) {
-    list_neighbors(a, of_a_);
-    list_neighbors(b, of_b_);
+    mesh_.list_neighbors(a, of_a_);
+    mesh_.list_neighbors(b, of_b_);
     const bool a_is_on_rim = of_a_.size() > mesh_.faces_around(a).size();
     const bool b_is_on_rim = of_b_.size() > mesh_.faces_around(b).size();
     const int sides = mesh_.face_on(b, a) >= 0 ? 2 : 1;
@@ -165,8 +156,8 @@ class Remesher {
         return largest<double>;
       after += thinness(smallest_sine(a, b, c));
     }
-    // Where short edges are to go as well, their neighbours may get a little thinner.
     const double error = swept / total / std::pow(finish_.tolerance * cell_, 2);
+    // Where short edges are to go as well, their neighbours may get a little thinner.
     return error < 1 && after < before + (finish_.short_edge > 0 ? 0.2 : 0) ? error + after
                                                                             : largest<double>;
   }

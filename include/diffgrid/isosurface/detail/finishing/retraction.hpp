@@ -37,18 +37,16 @@ inline bool draw_back(GuardedMesh& mesh, int vertex, const Scene& scene) {
   constexpr double share = 0.3;
   const std::vector<Point>& points = mesh.points();
   const Point start = points[vertex];
-  std::vector<Point> ends;
   Point sum{};
-  for (const int face : mesh.faces_around(vertex)) {
-    for (const int other : mesh.faces()[face]) {
-      if (other == vertex) continue;
-      ends.push_back(points[other]);
-      sum = sum + (points[other] - start);
-    }
-  }
-  if (mesh.try_move(vertex, start + sum * (share / static_cast<double>(ends.size())))) return true;
-  return std::any_of(ends.begin(), ends.end(), [&](const Point& end) {
-    return !is_seen_through(end, scene) && mesh.try_move(vertex, start + (end - start) * share);
+  for (const int face : mesh.faces_around(vertex))
+    for (const int other : mesh.faces()[face]) sum = sum + (points[other] - start);
+  const auto count = static_cast<double>(2 * mesh.faces_around(vertex).size());
+  if (mesh.try_move(vertex, start + sum * (share / count))) return true;
+  std::vector<int> neighbors;
+  mesh.list_neighbors(vertex, neighbors);
+  return std::any_of(neighbors.begin(), neighbors.end(), [&](int other) {
+    return !is_seen_through(points[other], scene) &&
+           mesh.try_move(vertex, start + (points[other] - start) * share);
   });
 }
 
