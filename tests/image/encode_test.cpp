@@ -50,9 +50,7 @@ TEST_CASE("A goal is met closely, or refused with the nearest that was reached")
     image::Encoding encoding = quick_encoding();
     encoding.keeps_resolution = keeps_resolution;
     encoding.psnr = 38;
-    // So few values cannot be rounded by small degrees.
-    const double reached = psnr_of_file(encode(picture, encoding).bytes, picture);
-    CHECK((reached >= 38 && reached < 41));
+    CHECK_NEAR(psnr_of_file(encode(picture, encoding).bytes, picture), 39, 1);
     encoding.bytes = 1500;
     CHECK_ERROR("not both", encode(picture, encoding));
     encoding.psnr.reset();
