@@ -10,3 +10,12 @@ set_tests_properties(cuda PROPERTIES LABELS cuda-device SKIP_RETURN_CODE 77)
 
 add_test(NAME cuda-host-call COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/host_call.sh
   ${CMAKE_CUDA_COMPILER} ${eigen_folder})
+
+set(DIFFGRID_PTXRUN "" CACHE FILEPATH "The PTX translator ptxrun, to test device code without a GPU")
+if(DIFFGRID_PTXRUN)
+  add_test(NAME cuda-emulated COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/emulate.sh
+    ${DIFFGRID_PTXRUN} ${PROJECT_BINARY_DIR} test-cuda)
+  set_tests_properties(cuda-emulated PROPERTIES LABELS cuda-emulated COST 200)
+else()
+  message(STATUS "diffgrid: device code is tested only on a GPU, since DIFFGRID_PTXRUN is not set")
+endif()

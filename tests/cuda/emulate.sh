@@ -1,0 +1,7 @@
+#!/usr/bin/env bash
+# Runs the device code of a built CMake target on the CPU, through the PTX translator ptxrun.
+# Usage: emulate.sh PTXRUN BUILD_FOLDER TARGET [ARGUMENT...]
+set -euo pipefail
+program=$2/bin/$3-emulated
+"$1" link "$2" "$3" -o "$program"
+exec "$program" "${@:4}"
