@@ -5,7 +5,7 @@
 /// The trivial energy of the step benchmarks.
 struct SquaredNorm {
   template <class Point>
-  DIFFGRID_HOST_DEVICE auto operator()(const Point& x, int /*vertex*/) const {
+  DIFFGRID_HOST_DEVICE auto operator()(const Point& x) const {
     return x.squaredNorm();
   }
 };

@@ -14,7 +14,7 @@ void run() {
   diffgrid::DifferentialGrid<2> grid({256, 256});
 
   const auto pull =
-      diffgrid::vertex_energy([] DIFFGRID_DEVICE(const auto& x, int) { return x.squaredNorm(); });
+      diffgrid::vertex_energy([] DIFFGRID_DEVICE(const auto& x) { return x.squaredNorm(); });
   const diffgrid::Report report = diffgrid::minimize(grid, pull, {.steps = 500}, gpu);
   std::cout << "energy " << report.initial_loss << " -> " << report.loss << '\n';
 

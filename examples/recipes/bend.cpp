@@ -10,6 +10,9 @@ diffgrid::Report bend(Drawing& drawing) {
   const Eigen::MatrixX2d& rest = bar.rest_positions();
   drawing.edges("at rest", bar, rest);
 
+  diffgrid::IncrementalSolver solver(bar, diffgrid::energies::symmetric_dirichlet(),
+                                     {.prevent_overlap = true});
+
   // Stages tell the solver which way round the end is to go.
   diffgrid::Report report;
   for (int stage = 1; stage <= 4; ++stage) {
@@ -21,7 +24,7 @@ diffgrid::Report bend(Drawing& drawing) {
       if (rest(vertex, 0) == 4)
         bar.pin_at(vertex, {arm * std::sin(angle), radius + 0.5 - arm * std::cos(angle)});
     }
-    report = solve(bar, diffgrid::energies::symmetric_dirichlet(), {.prevent_overlap = true});
+    report = solver.solve();
   }
 
   drawing.edges("bent", bar, bar.positions());

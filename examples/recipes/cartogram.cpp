@@ -21,8 +21,7 @@ diffgrid::Report cartogram(Drawing& drawing) {
   density /= density.mean();
 
   // Areas alone leave the shapes free; a little of the conformal energy keeps the cells square.
-  const auto areas = diffgrid::energies::target_volume(
-      [&](int simplex) { return density[simplex / grid.simplices_per_cell]; });
+  const auto areas = diffgrid::energies::target_volume(density);
   const diffgrid::Report report = solve(grid, areas + 0.05 * diffgrid::energies::conformal());
 
   drawing.edges("cartogram", grid, grid.positions());

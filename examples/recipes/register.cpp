@@ -32,8 +32,11 @@ diffgrid::Report register_pictures(Drawing& drawing) {
                                 diffgrid::image::blur(moved, blur)};
     const diffgrid::Sampler<2> from(soft[0].data(), {side, side});
     const diffgrid::Sampler<2> to(soft[1].data(), {side, side});
+    Eigen::VectorXd wanted(rest.rows());
+    for (Eigen::Index vertex = 0; vertex < rest.rows(); ++vertex)
+      wanted[vertex] = to(rest.row(vertex));
     const auto match = diffgrid::vertex_energy(
-        [&](const auto& x, int vertex) { return square(from(x) - to(rest.row(vertex))); });
+        [&](const auto& x, const auto& value) { return square(from(x) - value); }, wanted);
     report = solve(grid, 1.0 / (48 * 48) * match + 5e-4 * blur * diffgrid::energies::conformal());
   }
 

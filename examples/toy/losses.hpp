@@ -15,7 +15,7 @@ struct Squeeze {
   bool both_axes;
 
   template <class Point>
-  DIFFGRID_HOST_DEVICE auto operator()(const Point& p, int /*vertex*/) const {
+  DIFFGRID_HOST_DEVICE auto operator()(const Point& p) const {
     return both_axes ? abs(p[0]) + abs(p[1]) : abs(p[0]);
   }
 };

@@ -178,6 +178,17 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
     return result;
   }
 
+  /// A mesh with no inner vertex is fine, unless that is only because its simplices overlap.
+  void require_solvable() const {
+    for (Index vertex = 0; vertex < rest_.rows(); ++vertex)
+      if (!graph_.on_boundary[vertex] && !graph_.star[vertex].empty()) return;
+    if (N == 3 && !has_free_boundary())
+      detail::require_none(
+          graph_.overlapping_at_edges(rest_),
+          "tetrahedra overlap, so every vertex counts as boundary and none can move",
+          "split each hexahedron into 5 or 6 tetrahedra that share whole faces");
+  }
+
   int sign() const { return graph_.orientation; }
   bool has_free_boundary() const { return boundary_ == MeshBoundary::free; }
   /// Whether an outline that pins move has to be kept from crossing itself.

@@ -147,6 +147,7 @@ class DifferentialGrid : public detail::Embedding<DifferentialGrid<N, Scalar>, N
     return detail::grid_layout<Scalar>(lattice_, geometry().spacing, freedom, arena);
   }
 
+  static void require_solvable() {}
   static constexpr int sign() { return 1; }
   static constexpr bool can_cross() { return false; }
   static detail::Sphere<N, Scalar> sphere() { return {}; }

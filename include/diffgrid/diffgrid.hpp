@@ -8,6 +8,7 @@
 #include "diffgrid/differential_grid.hpp"
 #include "diffgrid/energies.hpp"
 #include "diffgrid/energy.hpp"
+#include "diffgrid/incremental_solver.hpp"
 #include "diffgrid/optimizer.hpp"
 #include "diffgrid/sampler.hpp"
 #include "diffgrid/solve.hpp"

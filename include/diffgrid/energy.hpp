@@ -6,8 +6,9 @@
 #include <type_traits>
 #include <utility>
 
-#include "diffgrid/detail/lambda_kernels.hpp"
+#include "diffgrid/detail/energy/terms.hpp"
 #include "diffgrid/dual.hpp"
+#include "diffgrid/invariants.hpp"
 
 namespace diffgrid {
 namespace detail {
@@ -28,30 +29,48 @@ double evaluate(Energy& energy, Context& context, double weight) {
   }
 }
 
-template <class Lambda>
+template <class Formula>
 struct VertexEnergy : ComposedEnergy {
-  Lambda lambda;
+  Formula formula;
 
   template <class Context>
   double evaluate(Context& context, double weight) const {
-    using Term = VertexTerm<Context::dimension, typename Context::Scalar, Lambda, true>;
-    require_derivatives<Lambda, typename Term::Argument>();
-    return context.add_vertex_terms(lambda, weight);
+    constexpr int N = Context::dimension;
+    Formula::template require_derivatives<Eigen::Matrix<Dual<typename Context::Scalar, N>, N, 1>>();
+    return context.add_vertex_terms(formula.bind(context.vertex_data()), weight);
   }
 };
 
-/// `Kind` is CornerTerm or JacobianTerm.
-template <template <int, class, class> class Kind, class Lambda>
-struct SimplexEnergy : ComposedEnergy {
-  Lambda lambda;
+template <class Formula>
+struct ElementEnergy : ComposedEnergy {
+  Formula formula;
 
   template <class Context>
   double evaluate(Context& context, double weight) const {
-    using Term = Kind<Context::dimension, typename Context::Scalar, Lambda>;
-    require_derivatives<Lambda, typename Term::Argument>();
-    return context.add_simplex_terms(Term{lambda}, weight);
+    using Term = CornerTerm<decltype(formula.bind(context.simplex_data()))>;
+    Formula::template require_derivatives<
+        typename Term::template Corners<typename Context::Scalar, Context::dimension>>();
+    return context.add_simplex_terms(Term{formula.bind(context.simplex_data())}, weight);
   }
 };
+
+template <class Density>
+struct JacobianEnergy : ComposedEnergy {
+  Density density;
+
+  template <class Context>
+  double evaluate(Context& context, double weight) const {
+    using Term = JacobianTerm<decltype(density.bind(context.simplex_data()))>;
+    Density::template require_derivatives<
+        JacobianMatrix<typename Context::Scalar, Context::dimension>>();
+    return context.add_simplex_terms(Term{density.bind(context.simplex_data())}, weight);
+  }
+};
+
+template <class Density>
+JacobianEnergy<Density> energy_of_density(Density density) {
+  return {{}, std::move(density)};
+}
 
 template <class Energy>
 struct ScaledEnergy : ComposedEnergy {
@@ -82,14 +101,24 @@ ScaledEnergy<Energy> operator*(double factor, Energy energy) {
   return {{}, std::move(energy), factor};
 }
 
+template <class Density>
+auto operator*(double factor, JacobianEnergy<Density> energy) {
+  return energy_of_density(scale_density(std::move(energy.density), factor));
+}
+
 template <Composed Energy>
-ScaledEnergy<Energy> operator*(Energy energy, double factor) {
+auto operator*(Energy energy, double factor) {
   return factor * std::move(energy);
 }
 
 template <Composed First, Composed Second>
 EnergySum<First, Second> operator+(First first, Second second) {
   return {{}, std::move(first), std::move(second)};
+}
+
+template <class First, class Second>
+auto operator+(JacobianEnergy<First> first, JacobianEnergy<Second> second) {
+  return energy_of_density(add_densities(std::move(first.density), std::move(second.density)));
 }
 
 template <Composed First, Composed Second>
@@ -99,26 +128,70 @@ auto operator-(First first, Second second) {
 
 }  // namespace detail
 
-/// The sum over vertices of lambda(x, vertex), where x is an Eigen N-vector of Dual numbers.
-/// The lambda is copied freely and called from several threads: capture large data by reference.
+// The lambda of each kind of energy has one of three forms:
+//
+//   lambda(x)         runs on several elements at once, in vector registers. It branches with
+//                     select(condition, a, b).
+//   lambda(x, datum)  does too. `data` is an Eigen vector or matrix with a row per element, of
+//   which
+//                     the energy keeps a copy. The datum is a number, or that row as a column
+//                     vector.
+//   lambda(x, index)  takes one element at a time and may do anything, but is several times slower.
+//
+// Its numbers are Dual. It is copied freely and called from several threads, so it should capture
+// anything large by reference.
+
+/// The sum over the vertices, where x is an Eigen N-vector.
 template <class Lambda>
-detail::VertexEnergy<Lambda> vertex_energy(Lambda lambda) {
-  return {{}, std::move(lambda)};
+detail::VertexEnergy<detail::Formula<Lambda>> vertex_energy(Lambda lambda) {
+  return {{}, {std::move(lambda)}};
 }
 
-/// The sum over the rows of simplices() of lambda(x, simplex), where x is an Eigen N × (N + 1)
-/// matrix of Dual numbers with a column per corner.
-template <class Lambda>
-detail::SimplexEnergy<detail::CornerTerm, Lambda> element_energy(Lambda lambda) {
-  return {{}, std::move(lambda)};
+template <class Lambda, class Matrix>
+auto vertex_energy(Lambda lambda, const Eigen::DenseBase<Matrix>& data) {
+  auto formula = detail::formula_with(std::move(lambda), detail::copy_data(data));
+  return detail::VertexEnergy<decltype(formula)>{{}, std::move(formula)};
 }
 
-/// The mean, weighted by rest volume, over the rows of simplices() of lambda(J, simplex), where J
-/// is the Eigen N × N matrix of Dual numbers that takes the simplex's rest shape to its present
-/// one.
+/// The sum over the rows of simplices(), where x is an Eigen N × (N + 1) matrix with a column per
+/// corner. Here and below, the data of a grid has a row per simplex or a row per cell.
 template <class Lambda>
-detail::SimplexEnergy<detail::JacobianTerm, Lambda> jacobian_energy(Lambda lambda) {
-  return {{}, std::move(lambda)};
+detail::ElementEnergy<detail::Formula<Lambda>> element_energy(Lambda lambda) {
+  return {{}, {std::move(lambda)}};
+}
+
+template <class Lambda, class Matrix>
+auto element_energy(Lambda lambda, const Eigen::DenseBase<Matrix>& data) {
+  auto formula = detail::formula_with(std::move(lambda), detail::copy_data(data));
+  return detail::ElementEnergy<decltype(formula)>{{}, std::move(formula)};
+}
+
+/// The mean, weighted by rest volume, over the rows of simplices(), where x is the Eigen N × N
+/// matrix J that takes the simplex's rest shape to its present one.
+template <class Lambda>
+detail::JacobianEnergy<detail::MatrixDensity<detail::Formula<Lambda>>> jacobian_energy(
+    Lambda lambda) {
+  return {{}, {{std::move(lambda)}}};
+}
+
+template <class Lambda, class Matrix>
+auto jacobian_energy(Lambda lambda, const Eigen::DenseBase<Matrix>& data) {
+  auto formula = detail::formula_with(std::move(lambda), detail::copy_data(data));
+  return detail::energy_of_density(detail::MatrixDensity<decltype(formula)>{std::move(formula)});
+}
+
+/// The same mean, where x is the Invariants of J. It has fewer variables, and a Hessian in closed
+/// form. There is no form with an index.
+template <class Lambda>
+detail::JacobianEnergy<detail::IsotropicDensity<detail::Formula<Lambda>>> isotropic_energy(
+    Lambda lambda) {
+  return {{}, {{std::move(lambda)}}};
+}
+
+template <class Lambda, class Matrix>
+auto isotropic_energy(Lambda lambda, const Eigen::DenseBase<Matrix>& data) {
+  auto formula = detail::formula_with(std::move(lambda), detail::copy_data(data));
+  return detail::energy_of_density(detail::IsotropicDensity<decltype(formula)>{std::move(formula)});
 }
 
 /// An energy with its own gradient: `double function(positions, gradient)` returns the loss and

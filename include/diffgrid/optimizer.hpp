@@ -23,7 +23,10 @@ template <class Domain, class Backend = Cpu>
 class Optimizer {
  public:
   explicit Optimizer(Domain& domain, Options options = {}, Backend backend = {})
-      : domain_(&domain), options_(std::move(options)), backend_(std::move(backend)) {
+      : domain_(&domain),
+        options_(std::move(options)),
+        backend_(std::move(backend)),
+        vertex_store_(backend_) {
     detail::validate(options_);
     detail::require(options_.reach.types == nullptr ||
                         options_.reach.types == &detail::type_tag<Domain, Backend>,
@@ -140,6 +143,7 @@ class Optimizer {
     if (options_.guard != Guard::none) domain_->require_untangled();
     engine_.reset();
     simplex_state_.reset();
+    vertex_store_.clear();
     Options chosen = options_;
     if (detail::uses_weights(chosen.vertices) &&
         domain_->boundary() == decltype(domain_->boundary())::free)
@@ -207,7 +211,8 @@ class Optimizer {
     if (is_evaluating_) collect();
     is_evaluating_ = true;
     detail::StepContext<Domain, Backend> context{
-        *domain_,  *engine_, simplex_state_, slots, engine_->sweep_length() == 1 ? -1 : color(),
+        *domain_,       *engine_, vertex_store_,
+        simplex_state_, slots,    engine_->sweep_length() == 1 ? -1 : color(),
         needs_loss};
     return detail::evaluate(energy, context, 1);
   }
@@ -225,6 +230,7 @@ class Optimizer {
   Domain* domain_;
   Options options_;
   Backend backend_;
+  detail::DataStore<typename Domain::Scalar, Backend> vertex_store_;
   std::unique_ptr<Engine> engine_;
   std::unique_ptr<detail::WholeDomainSteps<Engine>> whole_domain_;
   std::shared_ptr<void> simplex_state_;

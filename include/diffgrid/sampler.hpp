@@ -46,23 +46,34 @@ class Sampler {
   template <class Point>
   DIFFGRID_HOST_DEVICE auto operator()(const Point& point, int channel = 0) const {
     using Number = typename Point::Scalar;
-    Taps taps;
-    for (int axis = 0; axis < N; ++axis) taps[axis] = taps_at(value_of(point[axis]), axis);
-    const detail::Vec<double, N + 1> sum = fold<N - 1>(taps, channel);
-    Number result = static_cast<decltype(value_of(Number{}))>(sum[N]);
-    if constexpr (!std::is_arithmetic_v<Number>)
-      for (int axis = 0; axis < N; ++axis)
-        result += (point[axis] - value_of(point[axis])) * sum[axis];
-    return result;
+    using Lane = decltype(value_of(Number{}));
+    using L = std::conditional_t<detail::Arithmetic<Lane>, double, Lane>;
+    const auto taps =
+        detail::make_vec<N>([&](int axis) { return taps_at(L(value_of(point[axis])), axis); });
+    const detail::Vec<L, N + 1> sum = fold<N - 1>(
+        taps, detail::make_vec<detail::Lanes<L>::width>([&](int) { return Index{channel}; }));
+    if constexpr (detail::Arithmetic<Number>) {
+      return static_cast<Number>(sum[N]);
+    } else {
+      Number result(static_cast<Lane>(sum[N]), {});
+      detail::unrolled<N>([&](int axis) {
+        // A coordinate that is not finite makes the result so too.
+        result += point[axis].chain(point[axis].value * Lane(0), static_cast<Lane>(sum[axis]));
+      });
+      return result;
+    }
   }
 
  private:
+  template <class L>
+  using Offsets = detail::Vec<Index, detail::Lanes<L>::width>;
+
+  template <class L>
   struct Tap {
-    Index offset;
-    double weight;
-    double slope;
+    Offsets<L> offsets;
+    L weight;
+    L slope;
   };
-  using Taps = detail::Vec<detail::Vec<Tap, 4>, N>;
 
   static Corner filled(double value) {
     Corner corner;
@@ -70,33 +81,46 @@ class Sampler {
     return corner;
   }
 
-  DIFFGRID_HOST_DEVICE detail::Vec<Tap, 4> taps_at(double coordinate, int axis) const {
-    const double place = (coordinate - lower_[axis]) * density_[axis] - 0.5;
-    const double inside = place > -2 ? detail::lesser(place, size_[axis] + 1.0) : -2;  // NaN too
-    const int pixel = static_cast<int>(inside + 2) - 2;
-    const double t = inside - pixel;
-    const double weights[4]{((2 - t) * t - 1) * t, (3 * t - 5) * t * t + 2,
-                            ((4 - 3 * t) * t + 1) * t, (t - 1) * t * t};
-    const double slopes[4]{(4 - 3 * t) * t - 1, (9 * t - 10) * t, (8 - 9 * t) * t + 1,
-                           (3 * t - 2) * t};
+  template <class L>
+  DIFFGRID_HOST_DEVICE detail::Vec<Tap<L>, 4> taps_at(L coordinate, int axis) const {
+    using detail::ceil;
+    using detail::lesser;
+    using detail::select;
+    const L place = (coordinate - L(lower_[axis])) * L(density_[axis]) - L(0.5);
+    const L inside = select(L(-2) < place, lesser(place, L(size_[axis] + 1.0)), L(-2));  // NaN too
+    const L pixel = -ceil(-inside);
+    const L t = inside - pixel;
+    const auto cubic = [&](double a, double b, double c, double d) {
+      return ((L(a) * t + L(b)) * t + L(c)) * t + L(d);
+    };
+    const L weights[4]{cubic(-1, 2, -1, 0), cubic(3, -5, 0, 2), cubic(-3, 4, 1, 0),
+                       cubic(1, -1, 0, 0)};
+    const L slopes[4]{cubic(0, -3, 4, -1), cubic(0, 9, -10, 0), cubic(0, -9, 8, 1),
+                      cubic(0, 3, -2, 0)};
+    const auto pixels = detail::unpacked(pixel);
     return detail::make_vec<4>([&](int k) {
-      const int at = pixel + k - 1;
-      const int clamped = at < 0 ? 0 : at < size_[axis] ? at : size_[axis] - 1;
-      return Tap{clamped * strides_[axis], weights[k] / 2, slopes[k] * density_[axis] / 2};
+      const auto offset = [&](int lane) {
+        const int at = static_cast<int>(pixels[lane]) + k - 1;
+        return (at < 0 ? 0 : at < size_[axis] ? at : size_[axis] - 1) * strides_[axis];
+      };
+      return Tap<L>{detail::make_vec<detail::Lanes<L>::width>(offset), weights[k] * L(0.5),
+                    slopes[k] * L(density_[axis] / 2)};
     });
   }
 
   /// The derivatives along the axes up to `Axis`, and last the value.
-  template <int Axis>
-  DIFFGRID_HOST_DEVICE detail::Vec<double, N + 1> fold(const Taps& taps, Index offset) const {
-    detail::Vec<double, N + 1> sum{};
+  template <int Axis, class L>
+  DIFFGRID_HOST_DEVICE detail::Vec<L, N + 1> fold(
+      const detail::Vec<detail::Vec<Tap<L>, 4>, N>& taps, const Offsets<L>& offsets) const {
+    auto sum = detail::zero_vec<L, N + 1>();
     if constexpr (Axis < 0) {
-      sum[N] = static_cast<double>(values_[offset]);
+      sum[N] = detail::make_lanes<L>([&](int lane) { return values_[offsets[lane]]; });
     } else {
-      for (const Tap& tap : taps[Axis].items) {
-        const auto part = fold<Axis - 1>(taps, offset + tap.offset);
-        sum = sum + part * tap.weight;
-        sum[Axis] += part[N] * tap.slope;
+      for (const Tap<L>& tap : taps[Axis].items) {
+        const auto part = fold<Axis - 1>(taps, offsets + tap.offsets);
+        detail::unrolled<Axis>([&](int k) { sum[k] = sum[k] + part[k] * tap.weight; });
+        sum[Axis] = sum[Axis] + part[N] * tap.slope;
+        sum[N] = sum[N] + part[N] * tap.weight;
       }
     }
     return sum;

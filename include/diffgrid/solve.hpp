@@ -6,24 +6,31 @@
 #include "diffgrid/detail/embedding.hpp"
 #include "diffgrid/energy.hpp"
 #include "diffgrid/solve_options.hpp"
-#include "diffgrid/solver/problem.hpp"
+#include "diffgrid/solver/solver.hpp"
 
 namespace diffgrid {
 namespace detail {
 
-/// The energy must outlive the reference.
-template <class Cells, class Backend, class Energy>
-EnergyReference<Cells, Backend> reference_to(Energy& energy) {
-  return {&energy, [](const void* erased, Assembly<Cells, Backend>& assembly, double weight) {
-            return evaluate(*static_cast<Energy*>(const_cast<void*>(erased)), assembly, weight);
-          }};
+template <class Domain>
+using GeometryOf = decltype(DomainAccess::geometry(std::declval<const Domain&>()));
+
+/// One solve of a domain, from its present positions and with its present pins.
+template <class Domain, class Backend>
+Report solve_domain(Domain& domain, Solver<GeometryOf<Domain>, Backend>& solver,
+                    const SolveOptions& options) {
+  validate(options);
+  DomainAccess::require_untangled(domain);
+  auto constraints = DomainAccess::constraints(domain, options.prevent_overlap);
+  return DomainAccess::change_positions(domain, [&](auto& positions) {
+    return solver.solve(std::move(constraints), options, rows_of(positions));
+  });
 }
 
 }  // namespace detail
 
 /// Takes a grid or a mesh to a minimum of an energy, by steps on the whole domain that never invert
-/// a simplex. The energy is one made by jacobian_energy(), vertex_energy(), element_energy() or
-/// gradient_energy(), a sum of those, or any `double(positions, gradient)`.
+/// a simplex. The energy is one made by jacobian_energy(), isotropic_energy(), vertex_energy(),
+/// element_energy() or gradient_energy(), a sum of those, or any `double(positions, gradient)`.
 ///
 /// Pins go exactly to their targets; an ElementError lists those that cannot. If they were there at
 /// the start, the energy does not rise. If anything is thrown, the domain is unchanged.
@@ -33,18 +40,11 @@ Report solve(Domain& domain, Energy&& energy, const SolveOptions& options = {},
   if constexpr (std::is_function_v<std::remove_reference_t<Energy>>) {
     return solve(domain, &energy, options, backend);
   } else {
-    using Access = detail::DomainAccess;
-    detail::validate(options);
-    Access::require_untangled(domain);
-    const auto geometry = Access::geometry(domain);
-    using Problem = detail::Problem<std::remove_const_t<decltype(geometry)>, Backend>;
-    const auto constraints = Access::constraints(domain, options.prevent_overlap);
-    const auto reference = detail::reference_to<typename Problem::Cells, Backend>(energy);
-    typename Domain::Positions positions = domain.positions();
-    const Report report = Problem{geometry, constraints, reference, options, backend}.solve(
-        detail::rows_of(positions));
-    Access::store(domain, positions);
-    return report;
+    using Geometry = detail::GeometryOf<Domain>;
+    const Geometry geometry = detail::DomainAccess::geometry(domain);
+    detail::Solver<Geometry, Backend> solver(
+        geometry, detail::reference_to<Geometry, Backend>(energy), backend);
+    return detail::solve_domain(domain, solver, options);
   }
 }
 

@@ -13,7 +13,7 @@ struct SolveOptions {
   int max_steps = 2000;
   /// In 2D, keeps a moving outline from crossing itself, so that the map stays a bijection.
   bool prevent_overlap = false;
-  ProgressCallback progress{};  ///< called after each step; `steps` is the limit, not a plan
+  ProgressCallback progress{};  ///< called after each step; `steps` is `max_steps`
 };
 
 namespace detail {

@@ -61,9 +61,20 @@ class LaplacianSteps final : public WholeDomainSteps<EngineOf<Domain, Backend>> 
 
   LaplacianSteps(const Domain& domain, const Backend& backend)
       : geometry_(DomainAccess::geometry(domain)),
-        space_(geometry_, constraints_of(domain), {}, rows_of(domain.positions()), backend),
-        inverse_(make_inverse(domain)) {
+        constraints_(DomainAccess::constraints(domain, false)),
+        space_(geometry_, {}, backend),
+        inverse_(make_inverse()) {
     for (auto* vector : {&slope_, &direction_, &momentum_, &here_}) *vector = space_.new_vector();
+    constraints_.outline = {};
+    space_.start_at(constraints_, rows_of(domain.positions()), here_);
+    // The mass holds a free domain, and is as soft as its widest bend.
+    const StiffnessModel<N, T> model{
+        .floor = 1, .least_mass = 1 / (space_.rows * space_.extent * space_.extent)};
+    if constexpr (Geometry::is_mesh) {
+      inverse_.update({model, space_.freedom});
+    } else {
+      inverse_.update(model, space_.mobility().flags, 1, direction_, here_);
+    }
   }
 
   /// Adam with one second moment for all: the mean squared strain of the step. A rate is then a
@@ -75,14 +86,16 @@ class LaplacianSteps final : public WholeDomainSteps<EngineOf<Domain, Backend>> 
     const Range slots = engine.layout().vertices();
     const double size =
         backend.reduce(slots.begin, slots.end, ExportSlope<Topology>{slope, slope_});
-    backend.for_each(slots.begin, slots.end,
-                     CopyToRows<T, N>{slope.state.vertex_of, slope.state.position, here_});
-    space_.combine(direction_, 1.0 / space_.rows, slope_, 0, slope_);
+    const double mean = 1.0 / space_.rows;
     if constexpr (Geometry::is_mesh) {
+      space_.combine(direction_, mean, slope_, 0, slope_);
       space_.change_on_host(direction_, [&](Field<T, N> values) { inverse_.apply(values); });
     } else {
-      inverse_.apply(direction_);
+      const double factor = inverse_.apply(slope_, direction_, here_);
+      space_.combine(direction_, mean * factor, direction_, 0, direction_);
     }
+    backend.for_each(slots.begin, slots.end,
+                     CopyToRows<T, N>{slope.state.vertex_of, slope.state.position, here_});
     space_.project(here_, direction_);
     const double strain = std::abs(space_.dot(direction_, slope_)) / space_.rows;
     if (!(strain > 0 && std::isfinite(strain))) return size;
@@ -103,30 +116,16 @@ class LaplacianSteps final : public WholeDomainSteps<EngineOf<Domain, Backend>> 
   static constexpr double least_kept_volume = 0.5;
   static constexpr double shortest_share = 0.05;
 
-  static Constraints<N, T> constraints_of(const Domain& domain) {
-    Constraints<N, T> constraints = DomainAccess::constraints(domain, false);
-    constraints.outline = {};
-    return constraints;
-  }
-
-  auto make_inverse(const Domain& domain) {
-    // The mass holds a free domain, and is as soft as its widest bend.
-    std::vector<double> none(space_.rows);
-    std::vector<double> mass(space_.rows, 1 / (space_.rows * space_.extent * space_.extent));
+  auto make_inverse() {
     if constexpr (Geometry::is_mesh) {
-      NewtonSystem<N, T> system(geometry_, space_.backend().host());
-      const std::vector<int> freedom = constraints_of(domain).freedom;
-      system.update({{none.data(), mass.data(), nullptr, 1, 0, freedom.data()}});
-      return system;
+      return NewtonSystem<N, T>(geometry_, space_.backend().host());
     } else {
-      Multigrid<N, T, Backend> multigrid(geometry_, space_.arena);
-      multigrid.update(
-          {space_.arena.upload(none), space_.arena.upload(mass), nullptr, 1, 0, space_.freedom}, 1);
-      return multigrid;
+      return Multigrid<N, T, Backend>(geometry_, false, space_.arena);
     }
   }
 
   Geometry geometry_;
+  Constraints<N, T> constraints_;
   Objective<Geometry, Backend> space_;  ///< with no energy; it has the vectors and the constraints
   std::conditional_t<Geometry::is_mesh, NewtonSystem<N, T>, Multigrid<N, T, Backend>> inverse_;
   Field<T, N> slope_;

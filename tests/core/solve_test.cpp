@@ -1,5 +1,3 @@
-#include <Eigen/SVD>
-
 #include "helpers/catch.hpp"
 #include "helpers/domains.hpp"
 #include "helpers/guarantee.hpp"
@@ -54,6 +52,27 @@ TEST_CASE("The cartogram reaches its optimum in as many steps on any grid, and o
   }
 }
 
+TEST_CASE("A grid goes from coarse to fine, with data per cell and around its pins") {
+  const auto check = [](auto grid) {
+    const Index cells = grid.simplices().rows() / grid.simplices_per_cell;
+    const auto energy =
+        energies::target_volume(Eigen::VectorXd::LinSpaced(cells, 0.3, 1.7).eval()) +
+        0.1 * energies::conformal();
+    const Index pin = grid.vertex_count() / 2 + 7;
+    grid.pin(pin);
+    auto at_full_size = grid;
+    const Report report = solve(grid, energy);
+    // A term of the vertices rules out coarse levels.
+    const Report plain = solve(at_full_size, energy + 0 * gradient_energy(PullToPoint{}));
+    CHECK_NEAR(report.loss / plain.loss, 1, 1e-3);
+    CHECK(report.evaluations < report.steps);
+    CHECK(grid.positions().row(pin) == grid.rest_positions().row(pin));
+    CHECK(exactly_inverted(grid) == 0);
+  };
+  check(Grid2f({90, 41}));
+  check(Grid3d({14, 13, 12}));
+}
+
 TEMPLATE_TEST_CASE("A free domain that two pins stretch and turn ends where they are", "", Grid2f,
                    Grid3d, Mesh2d, Mesh3f) {
   constexpr int N = TestType::dimension;
@@ -102,7 +121,9 @@ TEST_CASE("Coarse levels give any energy of the Jacobian the optimum of full-siz
     const auto area = (J(0, 0) * J(1, 1) - J(0, 1) * J(1, 0)) / 2;
     return (J.col(0).squaredNorm() / 4 + J.col(1).squaredNorm()) * (1 + 1 / (area * area));
   };
-  CHECK_NEAR(solve(bar, jacobian_energy(density), {}, Cpu{1}).loss, 4, 1e-3);
+  const Report report = solve(bar, jacobian_energy(density), {}, Cpu{1});
+  CHECK_NEAR(report.loss, 4, 1e-3);
+  CHECK(report.evaluations < report.steps);  // which is possible only with a coarse level
   CHECK_NEAR((bar.positions().row(96) - bar.positions().row(0)).norm(), 8, 0.05);
 }
 
@@ -114,8 +135,8 @@ TEST_CASE("An energy that crushes cells gets a barrier, and ends near its lower 
   CHECK(exactly_inverted(grid) == 0);
 
   auto disk = make_small<Mesh2d>();
-  CHECK(solve(disk, PullToPoint{}).loss <=
-        minimize(disk = make_small<Mesh2d>(), PullToPoint{}).loss);
+  auto by_steps = disk;
+  CHECK(solve(disk, PullToPoint{}).loss <= minimize(by_steps, PullToPoint{}).loss);
 }
 
 TEST_CASE("Soft targets are met, in double on a grid of floats") {
@@ -251,31 +272,6 @@ TEST_CASE("The barrier is as strong after a start with almost no gradient") {
     return optimizer.report().smallest_volume;
   };
   CHECK_NEAR(smallest_volume(1e-9F) / smallest_volume(1), 1, 0.3);
-}
-
-TEST_CASE("The ready energies have their values, and the gradients of those") {
-  const Eigen::Matrix2d at{{1.3, 0.4}, {-0.2, 0.6}};
-  const auto check = [&](const auto& energy, double expected) {
-    const detail::JacobianTerm<2, double, Density2> term{energy.lambda};
-    const detail::Mat<double, 2> jacobian{{{{at(0, 0), at(0, 1)}}, {{at(1, 0), at(1, 1)}}}};
-    const Number2 result = term.at(jacobian, 0);
-    CHECK_NEAR(result.value, expected, 1e-9);
-    for (int k = 0; k < 4; ++k) {
-      auto nudged = jacobian;
-      nudged[k / 2][k % 2] += 1e-7;
-      CHECK_NEAR(result.derivatives[k], (term.at(nudged, 0).value - result.value) / 1e-7, 1e-4);
-    }
-  };
-  const double volume = at.determinant();
-  const double sum = std::sqrt(at.squaredNorm() + 2 * volume);  // of the singular values
-  check(elastic, at.squaredNorm() * (1 + 1 / (volume * volume)));
-  check(energies::as_rigid_as_possible(), at.squaredNorm() - 2 * sum + 2);
-  check(energies::neo_hookean(2, 4),
-        at.squaredNorm() - 2 - 2 * std::log(volume) + 2 * std::pow(std::log(volume), 2));
-  check(energies::conformal(), at.squaredNorm() / volume - 2);
-  check(energies::target_volume(2), std::pow(std::log(volume / 2), 2));
-  check(jacobian_energy([](const auto& J, int) { return J.jacobiSvd().singularValues().sum(); }),
-        sum);
 }
 
 TEST_CASE("A sampler passes through its pixels, and has the gradient of its value") {

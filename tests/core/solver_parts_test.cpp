@@ -5,7 +5,7 @@
 using namespace diffgrid;
 
 TEST_CASE("The sparse Cholesky solver inverts its matrix, on any number of threads") {
-  const Mesh3f mesh = make_block(9);
+  const Mesh3f mesh = make_block(11);
   const auto vertices = static_cast<int>(mesh.vertex_count());
   const auto graph = detail::MeshGraph<3>(mesh.simplices(), vertices).neighbors;
   std::mt19937 random(4);
@@ -50,7 +50,7 @@ TEST_CASE("The absolute value of a symmetric matrix has its square, and no negat
   for (auto& matrix : matrices)
     for (int i = 0; i < 16; ++i) matrix[i / 4][i % 4] = matrix[i % 4][i / 4] = uniform(random);
   auto absolute = matrices;
-  detail::take_absolute(absolute.data(), 11, {});
+  for (auto& matrix : absolute) matrix = absolute_value(matrix, detail::identity<double, 4>());
   for (int k = 0; k < 11; ++k) {
     CHECK(squared_norm(transposed_times(absolute[k], absolute[k]) -
                        transposed_times(matrices[k], matrices[k])) < 1e-3);
@@ -66,9 +66,10 @@ TEST_CASE("The whole objective, barriers included, has the gradient of its value
   auto energy = energies::symmetric_dirichlet();
   Eigen::MatrixX2d start = 1.3 * points;
   start(2, 0) += 0.4;
-  detail::Objective objective(geometry, detail::DomainAccess::constraints(mesh, true),
-                              detail::reference_to<detail::ListedCells<2, double>, Cpu>(energy),
-                              detail::rows_of(std::as_const(start)), Cpu{});
+  using Geometry = detail::MeshGeometry<2, double>;
+  detail::Objective objective(geometry, detail::reference_to<Geometry, Cpu>(energy), Cpu{});
+  const auto constraints = detail::DomainAccess::constraints(mesh, true);
+  objective.start_at(constraints, detail::rows_of(start), objective.new_vector());
   const detail::Spring<2, double> spring{4, {{1, 2}}};
   objective.springs = &spring;
   objective.spring_count = 1;
@@ -97,21 +98,54 @@ TEST_CASE("A multigrid cycle is symmetric and positive on a lattice of any shape
   for (const auto& size : {std::array{2, 2}, {17, 6}, {3, 40}}) {
     const Grid2f grid(size);
     const auto geometry = detail::DomainAccess::geometry(grid);
-    const auto freedom = detail::DomainAccess::constraints(grid, false).freedom;
-    std::vector<double> stiffness(grid.vertex_count());
-    for (double& value : stiffness) value = std::exp(3 * uniform(random));
-    detail::Arena arena(Cpu{});
-    detail::Multigrid multigrid(geometry, arena);
-    multigrid.update({stiffness.data(), stiffness.data(), nullptr, 0, 0, freedom.data()}, 1);
+    const auto constraints = detail::DomainAccess::constraints(grid, false);
+    detail::Objective<detail::LatticeGeometry<2, float>, Cpu> space(geometry, {}, {});
+    space.set_freedom(constraints.freedom);
+    const auto vectors = detail::make_vec<4>([&](int) { return space.new_vector(); });
+    const Eigen::MatrixX2f values = (3 * random_like(grid.positions(), random)).array().exp();
+    space.transfer(detail::rows_of(values), vectors[3]);
+    detail::Multigrid multigrid(geometry, true, space.arena);
+    multigrid.update({vectors[3].data, vectors[3]}, space.mobility().flags, 1, vectors[0],
+                     vectors[1]);
     const Eigen::MatrixX2f a = random_like(grid.positions(), random);
     const Eigen::MatrixX2f b = random_like(grid.positions(), random);
     const auto product = [&](Eigen::MatrixX2f left, const Eigen::MatrixX2f& right) {
-      multigrid.apply(detail::rows_of(left));
+      space.transfer(detail::rows_of(left), vectors[2]);
+      multigrid.apply(vectors[2], vectors[0], vectors[1]);
+      space.transfer(vectors[0], detail::rows_of(left));
       return left.cwiseProduct(right).sum();
     };
     CHECK(product(a, a) >= 0);
     CHECK_NEAR(product(a, b), product(b, a), 1e-5 * product(a, a));
   }
+}
+
+TEST_CASE("Maps between lattices reproduce polynomials, and restriction is a transpose") {
+  const detail::Lattice<3> fine{{20, 2, 11}};
+  const detail::Lattice<3> coarse{{11, 2, 6}};
+  detail::Arena arena(Cpu{});
+  const detail::LatticeTransfer<3, double, Cpu> transfer(fine, coarse, arena);
+  const auto mapped = [&](auto along_axis, const Eigen::MatrixX3d& values, bool refines) {
+    const auto& from = refines ? coarse : fine;
+    const auto& to = refines ? fine : coarse;
+    Eigen::MatrixX3d result(to.count(), 3);
+    transfer.apply(
+        detail::make_vec<3>([&](int k) { return along_axis(from.size[k], to.size[k], arena); }),
+        detail::rows_of(values), detail::rows_of(result));
+    return result;
+  };
+  using Map = detail::AxisMap<double>;
+  const Eigen::MatrixX3d x = Grid3d(fine.size).positions();
+  const Eigen::MatrixX3d y = Grid3d(coarse.size).positions();
+  CHECK(largest_difference(mapped(Map::interpolation<Cpu>, y, true), x) < 1e-12);
+  CHECK(largest_difference(mapped(Map::interpolation<Cpu>, x, false), y) < 1e-12);
+  CHECK(largest_difference(mapped(Map::cubic_interpolation<Cpu>, y.array().cube(), true),
+                           x.array().cube()) < 1e-12);
+  std::mt19937 random(5);
+  const Eigen::MatrixX3d a = random_like(x, random);
+  const Eigen::MatrixX3d b = random_like(y, random);
+  CHECK_NEAR(mapped(Map::restriction<Cpu>, a, false).cwiseProduct(b).sum(),
+             mapped(Map::interpolation<Cpu>, b, true).cwiseProduct(a).sum(), 1e-10);
 }
 
 TEST_CASE("Coarsening a flat mesh loses nothing of an affine map") {

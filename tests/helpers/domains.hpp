@@ -52,6 +52,18 @@ inline Mesh2d make_disk(diffgrid::MeshBoundary boundary, int rings = 4) {
   return {positions, triangles, boundary};
 }
 
+/// [0, 1]² with two triangles per square.
+inline Mesh2d make_square(int side,
+                          diffgrid::MeshBoundary boundary = diffgrid::MeshBoundary::fixed) {
+  const Grid2d lattice({side, side}, {0, 0}, {1, 1});
+  Eigen::MatrixXi triangles(2 * (side - 1) * (side - 1), 3);
+  for (int cell = 0; 2 * cell < triangles.rows(); ++cell) {
+    const int v = cell + cell / (side - 1);
+    triangles.middleRows(2 * cell, 2) << v, v + 1, v + side + 1, v, v + side + 1, v + side;
+  }
+  return {lattice.positions(), triangles, boundary};
+}
+
 /// [-1, 1]³ with six tetrahedra per cube.
 inline Mesh3f make_block(int side = 4) {
   const Grid3f lattice({side, side, side});

@@ -16,16 +16,16 @@ TEST_CASE("The UV energies have the gradients of their values, and models that a
   const detail::Mat<double, 2> jacobian{{{{0.9, 0.2}}, {{-0.3, 1.4}}}};
   for (const uv::Energy kind : {uv::Energy::symmetric_dirichlet, uv::Energy::angle,
                                 uv::Energy::area, uv::Energy::texture}) {
-    using OnFaces = uv::detail::OnFaces<uv::detail::BuiltInEnergy>;
-    const detail::JacobianTerm<2, double, OnFaces> term{{{kind, 0.01}, &face}};
-    const auto result = term.at(jacobian, 0);
+    const uv::detail::BuiltInEnergy energy{kind, 0.01};
+    const auto at = [&](const auto& J) { return energy(uv::detail::as_variables(J), face); };
+    const auto result = at(jacobian);
     for (int k = 0; k < 4; ++k) {
       auto nudged = jacobian;
       nudged[k / 2][k % 2] += 1e-7;
-      CHECK_NEAR(result.derivatives[k], (term.at(nudged, 0).value - result.value) / 1e-7, 1e-5);
+      CHECK_NEAR(result.derivatives[k], (at(nudged).value - result.value) / 1e-7, 1e-5);
     }
     CHECK(dot(result.derivatives,
-              times(term.lambda.curvature(jacobian, 0, 0.5), result.derivatives)) > 0);
+              times(model_of(energy, jacobian, face, 0.5), result.derivatives)) > 0);
   }
 }
 

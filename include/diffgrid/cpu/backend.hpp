@@ -68,15 +68,24 @@ struct Cpu {
 
   /// Calls kernel(i, lanes) for every batch of a range made of whole blocks.
   template <class T, class Kernel>
-  void for_each_batch(detail::Range range, const Kernel& kernel) const {
-    detail::run_chunks(range, default_grain, threads, &kernel, run_batches<Lanes<T>, Kernel>);
+  void for_each_batch(detail::Range range, const Kernel& kernel,
+                      Index grain = default_grain) const {
+    detail::run_chunks(range, grain, threads, &kernel, run_batches<Lanes<T>, Kernel>);
   }
 
   template <class T, class Kernel, class Fold>
-  double reduce_batches(detail::Range range, const Kernel& kernel, Fold /*fold*/) const {
-    return detail::run_chunks(range, default_grain, threads, &kernel,
-                              fold_batches<Lanes<T>, Kernel, Fold>, Fold::identity,
-                              fold_pair<Fold>);
+  double reduce_batches(detail::Range range, const Kernel& kernel, Fold /*fold*/,
+                        Index grain = default_grain) const {
+    return detail::run_chunks(range, grain, threads, &kernel, fold_batches<Lanes<T>, Kernel, Fold>,
+                              Fold::identity, fold_pair<Fold>);
+  }
+
+  /// Calls kernel(row)(i, lanes) so that each row's items below `kernel.width` are all covered.
+  /// Batches may overlap, so the kernel must not read what it writes.
+  template <class T, class Kernel>
+  void for_each_in_rows(Index rows, const Kernel& kernel) const {
+    detail::run_chunks({0, rows}, 1 + 4 * default_grain / kernel.width, threads, &kernel,
+                       run_rows<T, Kernel>);
   }
 
  private:
@@ -102,30 +111,52 @@ struct Cpu {
     return result;
   }
 
+  /// A plain kernel is copied, since vector stores may alias anything whose address is known
+  /// outside.
+  template <class Kernel>
+  using Local =
+      std::conditional_t<std::is_trivially_copy_constructible_v<Kernel> && sizeof(Kernel) <= 1024,
+                         const Kernel, const Kernel&>;
+
   template <class L, class Kernel>
   DIFFGRID_FLATTEN static double run_batches(const void* context, detail::Range chunk) {
-    // A copy, since vector stores may alias anything whose address is known outside.
-    const Kernel kernel = *static_cast<const Kernel*>(context);
+    Local<Kernel> kernel = *static_cast<const Kernel*>(context);
     for (Index i = chunk.begin; i < chunk.end; i += detail::Lanes<L>::width) kernel(i, L(0));
     return 0;
   }
 
+  /// Each tile's lanes are folded into a double, so a long sum of floats keeps its precision.
   template <class L, class Kernel, class Fold>
   DIFFGRID_FLATTEN static double fold_batches(const void* context, detail::Range chunk) {
-    const Kernel kernel = *static_cast<const Kernel*>(context);
-    L folded(static_cast<typename detail::Lanes<L>::Scalar>(Fold::identity));
+    Local<Kernel> kernel = *static_cast<const Kernel*>(context);
     constexpr Index width = detail::Lanes<L>::width;
-    constexpr Index tile = 128;
+    constexpr Index tile = detail::HasFinish<Kernel, L> ? 128 : 32 * width;
+    double result = Fold::identity;
     for (Index first = chunk.begin; first < chunk.end; first += tile) {
       const Index end = std::min(first + tile, chunk.end);
+      L folded(static_cast<typename detail::Lanes<L>::Scalar>(Fold::identity));
       for (Index i = first; i < end; i += width) folded = Fold{}(folded, kernel(i, L(0)));
       if constexpr (detail::HasFinish<Kernel, L>)
         for (Index i = first; i < end; i += width) kernel.finish(i, L(0));
+      for (const double lane : detail::unpacked(folded).items) result = Fold{}(result, lane);
     }
-    const auto lanes = detail::unpacked(folded);
-    double result = Fold::identity;
-    for (const double lane : lanes.items) result = Fold{}(result, lane);
     return result;
+  }
+
+  template <class T, class Kernel>
+  DIFFGRID_FLATTEN static double run_rows(const void* context, detail::Range chunk) {
+    Local<Kernel> kernel = *static_cast<const Kernel*>(context);
+    constexpr Index width = detail::Lanes<Lanes<T>>::width;
+    for (Index row = chunk.begin; row < chunk.end; ++row) {
+      const auto in_row = kernel(row);
+      if (kernel.width < width) {
+        for (Index i = 0; i < kernel.width; ++i) in_row(i, T(0));
+      } else {
+        for (Index i = 0; i < kernel.width; i += width)
+          in_row(std::min<Index>(i, kernel.width - width), Lanes<T>(0));
+      }
+    }
+    return 0;
   }
 };
 

@@ -4,7 +4,6 @@
 // would run as fast, but their expression templates take many times longer to compile.
 
 #include <Eigen/Core>
-#include <array>
 #include <type_traits>
 #include <utility>
 
@@ -26,6 +25,30 @@ struct BatchMask {
   friend BatchMask operator||(BatchMask a, BatchMask b) { return {packets::por(a.bits, b.bits)}; }
   friend BatchMask operator!(BatchMask a) {
     return {packets::pxor(a.bits, packets::ptrue(a.bits))};
+  }
+  template <class Bool, class = std::enable_if_t<std::is_same_v<Bool, bool>>>
+  friend BatchMask operator&&(BatchMask a, Bool b) {
+    return b ? a : a && !a;
+  }
+  template <class Bool, class = std::enable_if_t<std::is_same_v<Bool, bool>>>
+  friend BatchMask operator&&(Bool a, BatchMask b) {
+    return b && a;
+  }
+  template <class Bool, class = std::enable_if_t<std::is_same_v<Bool, bool>>>
+  friend BatchMask operator||(BatchMask a, Bool b) {
+    return b ? a || !a : a;
+  }
+  template <class Bool, class = std::enable_if_t<std::is_same_v<Bool, bool>>>
+  friend BatchMask operator||(Bool a, BatchMask b) {
+    return b || a;
+  }
+  explicit operator bool() const {
+    static_assert(
+        Width == 0,
+        "diffgrid: a lambda with no index runs on several elements at once, so it cannot "
+        "branch with if or ?:. Write select(condition, a, b), min(a, b), max(a, b) and "
+        "x / x.norm(), or give the lambda an index parameter to run one element at a time");
+    return false;
   }
   friend bool any(BatchMask a) {
     // Eigen has a one-instruction test for floats only, and a mask of doubles is one of floats.
@@ -57,14 +80,19 @@ struct Batch {
   friend Batch operator-(Batch a) { return of(packets::pnegate(a.lanes)); }
   friend Mask operator<(Batch a, Batch b) { return {packets::pcmp_lt(a.lanes, b.lanes)}; }
   friend Mask operator<=(Batch a, Batch b) { return {packets::pcmp_le(a.lanes, b.lanes)}; }
+  friend Mask operator==(Batch a, Batch b) { return {packets::pcmp_eq(a.lanes, b.lanes)}; }
   friend Batch lesser(Batch a, Batch b) { return of(packets::pmin(a.lanes, b.lanes)); }
   friend Batch greater(Batch a, Batch b) { return of(packets::pmax(a.lanes, b.lanes)); }
+  friend T sum_of_lanes(Batch a) { return packets::predux(a.lanes); }
   friend Batch abs(Batch a) { return of(packets::pabs(a.lanes)); }
   friend Batch ceil(Batch a) { return of(packets::pceil(a.lanes)); }
   friend Batch sqrt(Batch a) {
 #if defined(EIGEN_VECTORIZE_AVX)
     // Eigen 3.4 refines an estimate, in nine instructions.
     if constexpr (std::is_same_v<T, float> && Width == 8) return of(_mm256_sqrt_ps(a.lanes));
+#endif
+#if defined(EIGEN_VECTORIZE_SSE2)
+    if constexpr (std::is_same_v<T, float> && Width == 4) return of(_mm_sqrt_ps(a.lanes));
 #endif
     return of(packets::psqrt(a.lanes));
   }
@@ -90,12 +118,28 @@ struct Lanes<Batch<T, Width>> {
     return Batch<T, Width>::of(packets::ploadu<Packet<T>>(array + at));
   }
   static Batch<T, Width> load(const T* array, Gather at) {
-    std::array<T, Width> values;
-    DIFFGRID_UNROLL
-    for (int lane = 0; lane < Width; ++lane) values[lane] = array[at.indices[lane]];
-    return load(values.data(), 0);
+    return make_lanes<Batch<T, Width>>([&](int lane) { return array[at.indices[lane]]; });
+  }
+  template <class Value, int... Lane>
+  static Batch<T, Width> make(const Value& value, std::integer_sequence<int, Lane...> /*lanes*/) {
+#if defined(__GNUC__) && defined(EIGEN_VECTORIZE_SSE2)
+    // Through memory, the register would have to wait for all the stores to retire.
+    return Batch<T, Width>::of(Packet<T>{static_cast<T>(value(Lane))...});
+#else
+    const T values[]{static_cast<T>(value(Lane))...};
+    return load(values, 0);
+#endif
   }
 };
+
+/// Keeps GCC from loading a value again for each instruction that uses it.
+template <class L>
+L in_register(L value) {
+#if defined(__GNUC__) && !defined(__CUDACC__) && defined(EIGEN_VECTORIZE_SSE2)
+  if constexpr (Lanes<L>::width > 1) asm("" : "+v"(value.lanes));
+#endif
+  return value;
+}
 
 /// The widest lanes that this file is compiled for.
 #if defined(__CUDACC__)

@@ -5,6 +5,7 @@
 // (Chebyshev interpolants, good to 1e-7) as trees, which makes that chain about a third as long.
 
 #include "diffgrid/cpu/batch.hpp"
+#include "diffgrid/kernels/vec.hpp"
 
 // GCC remarks that a vector type loses its may_alias attribute as a template argument.
 #if defined(__GNUC__)
@@ -65,17 +66,32 @@ Batch<float, Width> log1p(Batch<float, Width> x) {
   return x * (low + x4 * (high + x4 * L(0.00512610212F)));
 }
 
-/// For positive x, with an absolute error of 1e-7.
+/// The exponent e and the mantissa m in [1, 2) of a positive, normal x = 2ᵉ m.
 template <int Width>
-Batch<float, Width> log(Batch<float, Width> x) {
+Vec<Batch<float, Width>, 2> split_exponent(Batch<float, Width> x) {
   using L = Batch<float, Width>;
   using Floats = decltype(x.lanes);
   const auto biased =
       packets::plogical_shift_right<23>(packets::preinterpret<PacketBits<L>>(x.lanes));
-  const L exponent = L::of(packets::pcast<PacketBits<L>, Floats>(biased)) - L(127);
   const Floats mantissa =
       packets::pand(packets::por(x.lanes, L(1).lanes), L(encode_flags<float>(0x7FFFFF)).lanes);
-  return exponent * L(0.693147181F) + log1p(L::of(mantissa) - L(1));
+  return {{L::of(packets::pcast<PacketBits<L>, Floats>(biased)) - L(127), L::of(mantissa)}};
+}
+
+template <int Width>
+Vec<Batch<double, Width>, 2> split_exponent(Batch<double, Width> x) {
+  using L = Batch<double, Width>;
+  L exponent(0);
+  const L half_mantissa = L::of(packets::pfrexp(x.lanes, exponent.lanes));
+  return {{exponent - L(1), half_mantissa + half_mantissa}};
+}
+
+/// For positive x, with an absolute error of 1e-7.
+template <int Width>
+Batch<float, Width> log(Batch<float, Width> x) {
+  using L = Batch<float, Width>;
+  const Vec<L, 2> parts = split_exponent(x);
+  return parts[0] * L(0.693147181F) + log1p(parts[1] - L(1));
 }
 
 }  // namespace diffgrid::detail

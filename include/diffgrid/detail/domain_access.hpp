@@ -37,6 +37,17 @@ struct DomainAccess {
   static auto make_engine(Domain& domain, const Options& options, const Backend& backend) {
     return domain.make_engine(domain.positions_, options, backend);
   }
+  template <class Domain>
+  static Index rest_revision(const Domain& domain) {
+    return domain.rest_revision_.count;
+  }
+  /// change(positions) must leave them valid, or else throw and leave them as they were.
+  template <class Domain, class Change>
+  static auto change_positions(Domain& domain, const Change& change) {
+    const auto result = change(domain.positions_);
+    domain.positions_changed(true);
+    return result;
+  }
   /// Positions that are known to be valid.
   template <class Domain>
   static void store(Domain& domain, const typename Domain::Positions& positions) {

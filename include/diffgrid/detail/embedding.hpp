@@ -29,7 +29,7 @@ namespace detail {
 /// `Derived` supplies layout(arena, freedom), geometry(), outline(), freedom_of(vertex),
 /// freedom_to_reach(vertex, point), sphere(), sign(), has_free_boundary(), can_cross(),
 /// rest_position(vertex), for_each_simplex(visit), cell_count(), for_each_tile(cell, visit),
-/// locate_at_rest(search) and require_on_boundary(positions).
+/// locate_at_rest(search), require_solvable() and require_on_boundary(positions).
 template <class Derived, int N, class ScalarType>
 class Embedding {
   static_assert(std::is_same_v<ScalarType, float> || std::is_same_v<ScalarType, double>,
@@ -185,7 +185,10 @@ class Embedding {
                                 4 * double{epsilon<Scalar>} * std::abs(positions_(vertex, axis)));
   }
 
-  void rest_changed() { revision_.advance(); }
+  void rest_changed() {
+    revision_.advance();
+    rest_revision_.advance();
+  }
 
   Index checked(Index vertex) const {
     require(vertex >= 0 && vertex < vertex_count(), "there is no vertex ", vertex, " among ",
@@ -272,6 +275,7 @@ class Embedding {
 
   DIFFGRID_NOINLINE Constraints<N, Scalar> constraints(bool prevents_overlap) const {
     require(N == 2 || !prevents_overlap, "overlap can be prevented in 2D only");
+    derived().require_solvable();
     Constraints<N, Scalar> result{freedom(), derived().sphere(), {}, {}};
     bool moves_fixed_outline = false;
     for (int vertex = 0; vertex < std::ssize(targets_); ++vertex) {
@@ -369,6 +373,7 @@ class Embedding {
   Vec<double, N> slack_{};
   Lazy<BoxTree<N>> deformed_tree_;
   Revision revision_;
+  Revision rest_revision_;  ///< of the cells and their rest shapes alone
   bool may_be_tangled_ = false;
 };
 

@@ -33,6 +33,13 @@ struct Lattice {
     return result;
   }
 
+  /// Calls visit(index, coordinates) for the first point of each row along the first axis.
+  template <class Visit>
+  void for_each_row(const Visit& visit) const {
+    for (Index first = 0, end = count(); first < end; first += size[0])
+      visit(first, coordinates(first));
+  }
+
   /// The lattice of the cells between these points.
   Lattice cells() const {
     Lattice result = *this;

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "diffgrid/detail/adjacency.hpp"
+#include "diffgrid/detail/exact_orientation.hpp"
 #include "diffgrid/error.hpp"
 
 namespace diffgrid::detail {
@@ -60,6 +61,31 @@ struct MeshGraph {
     }
     require_none(overlapping, "simplices overlap a neighbour that shares a facet with them",
                  "remove the duplicates or unfold the mesh");
+  }
+
+  /// Tetrahedra that lie over one another around an edge, as the corner tetrahedra of a hexahedron
+  /// do. Their faces do not pair up, so all their vertices seem to be on the boundary.
+  template <class Positions>
+  std::vector<Index> overlapping_at_edges(const Positions& positions) const {
+    std::vector<Index> found;
+    for (Index s = 0; s < simplices.rows() && N == 3; ++s) {
+      const auto own = corners_of<N>(positions, simplices.row(s));
+      // A point of this simplex near its first edge, which no simplex beside it can hold.
+      auto inside = (own[0] + own[1]) * 0.499;
+      for (int k = 2; k <= N; ++k) inside = inside + own[k] * (k == 2 ? 0.0009 : 0.0011);
+      const auto holds = [&](int other) {
+        bool result = other != s;
+        for (int k = 0; k <= N && result; ++k) {
+          auto corners = corners_of<N>(positions, simplices.row(other));
+          corners[k] = inside;
+          result = detail::orientation<N>(corners) == orientation;
+        }
+        return result;
+      };
+      const auto around = star[simplices(s, 0)];
+      if (std::any_of(around.begin(), around.end(), holds)) found.push_back(s);
+    }
+    return found;
   }
 
  private:

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "diffgrid/detail/embedding.hpp"
-#include "diffgrid/solver/assembly.hpp"
+#include "diffgrid/solver/cell_sums.hpp"
 
 namespace diffgrid::detail {
 
@@ -25,39 +25,57 @@ struct StepContext {
 
   const Domain& domain;
   EngineOf<Domain, Backend>& engine;
+  DataStore<Scalar, Backend>& vertex_store;
   std::shared_ptr<void>& simplex_state;  ///< a Simplices, made and compiled only if it is used
   Range moving;
   int color;  ///< of the slots that move, or -1 for all
   bool needs_loss;
 
-  template <class Lambda>
-  double add_vertex_terms(const Lambda& lambda, double weight) {
+  auto vertex_data() {
+    return binder_of(vertex_store, [this](const auto& data) {
+      require_rows(data, domain.vertex_count(), "vertices");
+      const Index slots = engine.layout().slot_count;
+      std::vector<int> copy;
+      const int* vertex_of = on_host(engine.backend(), engine.state().vertex_of, slots, copy);
+      return ArrangedData<Scalar>(data, slots, 1, [&](Index slot, int) { return vertex_of[slot]; });
+    });
+  }
+
+  auto simplex_data() { return simplices().sums.simplex_data(); }
+
+  template <class Formula>
+  double add_vertex_terms(const Formula& formula, double weight) {
     const auto& state = engine.state();
     const auto factor = static_cast<Scalar>(weight);
-    run(moving,
-        VertexTerm<dimension, Scalar, Lambda, true>{state.vertex_of, state.position, state.gradient,
-                                                    lambda, factor},
-        weight);
-    if (!needs_loss) return 0;
+    const VertexTerm<dimension, Scalar, Formula, true> term{
+        state.vertex_of, 0, state.position, state.gradient, formula, factor};
+    if (!needs_loss) {
+      engine.backend().template for_each_batch<Scalar>(moving, term);
+      return 0;
+    }
+    engine.totals().add_loss(moving, term, weight);
     const Range all = engine.layout().vertices();
-    const VertexTerm<dimension, Scalar, Lambda, false> still{
-        state.vertex_of, state.position, {}, lambda, factor};
+    const VertexTerm<dimension, Scalar, Formula, false> still{
+        state.vertex_of, 0, state.position, {}, formula, factor};
     for (const Range range : {Range{all.begin, moving.begin}, Range{moving.end, all.end}})
-      engine.totals().add_loss(range, still, weight, vertex_grain);
+      engine.totals().add_loss(range, still, weight);
     return 0;
   }
 
   template <class Term>
   double add_simplex_terms(const Term& term, double weight) {
-    if (!simplex_state) simplex_state = std::make_shared<Simplices>(domain, engine.backend());
-    const auto& simplices = *static_cast<const Simplices*>(simplex_state.get());
+    Simplices& own = simplices();
+    const auto& state = engine.state();
+    const Range all = engine.layout().vertices();
     const bool has_gradient = moving.begin < moving.end;
-    const Selection selection{has_gradient && color < 0 ? nullptr : simplices.colors,
+    const Selection selection{has_gradient && color < 0 ? nullptr : own.colors,
                               has_gradient ? color : -1, needs_loss};
-    const auto& sums = simplices.sums;
-    run({0, sums.cells.count}, sums.kernel(term, engine.published_rows(), selection), weight,
-        sums.grain);
-    sums.gather({engine.state().gradient, moving, engine.state().vertex_of}, weight);
+    engine.backend().for_each(
+        all.begin, all.end,
+        CopyToRows<Scalar, dimension>{state.vertex_of, state.position, own.positions});
+    own.sums.add_by_slot(
+        term, own.positions, selection, {state.gradient, moving, state.vertex_of}, weight,
+        [&](Range slots, const auto& kernel) { engine.totals().add_loss(slots, kernel, weight); });
     return 0;
   }
 
@@ -66,27 +84,27 @@ struct StepContext {
     return weight * engine.add_gradient_of(function, moving, weight);
   }
 
-  static constexpr Index vertex_grain = 1024;
-
-  /// The values that the kernel returns are summed only if someone asks for the loss.
-  template <class Kernel>
-  void run(Range range, const Kernel& kernel, double weight, Index grain = vertex_grain) {
-    if (needs_loss) return engine.totals().add_loss(range, kernel, weight, grain);
-    engine.backend().for_each(range.begin, range.end, kernel, grain);
-  }
-
   struct Simplices {
+    using Geometry = decltype(DomainAccess::geometry(std::declval<Domain>()));
+
     Simplices(const Domain& domain, const Backend& backend)
         : geometry(DomainAccess::geometry(domain)),
           arena(backend),
           colors(arena.upload(domain.colors().data(), domain.vertex_count())),
-          sums(geometry.upload(arena), arena) {}
+          sums(geometry, arena),
+          positions(sums.new_vector()) {}
 
-    decltype(DomainAccess::geometry(std::declval<Domain>())) geometry;
+    Geometry geometry;
     Arena<Backend> arena;
     const int* colors;
-    CellSums<typename decltype(geometry)::Cells, Backend> sums;
+    CellSums<Geometry, Backend> sums;
+    Field<Scalar, dimension> positions;  ///< by vertex
   };
+
+  Simplices& simplices() {
+    if (!simplex_state) simplex_state = std::make_shared<Simplices>(domain, engine.backend());
+    return *static_cast<Simplices*>(simplex_state.get());
+  }
 };
 
 }  // namespace diffgrid::detail

@@ -28,8 +28,8 @@ class StepTotals<Topology, Cpu> {
   explicit StepTotals(const Cpu& cpu) : cpu_(cpu) {}
 
   template <class Kernel>
-  void add_loss(Range range, const Kernel& kernel, double weight, Index grain) {
-    totals_.loss += weight * cpu_.reduce(range.begin, range.end, kernel, Sum{}, grain);
+  void add_loss(Range range, const Kernel& kernel, double weight) {
+    totals_.loss += weight * cpu_.reduce_batches<T>(range, kernel, Sum{});
   }
 
   template <class Kernel>

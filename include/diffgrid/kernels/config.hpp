@@ -8,7 +8,7 @@
 #endif
 
 // DIFFGRID_HOST_DEVICE marks a function that every back end can run.
-// DIFFGRID_DEVICE marks a lambda for the CUDA back end: [] DIFFGRID_DEVICE(const auto& x, int).
+// DIFFGRID_DEVICE marks a lambda for the CUDA back end: [] DIFFGRID_DEVICE(const auto& x).
 #if defined(__CUDACC__)
 #define DIFFGRID_HOST_DEVICE __host__ __device__
 #define DIFFGRID_DEVICE __device__

@@ -64,6 +64,10 @@ struct Lanes {
   static constexpr int width = 1;
   DIFFGRID_HOST_DEVICE static L load(const L* array, Index at) { return array[at]; }
   DIFFGRID_HOST_DEVICE static L load(const L* array, Gather at) { return array[*at.indices]; }
+  template <class Value>
+  DIFFGRID_HOST_DEVICE static L make(const Value& value, std::integer_sequence<int, 0> /*lanes*/) {
+    return static_cast<L>(value(0));
+  }
 };
 
 template <class L>
@@ -72,6 +76,12 @@ using Mask = typename Lanes<L>::Mask;
 template <class L, class Place>
 DIFFGRID_HOST_DEVICE L load(const typename Lanes<L>::Scalar* array, Place at) {
   return Lanes<L>::load(array, at);
+}
+
+/// The lanes value(0), value(1), and so on, each converted to the lanes' scalar.
+template <class L, class Value>
+DIFFGRID_HOST_DEVICE inline L make_lanes(const Value& value) {
+  return Lanes<L>::make(value, std::make_integer_sequence<int, Lanes<L>::width>{});
 }
 
 template <std::floating_point T>
@@ -86,8 +96,11 @@ DIFFGRID_HOST_DEVICE bool has_flag(T flags, int bit) {
   return ((bits >> bit) & 1U) != 0;
 }
 
-template <std::floating_point T>
-DIFFGRID_HOST_DEVICE T select(bool condition, T yes, T no) {
+template <class T>
+concept Arithmetic = std::is_arithmetic_v<T>;
+
+template <Arithmetic A, Arithmetic B>
+DIFFGRID_HOST_DEVICE std::common_type_t<A, B> select(bool condition, A yes, B no) {
   return condition ? yes : no;
 }
 
@@ -104,6 +117,11 @@ DIFFGRID_HOST_DEVICE T lesser(T a, T b) {
 template <std::floating_point T>
 DIFFGRID_HOST_DEVICE T greater(T a, T b) {
   return a < b ? b : a;
+}
+
+template <std::floating_point T>
+DIFFGRID_HOST_DEVICE T sum_of_lanes(T value) {
+  return value;
 }
 
 DIFFGRID_HOST_DEVICE inline bool any(bool condition) { return condition; }
@@ -124,6 +142,8 @@ template <class T>
 inline constexpr T largest = std::numeric_limits<T>::max();
 template <class T>
 inline constexpr T epsilon = std::numeric_limits<T>::epsilon();
+template <class T>
+inline constexpr T smallest_normal = std::numeric_limits<T>::min();
 
 template <class L>
 DIFFGRID_HOST_DEVICE Mask<L> is_finite(L x) {

@@ -8,10 +8,15 @@ namespace diffgrid::detail {
 template <class L, int N>
 using Mat = Vec<Vec<L, N>, N>;
 
+template <int N, class Entry>
+DIFFGRID_HOST_DEVICE inline auto make_mat(const Entry& entry) {
+  return make_vec<N>([&](int i) { return make_vec<N>([&](int j) { return entry(i, j); }); });
+}
+
 template <class L, int N>
 DIFFGRID_HOST_DEVICE inline L squared_norm(const Mat<L, N>& matrix) {
   L sum = dot(matrix[0], matrix[0]);
-  for (int row = 1; row < N; ++row) sum = sum + dot(matrix[row], matrix[row]);
+  unrolled<N - 1>([&](int row) { sum = sum + dot(matrix[row + 1], matrix[row + 1]); });
   return sum;
 }
 
@@ -21,13 +26,22 @@ DIFFGRID_HOST_DEVICE inline Vec<L, N> times(const Mat<L, N>& matrix, const Vec<L
   return make_vec<N>([&](int row) { return dot(matrix[row], vector); });
 }
 
+template <class L, int N>
+DIFFGRID_HOST_DEVICE inline Mat<L, N> transposed(const Mat<L, N>& matrix) {
+  return make_mat<N>([&](int i, int j) { return matrix[j][i]; });
+}
+
+template <class L, int N>
+DIFFGRID_HOST_DEVICE inline Mat<L, N> identity() {
+  return make_mat<N>([](int i, int j) { return L(i == j ? 1 : 0); });
+}
+
 /// aᵀ b
 template <class L, int N>
 DIFFGRID_HOST_DEVICE inline Mat<L, N> transposed_times(const Mat<L, N>& a, const Mat<L, N>& b) {
   return make_vec<N>([&](int row) {
     Vec<L, N> sum = b[0] * a[0][row];
-    DIFFGRID_UNROLL
-    for (int k = 1; k < N; ++k) sum = sum + b[k] * a[k][row];
+    unrolled<N - 1>([&](int k) { sum = sum + b[k + 1] * a[k + 1][row]; });
     return sum;
   });
 }
@@ -35,11 +49,21 @@ DIFFGRID_HOST_DEVICE inline Mat<L, N> transposed_times(const Mat<L, N>& a, const
 /// The derivative of the determinant: the inverse, transposed and times the determinant.
 template <class L, int N>
 DIFFGRID_HOST_DEVICE inline Mat<L, N> cofactors(const Mat<L, N>& matrix) {
-  return make_vec<N>([&](int row) {
-    Mat<L, N> swapped = matrix;
-    swapped[row] = matrix[N - 1];
-    return last_row_cofactors(swapped) * L(row == N - 1 ? 1 : -1);
-  });
+  if constexpr (N == 2) {
+    return {{{{matrix[1][1], -matrix[1][0]}}, {{-matrix[0][1], matrix[0][0]}}}};
+  } else if constexpr (N == 3) {
+    return make_mat<N>([&](int i, int j) {
+      const Vec<L, N>& a = matrix[(i + 1) % 3];
+      const Vec<L, N>& b = matrix[(i + 2) % 3];
+      return a[(j + 1) % 3] * b[(j + 2) % 3] - a[(j + 2) % 3] * b[(j + 1) % 3];
+    });
+  } else {
+    return make_vec<N>([&](int row) {
+      Mat<L, N> swapped = matrix;
+      swapped[row] = matrix[N - 1];
+      return last_row_cofactors(swapped) * L(row == N - 1 ? 1 : -1);
+    });
+  }
 }
 
 template <class L, int N>

@@ -1,217 +1,173 @@
 #pragma once
 
-// Multigrid for Σ weight × (difference along an edge)² + Σ extra × value², with a
-// value per vertex and axis. Every level spans the same box with about half the points of the last
-// along an axis, so a lattice may have any size, and its walls stay where they are.
+// Multigrid for Σ weight × (difference along an edge)² + Σ (mass + anchor) × value², with a value
+// per vertex and axis. Every level spans the same box with about half the points of the last along
+// an axis, so a lattice may have any size, and its walls stay where they are.
 
 #include "diffgrid/kernels/cells.hpp"
+#include "diffgrid/kernels/stiffness.hpp"
 
 namespace diffgrid::detail {
 
-/// Floats serve any domain: a preconditioner need not be exact, and its weights are normalised.
 /// Arrays have a margin of zeros as wide as a stencil, and an edge that leaves the lattice weighs
 /// nothing, so no kernel tests for the boundary.
-template <int N>
+template <int N, class T>
 struct MultigridLevel {
-  Vec<int, N> size;
   Vec<int, N> strides;
-  Vec<double, N> ratios;  ///< of the last level's spacing to this one's; 0 for a single point
-  Index count;
+  Field<T, N> weights;  ///< of the edge to the next point along each axis
+  Field<T, N> mass;     ///< its stride is 0 if all axes share one
+  Field<T, N> anchors;  ///< the stiffness of what ties a value to zero
+  Field<T, N> right;
+  Field<T, N> solution;
+  Field<T, N> spare;
 
-  Field<float, N> weights;  ///< of the edge to the next point along each axis
-  float* mass;
-  Field<float, N> anchors;           ///< the stiffness of what ties a value to zero
-  Field<float, N> inverse_diagonal;  ///< zero for a value that is held
-  Field<float, N> right;
-  Field<float, N> solution;
-  Field<float, N> spare;
+  static constexpr T held = T(1e30);
 
-  static constexpr float held = 1e30F;
-
-  DIFFGRID_HOST_DEVICE float edge_sum(Index point) const {
-    float sum = 0;
+  template <class L>
+  DIFFGRID_HOST_DEVICE L edge_sum(Index point) const {
+    L sum(0);
+    DIFFGRID_UNROLL
     for (int axis = 0; axis < N; ++axis) {
-      const float* along = weights.data + axis * weights.stride + point;
-      sum += along[0] + along[-strides[axis]];
+      const T* along = weights.data + axis * weights.stride;
+      sum = sum + load<L>(along, point) + load<L>(along, point - strides[axis]);
     }
     return sum;
   }
-
-  /// The share of a coarse correction that a value takes: less beside a wall, and none if it is
-  /// held.
-  template <class L>
-  DIFFGRID_HOST_DEVICE Vec<L, N> compliance(Index point) const {
-    const auto inverse = inverse_diagonal.template get<L>(point);
-    const auto tied = scaled(anchors.template get<L>(point), inverse);
-    return make_vec<N>([&](int k) { return select(L(0) < inverse[k], L(1) - tied[k], L(0)); });
-  }
-
-  DIFFGRID_HOST_DEVICE void invert_diagonal(Index point) const {
-    const float own = edge_sum(point) + mass[point];
-    const auto anchor = anchors.template get<float>(point);
-    inverse_diagonal.set(point, make_vec<N>([&](int axis) {
-                           return anchor[axis] < held ? 1 / (own + anchor[axis]) : 0.0F;
-                         }));
-  }
 };
 
-template <int N>
-struct InvertDiagonal {
-  MultigridLevel<N> level;
-
-  DIFFGRID_HOST_DEVICE void operator()(Index point) const { level.invert_diagonal(point); }
-};
-
-/// A step of weighted Jacobi from `from` to `to`, or with a weight of 0 the residual. A null `from`
-/// stands for zero.
-template <int N>
+/// The passes of a V-cycle over one level. They share a kernel, to be compiled once.
+template <int N, class T>
 struct Relax {
-  MultigridLevel<N> level;
-  Field<float, N> from;
-  Field<float, N> to;
-  float weight;
+  enum Kind {
+    first_sweep,     ///< weighted Jacobi from zero
+    sweep,           ///< weighted Jacobi
+    residual,        ///< times the share of a coarse correction that each value takes
+    add_correction,  ///< the transpose: adds that share of `from`
+  };
+  MultigridLevel<N, T> level;
+  Kind kind;
+  Field<T, N> from;
+  Field<T, N> to;
+  T weight;
 
   template <class L>
   DIFFGRID_HOST_DEVICE void operator()(Index point, L /*lanes*/) const {
-    const auto inverse = level.inverse_diagonal.template get<L>(point);
-    auto residual = level.right.template get<L>(point);
-    if (from.data == nullptr) return to.set(point, scaled(residual, inverse) * L(weight));
+    const L edges = level.template edge_sum<L>(point);
+    const auto mass = level.mass.template get<L>(point);
+    const auto anchors = level.anchors.template get<L>(point);
+    // A value takes less of a correction beside a wall, and none if it is held.
+    const auto factors = make_vec<N>([&](int k) {
+      const L own = edges + mass[k];
+      return zero_unless(anchors[k] < L(level.held) && L(0) < own + anchors[k],
+                         (kind >= residual ? own : L(weight)) / (own + anchors[k]));
+    });
+    if (kind == first_sweep)
+      return to.set(point, scaled(level.right.template get<L>(point), factors));
     const auto here = from.template get<L>(point);
-    residual = residual - here * load<L>(level.mass, point) -
-               scaled(here, level.anchors.template get<L>(point));
+    if (kind == add_correction) return to.add(point, scaled(here, factors));
+    auto rest = level.right.template get<L>(point) - scaled(here, mass + anchors);
     DIFFGRID_UNROLL
     for (int axis = 0; axis < N; ++axis) {
-      const float* weights = level.weights.data + axis * level.weights.stride;
+      const T* weights = level.weights.data + axis * level.weights.stride;
       const Index before = point - level.strides[axis];
       const Index after = point + level.strides[axis];
-      residual = residual + (from.template get<L>(before) - here) * load<L>(weights, before) +
-                 (from.template get<L>(after) - here) * load<L>(weights, point);
+      rest = rest + (from.template get<L>(before) - here) * load<L>(weights, before) +
+             (from.template get<L>(after) - here) * load<L>(weights, point);
     }
-    to.set(point, weight == 0 ? scaled(residual, level.template compliance<L>(point))
-                              : here + scaled(residual, inverse) * L(weight));
+    to.set(point, kind == residual ? scaled(rest, factors) : here + scaled(rest, factors));
   }
 };
 
-/// A box of places in a lattice, with weights that are a product over the axes.
-template <int N, int Count>
-struct Taps {
-  Vec<Vec<int, Count>, N> offsets;
-  Vec<Vec<float, Count>, N> weights;
+/// Fills a row of the finest level from a model. Coefficients are counted in a unit near their own.
+template <int N, class T>
+struct LoadCoefficients {
+  MultigridLevel<N, T> level;
+  StiffnessModel<N, T> model;
+  const T* flags;
+  Index width;
+  Vec<int, N> size;
+  Vec<T, N> edge_weights;  ///< inside the lattice, for a stiffness of 1, in the unit
+  T inverse_unit;
 
-  /// Σ weight × value(place), for a value that is a Vec.
-  template <int Axis = N - 1, class Value>
-  DIFFGRID_HOST_DEVICE auto sum(const Value& value, Index start = 0) const {
-    if constexpr (Axis < 0) {
-      return value(start);
-    } else {
-      decltype(value(start)) total{};
-      for (int k = 0; k < Count; ++k)
-        total = total + sum<Axis - 1>(value, start + offsets[Axis][k]) * weights[Axis][k];
-      return total;
+  /// No edge starts at the last point along its axis, and one on a face has half of its cells.
+  template <class L>
+  DIFFGRID_HOST_DEVICE static L edge_factor(L from_start, L from_end, bool is_along) {
+    if (is_along) return zero_unless(L(0) < from_end, L(1));
+    return select(L(0) < from_start && L(0) < from_end, L(1), L(0.5));
+  }
+
+  struct Row {
+    const LoadCoefficients& all;
+    Index first;
+    Vec<T, N> weights;
+
+    template <class L>
+    DIFFGRID_HOST_DEVICE void operator()(Index at, L /*lanes*/) const {
+      const Index vertex = first + at;
+      const StiffnessModel<N, T>& model = all.model;
+      const auto limited = [](L value) { return lesser(value, L(T(1e15))); };
+      const L lanes = make_lanes<L>([](int lane) { return lane; });
+      const L own = load<L>(all.flags, vertex);
+      const L spring = model.springs == 0 ? L(0)
+                                          : zero_unless(has_flag(own, VertexFlags::on_spring),
+                                                        L(T(model.springs) * all.inverse_unit) *
+                                                            load<L>(model.laplacian, vertex));
+      const Vec<L, N> mass = model.template mass_at<L>(vertex);
+      DIFFGRID_NO_UNROLL
+      for (int axis = 0; axis < N; ++axis) {
+        const L ends = model.template stiffness_at<L>(vertex) +
+                       model.template stiffness_at<L>(vertex + all.level.strides[axis]);
+        const L factor = edge_factor(L(T(at)) + lanes, L(T(all.width - 1 - at)) - lanes, axis == 0);
+        const auto set = [&](const Field<T, N>& field, L value) {
+          store(field.data, axis * field.stride + vertex, value);
+        };
+        set(all.level.weights,
+            limited((L(T(model.floor)) + ends * L(0.5)) * L(weights[axis])) * factor);
+        set(all.level.mass, limited((mass[axis] + L(T(model.least_mass))) * L(all.inverse_unit)));
+        set(all.level.anchors, select(has_flag(own, axis), limited(spring), L(all.level.held)));
+      }
     }
+  };
+
+  DIFFGRID_HOST_DEVICE Row operator()(Index row) const {
+    const Vec<int, N> at = lattice_coordinates(row * width, size);
+    Row result{*this, row * width, edge_weights};
+    for (int axis = 0; axis < N; ++axis)
+      for (int other = 1; other < N; ++other)
+        result.weights[axis] *=
+            edge_factor(T(at[other]), T(size[other] - 1 - at[other]), other == axis);
+    return result;
   }
 };
 
-/// Adds the coarse solution, interpolated linearly, to the fine one.
-template <int N>
-struct Prolong {
-  MultigridLevel<N> fine;
-  MultigridLevel<N> coarse;
-
-  DIFFGRID_FLATTEN DIFFGRID_HOST_DEVICE void operator()(Index point) const {
-    const Vec<int, N> at = lattice_coordinates(point, fine.size);
-    Taps<N, 2> taps;
-    DIFFGRID_UNROLL
-    for (int axis = 0; axis < N; ++axis) {
-      const double place = at[axis] * coarse.ratios[axis];
-      const auto low = static_cast<int>(place);
-      const int high = low + 1 < coarse.size[axis] ? low + 1 : low;
-      const auto share = static_cast<float>(place - low);
-      taps.offsets[axis] = {{low * coarse.strides[axis], high * coarse.strides[axis]}};
-      taps.weights[axis] = {{1 - share, share}};
-    }
-    const auto change =
-        taps.sum([&](Index from) { return coarse.solution.template get<float>(from); });
-    fine.solution.add(point, scaled(change, fine.template compliance<float>(point)));
-  }
-};
-
-/// The fine points that a coarse one is interpolated to, with their weights.
-template <int N>
-DIFFGRID_HOST_DEVICE inline Taps<N, 4> taps_of(const MultigridLevel<N>& fine,
-                                               const MultigridLevel<N>& coarse,
-                                               const Vec<int, N>& at) {
-  Taps<N, 4> taps;
-  DIFFGRID_UNROLL
-  for (int axis = 0; axis < N; ++axis) {
-    const double ratio = coarse.ratios[axis];
-    const int first = at[axis] == 0 ? 0 : static_cast<int>((at[axis] - 1) / ratio) + 1;
-    for (int k = 0; k < 4; ++k) {
-      const bool exists = first + k < fine.size[axis];
-      const auto weight = static_cast<float>(1 - abs((first + k) * ratio - at[axis]));
-      taps.offsets[axis][k] = exists ? (first + k) * fine.strides[axis] : 0;
-      taps.weights[axis][k] = exists ? greater(weight, 0.0F) : 0;
-    }
-  }
-  return taps;
-}
-
-/// The transpose of Prolong, from the fine residual to the coarse right side.
-template <int N>
-struct Restrict {
-  MultigridLevel<N> fine;
-  MultigridLevel<N> coarse;
-
-  DIFFGRID_FLATTEN DIFFGRID_HOST_DEVICE void operator()(Index point) const {
-    const Taps<N, 4> taps = taps_of(fine, coarse, lattice_coordinates(point, coarse.size));
-    coarse.right.set(point,
-                     taps.sum([&](Index from) { return fine.spare.template get<float>(from); }));
-  }
-};
-
-/// Finds a coarse point's coefficients, as of an electric network: parallel edges add, a longer
+/// A coarse level's coefficients are found as in an electric network: parallel edges add, a longer
 /// edge conducts less, and an anchor is in series with the lattice around it. A wall stays held.
-template <int N>
-struct Coarsen {
-  MultigridLevel<N> fine;
-  MultigridLevel<N> coarse;
+/// These are the passes before and after the fine values are summed onto the coarse points.
+template <int N, class T>
+struct CoarsenAnchors {
+  MultigridLevel<N, T> level;
+  bool is_fine;
 
   /// Two thirds of what a point on a wall stands for is held, and at most half for a row of pins.
-  static constexpr float wall_share = 0.6F;
+  static constexpr T wall_share = T(0.6);
 
-  DIFFGRID_HOST_DEVICE void operator()(Index point) const {
-    const Vec<int, N> at = lattice_coordinates(point, coarse.size);
-    const Taps<N, 4> taps = taps_of(fine, coarse, at);
-    DIFFGRID_NO_UNROLL
-    for (int axis = 0; axis < N; ++axis) {
-      const auto [count, held, mass, anchor, conductance] =
-          taps.sum([&](Index from) {
-                const float own = fine.anchors.data[axis * fine.anchors.stride + from];
-                return Vec<float, 5>{{1, own < fine.held ? 0.0F : 1.0F, fine.mass[from], own,
-                                      fine.edge_sum(from) / 2}};
-              })
-              .items;
-      coarse.mass[point] = mass;
-      coarse.anchors.data[axis * coarse.anchors.stride + point] =
-          held > wall_share * count ? fine.held
-          : anchor > 0              ? 1 / (1 / anchor + 1 / conductance)
-                                    : 0;
-      coarse.weights.data[axis * coarse.weights.stride + point] =
-          at[axis] + 1 < coarse.size[axis] ? edge_weight(taps, at[axis], axis) : 0;
+  template <class L>
+  DIFFGRID_HOST_DEVICE void operator()(Index point, L /*lanes*/) const {
+    const auto anchors = level.anchors.template get<L>(point);
+    if (is_fine) {
+      level.spare.set(point, make_vec<N>([&](int k) {
+                        return select(anchors[k] < L(level.held), L(-wall_share),
+                                      L(1 - wall_share));
+                      }));
+      return store(level.solution.data, point, level.template edge_sum<L>(point) * L(0.5));
     }
-  }
-
-  /// From the fine edges at a quarter and at three quarters of the coarse one.
-  DIFFGRID_HOST_DEVICE float edge_weight(Taps<N, 4> taps, int along, int axis) const {
-    const double ratio = coarse.ratios[axis];
-    for (int k = 0; k < 4; ++k) {
-      taps.offsets[axis][k] =
-          static_cast<int>((along + 0.25 + 0.5 * (k % 2)) / ratio) * fine.strides[axis];
-      taps.weights[axis][k] = static_cast<float>(ratio / 4);
-    }
-    return taps.sum([&](Index from) {
-      return Vec<float, 1>{{fine.weights.data[axis * fine.weights.stride + from]}};
-    })[0];
+    const auto wall_excess = level.right.template get<L>(point);
+    const L conductance = load<L>(level.solution.data, point);
+    level.anchors.set(point, make_vec<N>([&](int k) {
+                        const L in_series = L(1) / (L(1) / anchors[k] + L(1) / conductance);
+                        return select(L(0) < wall_excess[k], L(level.held),
+                                      zero_unless(L(0) < anchors[k], in_series));
+                      }));
   }
 };
 

@@ -69,17 +69,15 @@ DIFFGRID_HOST_DEVICE inline L determinant_error_bound(const Vec<Vec<L, N>, Corne
   using T = typename Lanes<L>::Scalar;
   constexpr T floor = underflow_floor<T, N>();
   L terms(2);
-  DIFFGRID_UNROLL
-  for (int axis = 0; axis < N; ++axis) {
+  unrolled<N>([&](int axis) {
     L low = corners[0][axis];
     L high = low;
-    DIFFGRID_UNROLL
-    for (int corner = 1; corner < Corners; ++corner) {
-      low = lesser(low, corners[corner][axis]);
-      high = greater(high, corners[corner][axis]);
-    }
+    unrolled<Corners - 1>([&](int corner) {
+      low = lesser(low, corners[corner + 1][axis]);
+      high = greater(high, corners[corner + 1][axis]);
+    });
     terms = terms * ((high - low + L(floor)) * L(T(axis + 1)));
-  }
+  });
   return terms * L(T(4 * N + N * N) * epsilon<T> / 4);
 }
 

@@ -2,95 +2,116 @@
 
 // Measuring how stiff an energy is from its gradient alone.
 
-#include "diffgrid/kernels/cells.hpp"
+#include "diffgrid/kernels/vectors.hpp"
 
 namespace diffgrid::detail {
 
-/// An energy's Hessian, modelled alike along every axis: a Laplacian whose coefficient varies by
-/// vertex, plus a diagonal.
-template <class T>
+/// An energy's Hessian, modelled as a Laplacian whose coefficient varies by vertex, plus a
+/// diagonal.
+template <int N, class T>
 struct StiffnessModel {
-  double* stiffness = nullptr;   ///< in units of energy: 1 is the Hessian of the mean of |J|² / 2
-  double* mass = nullptr;        ///< the Hessian by a vertex's own position
+  /// In units of energy: 1 is the Hessian of the mean of |J|² / 2. Null stands for zeros.
+  T* stiffness = nullptr;
+  Field<T, N> mass{};  ///< the Hessian by a vertex's own position along each axis; may be null too
   const T* laplacian = nullptr;  ///< the diagonal of that Laplacian, for a coefficient of 1
   double floor = 0;              ///< is added to every stiffness
+  double least_mass = 0;         ///< and this to every mass
   double springs = 0;            ///< a pin on its way is tied down by this times its `laplacian`
-  const int* freedom = nullptr;
+
+  template <class L>
+  DIFFGRID_HOST_DEVICE L stiffness_at(Index vertex) const {
+    return stiffness != nullptr ? load<L>(stiffness, vertex) : L(0);
+  }
+
+  template <class L>
+  DIFFGRID_HOST_DEVICE Vec<L, N> mass_at(Index vertex) const {
+    return mass.data != nullptr ? mass.template get<L>(vertex) : zero_vec<L, N>();
+  }
 };
 
-/// Set in the freedom of a pin on its way.
-inline constexpr int freedom_on_spring = 1 << 17;
-
 /// Nudges every vertex along one axis: all alike, or to and fro by a share of its least height.
-template <class Cells>
+template <int N, class T>
 struct Nudge {
-  using T = typename Cells::Scalar;
-  static constexpr int N = Cells::dimension;
-  Cells cells;
+  const T* flags;
   Field<const T, N> from;
   Field<T, N> to;
   const T* inverse_heights;  ///< null for a shift of all alike
   int axis;
   T size;
 
-  DIFFGRID_HOST_DEVICE void operator()(Index vertex) const {
-    Vec<T, N> point = from.template get<T>(vertex);
-    if (inverse_heights == nullptr) point[axis] += size;
-    if (inverse_heights != nullptr && inverse_heights[vertex] > 0)
-      point[axis] += size * static_cast<T>(cells.checker_sign(vertex)) / inverse_heights[vertex];
-    to.set(vertex, point);
+  template <class L>
+  DIFFGRID_HOST_DEVICE L operator()(Index vertex, L /*lanes*/) const {
+    L shift(size);
+    if (inverse_heights != nullptr) {
+      const L inverse = load<L>(inverse_heights, vertex);
+      shift = select(has_flag(load<L>(flags, vertex), VertexFlags::odd), -shift, shift);
+      shift = zero_unless(L(0) < inverse, shift / inverse);
+    }
+    to.set(vertex, from.template get<L>(vertex));
+    store(to.data + axis * to.stride, vertex,
+          load<L>(from.data + axis * from.stride, vertex) + shift);
+    return L(0);
   }
 };
 
-/// Adds a nudge's share to the mass or the stiffness, from how it changed the gradient.
-template <class Cells>
+/// Adds `weight` × |change of the gradient| / |nudge|: the norm of a column of the Hessian.
+template <int N, class T>
 struct ReadResponse {
-  using T = typename Cells::Scalar;
-  static constexpr int N = Cells::dimension;
-  StiffnessModel<T> model;
-  Field<const T, N> from;
-  Field<const T, N> to;
+  const T* from;  ///< the coordinates along the nudge's axis
+  const T* to;
   Field<const T, N> before;
   Field<const T, N> after;
-  int axis;
-  bool is_shift;
+  T* sum;
+  T weight;
 
-  DIFFGRID_HOST_DEVICE void operator()(Index vertex) const {
-    const double nudge = (to.template get<T>(vertex) - from.template get<T>(vertex))[axis];
-    const auto change =
-        converted<double>(after.template get<T>(vertex) - before.template get<T>(vertex));
-    const Vec<double, N> column = change * (1 / nudge);
-    const double response = sqrt(dot(column, column)) / N;
-    if (!is_finite(response)) return;
-    if (is_shift) model.mass[vertex] += response;
-    if (!is_shift) model.stiffness[vertex] += response;
+  template <class L>
+  DIFFGRID_HOST_DEVICE L operator()(Index vertex, L /*lanes*/) const {
+    const Vec<L, N> change = after.template get<L>(vertex) - before.template get<L>(vertex);
+    // The size is divided out, since the squares may leave the range of floats.
+    const L size = largest_magnitude(change);
+    const Vec<L, N> unit = change * (L(1) / size);
+    const L response =
+        sqrt(dot(unit, unit)) * size / abs(load<L>(to, vertex) - load<L>(from, vertex));
+    store(sum, vertex,
+          load<L>(sum, vertex) + zero_unless(is_finite(response), response * L(weight)));
+    return L(0);
   }
 };
 
-/// Takes the mass out of the stiffness, and rounding noise out of the mass. Returns the mass.
-template <class Cells>
+/// Turns the responses into a model: it takes the mass out of the stiffness if that was measured
+/// with it, and rounding noise out of the mass. Returns the mean mass along the axes.
+template <int N, class T>
 struct SeparateMass {
-  StiffnessModel<typename Cells::Scalar> model;
-  double noise;  ///< of a shift, as a share of the stiffness
+  StiffnessModel<N, T> model;
+  T overlap;       ///< of the mass, that the stiffness contains
+  T checker_gain;  ///< see LatticeCells
+  T noise;         ///< of a shift, as a share of the stiffness
 
-  DIFFGRID_HOST_DEVICE double operator()(Index vertex) const {
-    double& mass = model.mass[vertex];
-    // The two are measured with different nudges, so a part of the mass would be left over.
-    const double own = greater(model.stiffness[vertex] - 1.02 * mass, 0.0) / Cells::checker_gain;
-    mass = greater(mass - noise * own, 0.0);
-    model.stiffness[vertex] = model.laplacian[vertex] > 0 ? own / model.laplacian[vertex] : 0;
-    return mass;
+  template <class L>
+  DIFFGRID_HOST_DEVICE L operator()(Index vertex, L /*lanes*/) const {
+    Vec<L, N> mass = model.template mass_at<L>(vertex);
+    const auto mean = [&] { return dot(mass, make_vec<N>([](int) { return L(T(1) / N); })); };
+    const L own =
+        greater(load<L>(model.stiffness, vertex) - L(overlap) * mean(), L(0)) / L(checker_gain);
+    mass = make_vec<N>([&](int axis) { return greater(mass[axis] - L(noise) * own, L(0)); });
+    if (model.mass.data != nullptr) model.mass.set(vertex, mass);
+    const L laplacian = load<L>(model.laplacian, vertex);
+    const L stiffness = own / laplacian;
+    store(model.stiffness, vertex, zero_unless(is_finite(stiffness), stiffness));
+    return mean();
   }
 };
 
-/// The logarithm of a stiffness, or with `only_count` whether there is one.
-struct LogStiffness {
-  const double* stiffness;
+/// The logarithm of a positive value, or with `only_count` whether it is positive.
+template <class T>
+struct LogIfPositive {
+  const T* values;
   bool only_count;
 
-  DIFFGRID_HOST_DEVICE double operator()(Index vertex) const {
-    if (!(stiffness[vertex] > 0)) return 0;
-    return only_count ? 1 : log(stiffness[vertex]);
+  template <class L>
+  DIFFGRID_HOST_DEVICE L operator()(Index at, L /*lanes*/) const {
+    const L value = load<L>(values, at);
+    return zero_unless(L(smallest_normal<T>) < value, only_count ? L(1) : log(value));
   }
 };
 
@@ -98,7 +119,30 @@ template <class T>
 struct Magnitude {
   const T* values;
 
-  DIFFGRID_HOST_DEVICE double operator()(Index at) const { return abs(values[at]); }
+  template <class L>
+  DIFFGRID_HOST_DEVICE L operator()(Index at, L /*lanes*/) const {
+    return abs(load<L>(values, at));
+  }
+};
+
+/// A mass may be stiff across a curve or a surface and free along it. The model's diagonal cannot
+/// say so, and would hide a force along it. Where the mass dominates, this returns what the force
+/// on a vertex would gain against the stiffness alone.
+template <int N, class T>
+struct GainWithoutMass {
+  StiffnessModel<N, T> model;
+  Field<const T, N> gradient;
+  T stiffness;  ///< a typical one
+  T dominance;  ///< the ratio of mass to stiffness above which a vertex counts
+
+  template <class L>
+  DIFFGRID_HOST_DEVICE L operator()(Index vertex, L /*lanes*/) const {
+    const L own = greater(model.template stiffness_at<L>(vertex), L(stiffness)) *
+                  load<L>(model.laplacian, vertex);
+    const Vec<L, N> force = gradient.template get<L>(vertex);
+    const L mass = largest_magnitude(model.template mass_at<L>(vertex));
+    return zero_unless(L(0) < own && L(dominance) * own < mass, dot(force, force * (L(0.5) / own)));
+  }
 };
 
 }  // namespace diffgrid::detail

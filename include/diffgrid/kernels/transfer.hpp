@@ -37,7 +37,10 @@ struct Fill {
   T* array;
   T value;
 
-  DIFFGRID_HOST_DEVICE void operator()(Index at) const { array[at] = value; }
+  template <class L = T>
+  DIFFGRID_HOST_DEVICE void operator()(Index at, L /*lanes*/ = {}) const {
+    store(array, at, L(value));
+  }
 };
 
 }  // namespace diffgrid::detail

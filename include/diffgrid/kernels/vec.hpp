@@ -13,64 +13,95 @@ struct Vec {
   DIFFGRID_HOST_DEVICE constexpr const L& operator[](int i) const { return items[i]; }
 };
 
-template <int N, class Item>
-DIFFGRID_HOST_DEVICE inline auto make_vec(Item&& item) {
-  Vec<decltype(item(0)), N> result;
-  DIFFGRID_UNROLL
-  for (int i = 0; i < N; ++i) result[i] = item(i);
-  return result;
+/// The derivatives of a constant. Loops over it have no turns, so its items are never reached.
+template <class L>
+struct Vec<L, 0> {
+  DIFFGRID_HOST_DEVICE L operator[](int /*i*/) const { return L(0); }
+};
+
+// These expand parameter packs. With a loop, even one that is unrolled later, GCC leaves the array
+// in memory and copies it in pieces, which takes several times as long as the arithmetic.
+
+template <int... I>
+using Indices = std::integer_sequence<int, I...>;
+template <int N>
+using IndicesBelow = std::make_integer_sequence<int, N>;
+
+template <class Item, int... I>
+DIFFGRID_HOST_DEVICE inline auto make_vec(const Item& item, Indices<I...> /*all*/) {
+  return Vec<decltype(item(0)), sizeof...(I)>{{item(I)...}};
 }
 
-// These are plain loops, since a lambda for each would double the work of instantiating a kernel.
+template <int N, class Item>
+DIFFGRID_HOST_DEVICE inline auto make_vec(const Item& item) {
+  return make_vec(item, IndicesBelow<N>{});
+}
+
+template <class Body, int... I>
+DIFFGRID_HOST_DEVICE inline void unrolled([[maybe_unused]] const Body& body,
+                                          Indices<I...> /*all*/) {
+  (body(I), ...);
+}
+
+/// Calls body(i) for each i below N.
+template <int N, class Body>
+DIFFGRID_HOST_DEVICE inline void unrolled(const Body& body) {
+  unrolled(body, IndicesBelow<N>{});
+}
+
+template <class L, class Sequence>
+struct Elementwise;
+
+template <class L, int... I>
+struct Elementwise<L, Indices<I...>> {
+  using V = Vec<L, sizeof...(I)>;
+  DIFFGRID_HOST_DEVICE static V zero() { return {{L(0 * I)...}}; }
+  DIFFGRID_HOST_DEVICE static V sum(const V& a, const V& b) {
+    return {{(a.items[I] + b.items[I])...}};
+  }
+  DIFFGRID_HOST_DEVICE static V difference(const V& a, const V& b) {
+    return {{(a.items[I] - b.items[I])...}};
+  }
+  DIFFGRID_HOST_DEVICE static V product(const V& a, const L& b) { return {{(a.items[I] * b)...}}; }
+  template <class Factors>
+  DIFFGRID_HOST_DEVICE static V scaled(const V& a, const Factors& b) {
+    return {{(a.items[I] * L(b.items[I]))...}};
+  }
+  DIFFGRID_HOST_DEVICE static L dot(const V& a, const V& b) {
+    return (... + (a.items[I] * b.items[I]));
+  }
+};
 
 template <class L, int N>
 DIFFGRID_HOST_DEVICE inline Vec<L, N> zero_vec() {
-  Vec<L, N> result;
-  DIFFGRID_UNROLL
-  for (int i = 0; i < N; ++i) result[i] = L(0);
-  return result;
+  return Elementwise<L, IndicesBelow<N>>::zero();
 }
 
 template <class L, int N>
 DIFFGRID_HOST_DEVICE inline Vec<L, N> operator+(const Vec<L, N>& a, const Vec<L, N>& b) {
-  Vec<L, N> result;
-  DIFFGRID_UNROLL
-  for (int i = 0; i < N; ++i) result[i] = a[i] + b[i];
-  return result;
+  return Elementwise<L, IndicesBelow<N>>::sum(a, b);
 }
 
 template <class L, int N>
 DIFFGRID_HOST_DEVICE inline Vec<L, N> operator-(const Vec<L, N>& a, const Vec<L, N>& b) {
-  Vec<L, N> result;
-  DIFFGRID_UNROLL
-  for (int i = 0; i < N; ++i) result[i] = a[i] - b[i];
-  return result;
+  return Elementwise<L, IndicesBelow<N>>::difference(a, b);
 }
 
 template <class L, int N>
 DIFFGRID_HOST_DEVICE inline Vec<L, N> operator*(const Vec<L, N>& a,
                                                 const std::type_identity_t<L>& scale) {
-  Vec<L, N> result;
-  DIFFGRID_UNROLL
-  for (int i = 0; i < N; ++i) result[i] = a[i] * scale;
-  return result;
+  return Elementwise<L, IndicesBelow<N>>::product(a, scale);
 }
 
 /// Each axis times its own factor.
 template <class L, class T, int N>
 DIFFGRID_HOST_DEVICE inline Vec<L, N> scaled(const Vec<L, N>& a, const Vec<T, N>& factors) {
-  Vec<L, N> result;
-  DIFFGRID_UNROLL
-  for (int i = 0; i < N; ++i) result[i] = a[i] * L(factors[i]);
-  return result;
+  return Elementwise<L, IndicesBelow<N>>::scaled(a, factors);
 }
 
 template <class L, int N>
 DIFFGRID_HOST_DEVICE inline L dot(const Vec<L, N>& a, const Vec<L, N>& b) {
-  L sum = a[0] * b[0];
-  DIFFGRID_UNROLL
-  for (int i = 1; i < N; ++i) sum = sum + a[i] * b[i];
-  return sum;
+  return Elementwise<L, IndicesBelow<N>>::dot(a, b);
 }
 
 template <class L, int N>
@@ -111,8 +142,7 @@ struct Field {
 
   template <class L>
   DIFFGRID_HOST_DEVICE void set(Index at, const Vec<L, N>& value) const {
-    DIFFGRID_UNROLL
-    for (int axis = 0; axis < N; ++axis) store(data + axis * stride, at, value[axis]);
+    unrolled<N>([&](int axis) { store(data + axis * stride, at, value[axis]); });
   }
 
   template <class L>

@@ -6,10 +6,19 @@
 
 namespace diffgrid::detail {
 
+/// The bits of a vertex's freedom as kernels get it, by encode_flags().
+struct VertexFlags {
+  static constexpr int on_sphere = 16;
+  static constexpr int on_spring = 17;  ///< a pin on its way to its target
+  static constexpr int movable = 18;
+  static constexpr int odd = 19;  ///< its colour in a checkerboard
+};
+
 /// Bit k of a vertex's freedom says that it may move along axis k.
 struct Freedom {
   static constexpr int held = 0;
-  static constexpr int on_sphere = 1 << 16;
+  static constexpr int on_sphere = 1 << VertexFlags::on_sphere;
+  static constexpr int on_spring = 1 << VertexFlags::on_spring;
   template <int N>
   static constexpr int free = (1 << N) - 1;
 };
@@ -19,9 +28,10 @@ struct Sphere {
   Vec<T, N> center{};
   T radius = 0;
 
-  DIFFGRID_HOST_DEVICE Vec<T, N> normal(const Vec<T, N>& point) const {
-    const Vec<T, N> arm = (point - center) * (1 / radius);
-    return arm * (1 / sqrt(dot(arm, arm)));
+  template <class L>
+  DIFFGRID_HOST_DEVICE Vec<L, N> normal(const Vec<L, N>& point) const {
+    const Vec<L, N> arm = (point - converted<L>(center)) * L(1 / radius);
+    return arm * (L(1) / sqrt(dot(arm, arm)));
   }
 };
 
@@ -44,51 +54,114 @@ struct Combine {
   }
 };
 
+/// The pair of L-BFGS for a step: the changes of the positions and of the gradient. Returns their
+/// product.
+template <class T>
+struct RecordStep {
+  const T* old_positions;
+  const T* new_positions;
+  const T* old_gradient;
+  const T* new_gradient;
+  T* step;
+  T* change;
+
+  template <class L>
+  DIFFGRID_HOST_DEVICE L operator()(Index at, L /*lanes*/) const {
+    const L s = load<L>(new_positions, at) - load<L>(old_positions, at);
+    const L y = load<L>(new_gradient, at) - load<L>(old_gradient, at);
+    store(step, at, s);
+    store(change, at, y);
+    return s * y;
+  }
+};
+
+/// How each vertex may move.
+template <int N, class T>
+struct Mobility {
+  const T* flags;
+  Sphere<N, T> sphere;
+
+  /// The part of `row` that a vertex at `positions` may follow; none of it unless `is_usable`.
+  template <class L>
+  DIFFGRID_HOST_DEVICE Vec<L, N> allowed(Index vertex, const Field<const T, N>& positions,
+                                         Vec<L, N> row, Mask<L> is_usable) const {
+    const L own = load<L>(flags, vertex);
+    DIFFGRID_UNROLL
+    for (int axis = 0; axis < N; ++axis)
+      row[axis] = zero_unless(is_usable && has_flag(own, axis), row[axis]);
+    if (!(sphere.radius > 0)) return row;
+    const Vec<L, N> normal = zero_unless(has_flag(own, VertexFlags::on_sphere),
+                                         sphere.normal(positions.template get<L>(vertex)));
+    return row - normal * dot(normal, row);
+  }
+};
+
+template <class L, int N>
+DIFFGRID_HOST_DEVICE inline Mask<L> is_finite(const Vec<L, N>& row) {
+  return is_finite(dot(row, zero_vec<L, N>()));
+}
+
+template <class L, int N>
+DIFFGRID_HOST_DEVICE inline L largest_magnitude(const Vec<L, N>& row) {
+  L result = abs(row[0]);
+  DIFFGRID_UNROLL
+  for (int axis = 1; axis < N; ++axis) result = greater(result, abs(row[axis]));
+  return result;
+}
+
 /// Leaves of a vector what each vertex may follow. Returns 1 for a row that was not finite, and is
 /// now zero.
 template <int N, class T>
 struct Project {
-  const int* freedom;
-  Sphere<N, T> sphere;
+  Mobility<N, T> mobility;
   Field<const T, N> positions;
   Field<T, N> vector;
 
-  DIFFGRID_HOST_DEVICE double operator()(Index vertex) const {
-    const int bits = freedom[vertex];
-    Vec<T, N> row = vector.template get<T>(vertex);
-    const bool is_usable = is_finite(dot(row, zero_vec<T, N>()));
-    if (bits == Freedom::free<N> && is_usable) return 0;
-    for (int axis = 0; axis < N; ++axis)
-      if ((bits >> axis & 1) == 0 || !is_usable) row[axis] = 0;
-    if ((bits & Freedom::on_sphere) != 0) {
-      const Vec<T, N> normal = sphere.normal(positions.template get<T>(vertex));
-      row = row - normal * dot(normal, row);
-    }
-    vector.set(vertex, row);
-    return is_usable || bits == Freedom::held ? 0 : 1;
+  template <class L>
+  DIFFGRID_HOST_DEVICE L operator()(Index vertex, L /*lanes*/) const {
+    const Vec<L, N> row = vector.template get<L>(vertex);
+    const Mask<L> is_usable = is_finite(row);
+    vector.set(vertex, mobility.allowed(vertex, positions, row, is_usable));
+    return zero_unless(
+        !is_usable && has_flag(load<L>(mobility.flags, vertex), VertexFlags::movable), L(1));
   }
 };
 
-/// to = from + length × direction, and back onto the sphere. Returns the longest move along an
-/// axis.
+/// to = from + length × what each vertex may follow of the direction, and back onto the sphere.
+/// Returns the longest move along an axis.
 template <int N, class T>
 struct Move {
-  const int* freedom;
-  Sphere<N, T> sphere;
+  Mobility<N, T> mobility;
   Field<const T, N> from;
   Field<const T, N> direction;
   T length;
   Field<T, N> to;
 
-  DIFFGRID_HOST_DEVICE double operator()(Index vertex) const {
-    const Vec<T, N> step = direction.template get<T>(vertex) * length;
-    Vec<T, N> point = from.template get<T>(vertex) + step;
-    if ((freedom[vertex] & Freedom::on_sphere) != 0)
-      point = sphere.center + sphere.normal(point) * sphere.radius;
+  template <class L>
+  DIFFGRID_HOST_DEVICE L operator()(Index vertex, L /*lanes*/) const {
+    const Vec<L, N> wanted = direction.template get<L>(vertex) * L(length);
+    const Vec<L, N> step = mobility.allowed(vertex, from, wanted, is_finite(wanted));
+    Vec<L, N> point = from.template get<L>(vertex) + step;
+    const Sphere<N, T>& sphere = mobility.sphere;
+    if (sphere.radius > 0)
+      point = select(has_flag(load<L>(mobility.flags, vertex), VertexFlags::on_sphere),
+                     converted<L>(sphere.center) + sphere.normal(point) * L(sphere.radius), point);
     to.set(vertex, point);
-    T longest = 0;
-    for (int axis = 0; axis < N; ++axis) longest = greater(longest, abs(step[axis]));
-    return longest;
+    return largest_magnitude(step);
+  }
+};
+
+/// How far a step moves each vertex, over its heights in the simplices around it. This bounds the
+/// strain of the step, and so does not depend on the size of the domain or of its cells.
+template <int N, class T>
+struct RelativeMove {
+  Field<const T, N> step;
+  const T* inverse_heights;
+
+  template <class L>
+  DIFFGRID_HOST_DEVICE L operator()(Index vertex, L /*lanes*/) const {
+    const L distance = largest_magnitude(step.template get<L>(vertex));
+    return zero_unless(L(0) < distance, distance * load<L>(inverse_heights, vertex));
   }
 };
 

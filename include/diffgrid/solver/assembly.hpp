@@ -1,133 +1,93 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <optional>
-#include <type_traits>
+#include <memory>
 
-#include "diffgrid/detail/lambda_kernels.hpp"
-#include "diffgrid/detail/layout.hpp"
+#include "diffgrid/detail/energy/hessians.hpp"
 #include "diffgrid/detail/user_matrices.hpp"
-#include "diffgrid/kernels/transfer.hpp"
+#include "diffgrid/solver/cell_sums.hpp"
 
 namespace diffgrid::detail {
 
-/// Sums terms over the simplices of a grid or a mesh, with their gradients.
-template <class Cells, class Backend>
-class CellSums {
- public:
-  using T = typename Cells::Scalar;
-  static constexpr int N = Cells::dimension;
-  /// Cells per task: a few tens of microseconds of work.
-  static constexpr Index grain = std::max(512 / Cells::simplex_count, 1);
-
-  /// Where a gradient goes: a range of slots, or of vertices if there is no `vertex_of`.
-  struct Target {
-    Field<T, N> gradient;
-    Range range;
-    const int* vertex_of = nullptr;
-  };
-
-  CellSums(const Cells& cells, Arena<Backend>& arena)
-      : cells(cells),
-        backend(arena.backend()),
-        forces_(arena.template zeros<Vec<T, N>>(cells.force_count())) {}
-
-  /// Returns a cell's energy, and leaves its forces for gather().
-  template <class Term>
-  SumCell<Cells, Term> kernel(const Term& term, Field<const T, N> positions,
-                              const Selection& selection = {}) const {
-    return {cells, positions, forces_, selection, term};
-  }
-
-  void gather(const Target& target, double weight) const {
-    backend.for_each(target.range.begin, target.range.end,
-                     GatherForces<Cells>{cells, forces_, target.vertex_of, target.gradient,
-                                         static_cast<T>(weight)});
-  }
-
-  template <class Term>
-  double add(const Term& term, Field<const T, N> positions, const Target& target,
-             double weight) const {
-    const double sum = backend.reduce(0, cells.count, kernel(term, positions), Sum{}, grain);
-    gather(target, weight);
-    return weight * sum;
-  }
-
-  Cells cells;
-  Backend backend;
-
- private:
-  Vec<T, N>* forces_;
+/// A set of the kinds of term in an energy.
+struct TermKinds {
+  bool vertex = false;
+  bool jacobian = false;
+  bool opaque = false;  ///< of corners, or with a gradient of their own
 };
 
+inline constexpr TermKinds all_terms{true, true, true};
+
 /// What solve() shows to an energy: it takes the energy's terms one by one, as Optimizer does.
-template <class Cells, class Backend>
-class Assembly : public CellSums<Cells, Backend> {
+template <class Geometry, class Backend>
+class Assembly : public CellSums<Geometry, Backend> {
  public:
-  using T = typename Cells::Scalar;
+  using T = typename Geometry::Cells::Scalar;
   using Scalar = T;
-  static constexpr int N = Cells::dimension;
+  static constexpr int N = Geometry::Cells::dimension;
   static constexpr int dimension = N;
 
-  enum class Pass { gradient, gradient_of_others, curvature };
+  Assembly(const Geometry& geometry, Arena<Backend>& arena)
+      : CellSums<Geometry, Backend>(geometry, arena), vertex_store_(arena.backend()) {}
 
-  using CellSums<Cells, Backend>::CellSums;
-
-  // What the next evaluation is to do. Only terms of the Jacobian have a curvature.
-  Pass pass = Pass::gradient;
+  // What the next evaluation is to do.
+  TermKinds wanted = all_terms;
   Field<const T, N> positions;
   Field<T, N> gradient;
-  Curvature<N>* curvatures = nullptr;
-  double boldness = 0;
+  Curvature<N>* curvatures = nullptr;  ///< if set, terms of the Jacobian add to this instead
+  double newton_blend = 0;
 
-  // What evaluations have shown of the energy.
-  bool has_vertex_terms = false;
-  bool has_opaque_terms = false;  ///< of corners, or with a gradient of their own
-  bool has_indefinite_curvature = false;
+  TermKinds found;  ///< by the evaluations so far
 
-  Range vertices() const { return {0, this->cells.vertex_count}; }
-
-  template <class Lambda>
-  double add_vertex_terms(const Lambda& lambda, double weight) {
-    has_vertex_terms = true;
-    if (pass == Pass::curvature) return 0;
-    const VertexTerm<N, T, Lambda, true> term{nullptr, positions, gradient, lambda,
-                                              static_cast<T>(weight)};
-    return weight * this->backend.reduce(0, vertices().end, term);
+  auto vertex_data() {
+    return binder_of(vertex_store_, [count = this->cells.vertex_count](const auto& data) {
+      require_rows(data, count, "vertices");
+      return ArrangedData<T>(data, round_up_to_block(count), 1,
+                             [&](Index slot, int) { return slot < count ? slot : -1; });
+    });
   }
 
-  template <class Lambda>
-  double add_simplex_terms(const CornerTerm<N, T, Lambda>& term, double weight) {
-    has_opaque_terms = true;
-    return pass == Pass::curvature ? 0 : this->add(term, positions, {gradient, vertices()}, weight);
+  template <class Formula>
+  double add_vertex_terms(const Formula& formula, double weight) {
+    found.vertex = true;
+    if (!wanted.vertex) return 0;
+    const VertexTerm<N, T, Formula, true> term{
+        nullptr, this->cells.vertex_count, positions, gradient, formula, static_cast<T>(weight)};
+    return weight * this->backend.template reduce_batches<T>(this->vertices(), term, Sum{});
   }
 
-  template <class Lambda>
-  double add_simplex_terms(const JacobianTerm<N, T, Lambda>& term, double weight) {
-    if (pass == Pass::gradient) return this->add(term, positions, {gradient, vertices()}, weight);
-    if constexpr (std::is_same_v<Cells, ListedCells<N, T>>) {
-      if (pass != Pass::curvature) return 0;
-      has_indefinite_curvature = has_indefinite_curvature || !ModelsItself<Lambda, N> || weight < 0;
-      this->backend.for_each(
-          0, this->cells.count,
-          AddCurvature<N, T, Lambda>{this->cells, positions, curvatures, term, weight, boldness},
-          this->grain / 4);
-    }
+  template <class Formula>
+  double add_simplex_terms(const CornerTerm<Formula>& term, double weight) {
+    found.opaque = true;
+    return wanted.opaque ? this->add(term, positions, gradient, weight) : 0;
+  }
+
+  template <class Density>
+  double add_simplex_terms(const JacobianTerm<Density>& term, double weight) {
+    found.jacobian = true;
+    if (!wanted.jacobian) return 0;
+    if (curvatures == nullptr) return this->add(term, positions, gradient, weight);
+    if constexpr (Geometry::is_mesh)
+      this->backend.template for_each_batch<T>(
+          {0, this->cells.slot_count},
+          AddCurvature<N, T, Density>{this->cells, positions, curvatures, term.density, weight,
+                                      newton_blend},
+          this->grain);
     return 0;
   }
 
   template <class Function>
   double add_gradient_of(Function& function, double weight) {
-    has_opaque_terms = true;
-    if (pass == Pass::curvature) return 0;
-    if (!user_) user_ = std::make_shared<UserSide>(vertices().end, this->backend);
+    found.opaque = true;
+    if (!wanted.opaque) return 0;
+    const Index rows = this->cells.vertex_count;
+    if (!user_) user_ = std::make_shared<UserSide>(rows, this->backend);
     auto& matrices = static_cast<UserSide*>(user_.get())->matrices;
-    this->backend.for_each(0, vertices().end,
-                           CopyToRows<T, N>{nullptr, positions, matrices.position_rows()});
+    this->backend.for_each(0, rows, CopyToRows<T, N>{nullptr, positions, matrices.position_rows()});
     auto& own = matrices.zeroed_gradient();
     const double loss = function(matrices.positions(), own);
     this->backend.for_each(
-        0, vertices().end,
+        0, rows,
         AddFromRows<T, N>{nullptr, gradient, matrices.checked_rows(own), static_cast<T>(weight)});
     return weight * loss;
   }
@@ -139,6 +99,7 @@ class Assembly : public CellSums<Cells, Backend> {
     UserMatrices<T, N, Backend> matrices;
   };
 
+  DataStore<T, Backend> vertex_store_;
   std::shared_ptr<void> user_;  ///< a UserSide, which is compiled only if it is used
 };
 

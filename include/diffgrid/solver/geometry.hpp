@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "diffgrid/detail/adjacency.hpp"
+#include "diffgrid/detail/energy/data.hpp"
 #include "diffgrid/detail/lattice.hpp"
 #include "diffgrid/detail/layout.hpp"
 #include "diffgrid/kernels/cells.hpp"
@@ -62,10 +63,18 @@ struct LatticeGeometry {
 
   Lattice<N> lattice;
   Vec<double, N> spacing;
+  Lattice<N> source = lattice.cells();  ///< the cells of the user's grid, which may be finer
+  std::vector<bool> is_skipped{};       ///< per lowest vertex of a cell; empty if none is
 
   Index vertex_count() const { return lattice.count(); }
+  Index cell_count() const { return lattice.cells().count(); }
+  /// The sum of the shares of the simplices that count.
+  double total_share() const {
+    const auto skipped = std::count(is_skipped.begin(), is_skipped.end(), true);
+    return 1 - static_cast<double>(skipped) / static_cast<double>(cell_count());
+  }
   double rest_volume() const {
-    return static_cast<double>(lattice.cells().count()) * std::pow(edge_length(), N);
+    return static_cast<double>(cell_count()) * std::pow(edge_length(), N);
   }
   double edge_length() const {
     double mean_log = 0;
@@ -73,32 +82,105 @@ struct LatticeGeometry {
     return std::exp(mean_log);
   }
 
+  /// Per vertex, its colour in a checkerboard.
+  template <class Visit>
+  void for_each_parity(const Visit& visit) const {
+    lattice.for_each_row([&](Index first, const auto& at) {
+      for (int i = 0; i < lattice.size[0]; ++i) visit(first + i, (Lattice<N>::parity(at) + i) & 1);
+    });
+  }
+
   template <class Backend>
   DIFFGRID_NOINLINE Cells upload(Arena<Backend>& arena) const {
-    Cells cells{lattice.cells().count(), lattice.count()};
+    Cells cells{slot_count(), lattice.count()};
     for (int axis = 0; axis < N; ++axis) {
       cells.unit[axis] = exact_unit<T>(spacing[axis]);
-      cells.size[axis] = lattice.size[axis];
-      cells.cells[axis] = lattice.size[axis] - 1;
+      for (int corner = 0; corner < 1 << N; ++corner)
+        cells.rest_corners[corner][axis] = static_cast<T>((corner >> axis & 1) * spacing[axis]);
+      cells.inverse_spacing[axis] = static_cast<T>(1 / spacing[axis]);
     }
     for (int corner = 0; corner < 1 << N; ++corner)
       cells.offsets[corner] = static_cast<int>(lattice.corner({}, corner));
     double total = 0;
     for (const CellSimplex<N>& simplex : cell_simplices<N>)
-      total += static_cast<double>(simplex.volume * cells.count);
+      total += static_cast<double>(simplex.volume * cell_count());
     typename Cells::Simplex table[Cells::simplex_count];
     for (int s = 0; s < Cells::simplex_count; ++s) {
       const CellSimplex<N>& simplex = cell_simplices<N>[s];
       Vec<Vec<double, N>, N + 1> corners;
       for (int k = 0; k <= N; ++k) {
-        table[s].corners[k] = simplex.corners[k];
-        for (int axis = 0; axis < N; ++axis)
-          corners[k][axis] = (simplex.corners[k] >> axis & 1) * spacing[axis];
+        const int corner = table[s].corners[k] = simplex.corners[k];
+        for (int axis = 0; axis < N; ++axis) {
+          corners[k][axis] = (corner >> axis & 1) * spacing[axis];
+          for (const int other : simplex.corners)
+            if (other == (corner ^ 1 << axis)) table[s].edge_starts[axis] = corner & other;
+        }
       }
-      table[s].shape = rest_shape<T>(edges_of(corners), simplex.volume / total);
+      const RestShape<N, T> shape = rest_shape<T>(edges_of(corners), simplex.volume / total);
+      for (int k = 0; k <= N; ++k) table[s].gradients[k] = shape.gradient(k);
+      table[s].share = shape.share;
     }
     cells.simplices = arena.upload(table, Cells::simplex_count);
+    cells.labels = arena.upload(labels(source));
     return cells;
+  }
+
+  /// A coarse cell gets the mean of the rows of the cells whose centres it holds.
+  ArrangedData<T> arrange(const DataValues& data) const {
+    const int per_cell = data.rows == source.count() ? 1 : Cells::simplex_count;
+    require_rows(data, per_cell * source.count(),
+                 concat("simplices, or for each of the ", source.count(), " cells").c_str());
+    DataValues means{{}, per_cell * cell_count(), data.columns};
+    if (cell_count() < source.count()) {
+      means.values.resize(means.rows * means.columns);
+      std::vector<int> counts(cell_count());
+      for_each_nearest(source, lattice.cells(), [&](Index fine, Index, Index coarse) {
+        ++counts[coarse];
+        for (Index column = 0; column < data.columns; ++column)
+          for (int k = 0; k < per_cell; ++k)
+            means.values[column * means.rows + coarse * per_cell + k] +=
+                data(fine * per_cell + k, column);
+      });
+      for (Index at = 0; at < std::ssize(means.values); ++at)
+        means.values[at] /= counts[at % means.rows / per_cell];
+    }
+    const std::vector<int> cells = labels(lattice.cells());
+    return {means.values.empty() ? data : means, slot_count(), per_cell,
+            [&](Index slot, int k) { return Index{cells[slot]} * per_cell + k; }};
+  }
+
+ private:
+  Index slot_count() const {
+    return round_up_to_block(lattice.count() - lattice.corner({}, (1 << N) - 1));
+  }
+
+  /// Per slot, the cell of `others` that holds the centre of its own.
+  std::vector<int> labels(const Lattice<N>& others) const {
+    std::vector<int> result(slot_count(), -1);
+    for_each_nearest(lattice.cells(), others, [&](Index, Index slot, Index other) {
+      if (is_skipped.empty() || !is_skipped[slot]) result[slot] = static_cast<int>(other);
+    });
+    return result;
+  }
+
+  /// Two lattices of cells fill one box. Calls visit(cell of the first, its lowest vertex, the cell
+  /// of the second that holds its centre).
+  template <class Visit>
+  static void for_each_nearest(const Lattice<N>& cells, const Lattice<N>& others,
+                               const Visit& visit) {
+    const auto nearest = [&](int axis, Index at) {
+      return static_cast<int>((2 * at + 1) * others.size[axis] / (2 * Index{cells.size[axis]}));
+    };
+    std::vector<int> in_row(cells.size[0]);
+    for (int i = 0; i < cells.size[0]; ++i) in_row[i] = nearest(0, i);
+    Lattice<N> vertices = cells;
+    for (int& along : vertices.size) ++along;
+    cells.for_each_row([&](Index first, auto at) {
+      const Index slot = vertices.index(at);
+      for (int axis = 1; axis < N; ++axis) at[axis] = nearest(axis, at[axis]);
+      const Index other = others.index(at);
+      for (int i = 0; i < cells.size[0]; ++i) visit(first + i, slot + i, other + in_row[i]);
+    });
   }
 };
 
@@ -109,7 +191,8 @@ struct MeshGeometry {
 
   std::vector<Vec<int, N + 1>> simplices;
   std::vector<RestShape<N, T>> shapes;
-  std::vector<int> labels;  ///< empty but on a coarse level
+  std::vector<int> labels;  ///< on a coarse level, the user's simplex that each stands for
+  Index source_count = 0;   ///< on a coarse level, the number of the user's simplices
   Adjacency star;           ///< per vertex, (N + 1) × simplex + corner
   int orientation = 1;      ///< the sign of every simplex
   double length = 1;        ///< of a typical edge where the solver starts
@@ -117,27 +200,60 @@ struct MeshGeometry {
 
   void find_stars(Index vertices) {
     star = Adjacency(vertices, [&](auto add) {
-      for (Index corner = 0; corner < (N + 1) * std::ssize(simplices); ++corner)
+      for (Index corner = 0; corner < (N + 1) * cell_count(); ++corner)
         add(simplices[corner / (N + 1)][static_cast<int>(corner % (N + 1))], corner);
     });
   }
 
   Index vertex_count() const { return star.size(); }
+  Index cell_count() const { return std::ssize(simplices); }
   double edge_length() const { return length; }
   double rest_volume() const { return volume; }
+  static constexpr double total_share() { return 1; }
+  int label(Index simplex) const {
+    return labels.empty() ? static_cast<int>(simplex) : labels[simplex];
+  }
+
+  /// Per vertex, a hash that stands in for its colour in a checkerboard.
+  template <class Visit>
+  void for_each_parity(const Visit& visit) const {
+    for (Index vertex = 0; vertex < vertex_count(); ++vertex) {
+      const std::uint32_t mixed = static_cast<std::uint32_t>(vertex) * 0x9E3779B1U;
+      visit(vertex, static_cast<int>((mixed ^ mixed >> 15U) * 0x85EBCA6BU >> 31U));
+    }
+  }
 
   /// The geometry must outlive the cells.
   template <class Backend>
-  Cells upload(Arena<Backend>& arena) const {
-    Cells cells{std::ssize(simplices), vertex_count()};
+  DIFFGRID_NOINLINE Cells upload(Arena<Backend>& arena) const {
+    Cells cells{round_up_to_block(cell_count()), vertex_count()};
     for (int axis = 0; axis < N; ++axis) cells.unit[axis] = exact_unit<T>(length);
     cells.unit[0] *= static_cast<T>(orientation);
-    cells.simplices = arena.mirror(simplices);
-    cells.shapes = arena.mirror(shapes);
-    cells.labels = labels.empty() ? nullptr : arena.mirror(labels);
+    if constexpr (Backend::shares_host_memory)
+      cells.block = Lanes<typename Backend::template Lanes<T>>::width;
+    std::vector<int> vertices((N + 1) * cells.slot_count);
+    std::vector<T> entries(Cells::shape_size * cells.slot_count);
+    std::vector<int> by_slot(cells.slot_count, -1);
+    for (Index slot = 0; slot < cells.slot_count; ++slot) {
+      const Index s = std::min(slot, cell_count() - 1);
+      if (s == slot) by_slot[slot] = label(s);
+      for (int k = 0; k <= N; ++k) vertices[cells.index(slot, N + 1, k)] = simplices[s][k];
+      for (int k = 0; k <= N * N; ++k)
+        entries[cells.index(slot, Cells::shape_size, k)] =
+            k < N * N ? shapes[s].gradients[k / N][k % N] : shapes[s].share;
+    }
+    cells.vertices = arena.upload(vertices);
+    cells.shapes = arena.upload(entries);
+    cells.labels = arena.upload(by_slot);
     cells.star_begin = arena.mirror(star.starts());
     cells.star_corners = arena.mirror(star.items());
     return cells;
+  }
+
+  ArrangedData<T> arrange(const DataValues& data) const {
+    require_rows(data, labels.empty() ? cell_count() : source_count, "simplices");
+    return {data, round_up_to_block(cell_count()), 1,
+            [&](Index slot, int) { return slot < cell_count() ? label(slot) : -1; }};
   }
 };
 
@@ -166,9 +282,10 @@ struct Constraints {
 
   std::vector<int> freedom;  ///< per vertex, bits as in Freedom
   Sphere<N, T> sphere{};
-  std::vector<Target> targets;  ///< of the pins that have not arrived
-  Outline outline;
+  std::vector<Target> targets{};  ///< of the pins that have not arrived
+  Outline outline{};
   bool is_near_minimum = false;  ///< then no coarse level is tried
+  bool opens_flat_simplices = true;
 };
 
 /// The rows of a matrix that is stored by columns, as kernels read them.

@@ -7,169 +7,182 @@
 #include <vector>
 
 #include "diffgrid/kernels/multigrid.hpp"
-#include "diffgrid/kernels/stiffness.hpp"
 #include "diffgrid/solver/geometry.hpp"
+#include "diffgrid/solver/lattice_transfer.hpp"
 
 namespace diffgrid::detail {
 
-/// Fills the finest level from a model. Coefficients are counted in `unit`.
-template <int N, class T>
-struct LoadCoefficients {
-  MultigridLevel<N> level;
-  StiffnessModel<T> model;
-  Vec<double, N> edge_weights;  ///< inside the lattice, for a stiffness of 1
-  double least_mass;
-  double unit;
-
-  DIFFGRID_HOST_DEVICE float narrowed(double value) const {
-    return static_cast<float>(lesser(value / unit, 1e15));
+/// The lattice with half the cells along each axis whose edges are short, since smoothing reaches
+/// only along those. An axis of `last_points` or fewer stays as it is.
+template <int N>
+Lattice<N> halved(Lattice<N> lattice, Vec<double, N>& spacing, int last_points) {
+  double shortest = largest<double>;
+  for (int axis = 0; axis < N; ++axis)
+    if (lattice.size[axis] > last_points) shortest = std::min(shortest, spacing[axis]);
+  for (int axis = 0; axis < N; ++axis) {
+    int& size = lattice.size[axis];
+    if (size <= last_points || spacing[axis] > 1.5 * shortest) continue;
+    const int cells = size - 1;
+    size = cells > 1 ? (cells + 1) / 2 + 1 : 1;
+    spacing[axis] *= size > 1 ? cells / (size - 1.0) : 2;
   }
+  return lattice;
+}
 
-  DIFFGRID_HOST_DEVICE void operator()(Index vertex) const {
-    const Vec<int, N> at = lattice_coordinates(vertex, level.size);
-    const int freedom = model.freedom[vertex];
-    const float spring =
-        (freedom & freedom_on_spring) != 0 ? narrowed(model.springs * model.laplacian[vertex]) : 0;
-    level.mass[vertex] = narrowed(model.mass[vertex] + least_mass);
-    DIFFGRID_NO_UNROLL
-    for (int axis = 0; axis < N; ++axis) {
-      double weight = 0;
-      if (at[axis] + 1 < level.size[axis])
-        weight = edge_weights[axis] *
-                 (model.floor +
-                  (model.stiffness[vertex] + model.stiffness[vertex + level.strides[axis]]) / 2);
-      for (int across = 0; across < N; ++across)
-        if (across != axis && (at[across] == 0 || at[across] + 1 == level.size[across]))
-          weight /= 2;
-      level.weights.data[axis * level.weights.stride + vertex] = narrowed(weight);
-      level.anchors.data[axis * level.anchors.stride + vertex] =
-          (freedom >> axis & 1) != 0 ? spring : level.held;
-    }
-  }
-};
-
-template <int N, class From, class To>
-struct ConvertRows {
-  Field<const From, N> from;
-  Field<To, N> to;
-  double factor;
-
-  DIFFGRID_HOST_DEVICE void operator()(Index vertex) const {
-    to.set(vertex, converted<To>(converted<double>(from.template get<From>(vertex)) * factor));
-  }
-};
-
+/// The vectors that it is given must come from CellSums::new_vector(), for their margins.
 template <int N, class T, class Backend>
 class Multigrid {
  public:
-  DIFFGRID_NOINLINE Multigrid(const LatticeGeometry<N, T>& geometry, Arena<Backend>& arena)
-      : backend_(arena.backend()), length_(geometry.edge_length()) {
-    Vec<int, N> size{};
+  using Vector = Field<T, N>;
+
+  DIFFGRID_NOINLINE Multigrid(const LatticeGeometry<N, T>& geometry, bool has_mass_per_axis,
+                              Arena<Backend>& arena)
+      : backend_(arena.backend()), mass_columns_(has_mass_per_axis ? N : 1) {
     Vec<double, N> spacing = geometry.spacing;
     for (int axis = 0; axis < N; ++axis) {
-      size[axis] = geometry.lattice.size[axis];
-      edge_weights_[axis] = 1 / (static_cast<double>(geometry.lattice.cells().count()) *
-                                 spacing[axis] * spacing[axis]);
-      extent_ = std::max(extent_, size[axis] * spacing[axis]);
+      edge_weights_[axis] =
+          1 / (static_cast<double>(geometry.cell_count()) * spacing[axis] * spacing[axis]);
+      extent_ = std::max(extent_, geometry.lattice.size[axis] * spacing[axis]);
     }
-    add_level(size, {}, arena);
-    while (levels_[level_count_ - 1].count > 1) {
-      // Jacobi smooths only along the short edges, so only those are halved.
-      double shortest = largest<double>;
-      for (int axis = 0; axis < N; ++axis)
-        if (size[axis] > 1) shortest = std::min(shortest, spacing[axis]);
-      Vec<double, N> ratios{};
-      for (int axis = 0; axis < N; ++axis) {
-        ratios[axis] = size[axis] > 1 ? 1 : 0;
-        if (size[axis] == 1 || spacing[axis] > 1.5 * shortest) continue;
-        const int cells = size[axis] - 1;
-        size[axis] = cells > 1 ? (cells + 1) / 2 + 1 : 1;
-        ratios[axis] = (size[axis] - 1.0) / cells;
-        spacing[axis] /= std::max(ratios[axis], 0.5);
-      }
-      add_level(size, ratios, arena);
+    add_level(geometry.lattice, geometry.lattice, arena);
+    while (levels_.back().lattice.count() > 1) {
+      const Lattice<N> fine = levels_.back().lattice;
+      add_level(halved(fine, spacing, 1), fine, arena);
     }
   }
 
-  /// `typical` is a stiffness near the model's.
-  DIFFGRID_NOINLINE void update(const StiffnessModel<T>& model, double typical) {
-    const Index count = levels_[0].count;
+  /// `typical` is a stiffness near the model's. The two vectors are overwritten.
+  DIFFGRID_NOINLINE void update(StiffnessModel<N, T> model, const T* flags, double typical,
+                                Vector first, Vector second) {
+    Level& finest = levels_[0];
+    const Index count = finest.lattice.count();
     unit_ = typical * edge_weights_[0];
-    step_unit_ = 1 / (unit_ * length_);
     // This holds a free grid that nothing else does, and is far below its softest deformation.
-    const double least_mass = 0.01 * typical / (static_cast<double>(count) * extent_ * extent_);
-    backend_.for_each(0, count,
-                      LoadCoefficients<N, T>{levels_[0], model, edge_weights_, least_mass, unit_});
-    for (int depth = 0; depth < level_count_; ++depth) {
-      const Level& level = levels_[depth];
-      if (depth > 0) backend_.for_each(0, level.count, Coarsen<N>{levels_[depth - 1], level});
-      backend_.for_each(0, level.count, InvertDiagonal<N>{level});
-    }
+    model.least_mass += 0.01 * typical / (static_cast<double>(count) * extent_ * extent_);
+    finest.solution = first;
+    finest.spare = second;
+    const int width = finest.lattice.size[0];
+    backend_.template for_each_in_rows<T>(
+        count / width, LoadCoefficients<N, T>{
+                           finest, model, flags, width,
+                           make_vec<N>([&](int axis) { return finest.lattice.size[axis]; }),
+                           converted<T>(edge_weights_ * (1 / unit_)), static_cast<T>(1 / unit_)});
+    for (std::size_t depth = 1; depth < levels_.size(); ++depth)
+      coarsen(levels_[depth - 1], levels_[depth]);
   }
 
-  /// Multiplies by an approximate inverse, which is symmetric and positive definite.
-  DIFFGRID_NOINLINE void apply(Field<T, N> vector) {
-    const Level& finest = levels_[0];
-    backend_.for_each(0, finest.count, ConvertRows<N, T, float>{vector, finest.right, step_unit_});
-    for (int depth = 0; depth < level_count_; ++depth) {
+  /// Multiplies `right` by an approximate inverse, which is symmetric and positive definite. The
+  /// product is `solution` times the factor that is returned.
+  DIFFGRID_NOINLINE double apply(Vector right, Vector solution, Vector spare) {
+    levels_[0].right = right;
+    levels_[0].solution = solution;
+    levels_[0].spare = spare;
+    const int last = static_cast<int>(levels_.size()) - 1;
+    for (int depth = 0; depth <= last; ++depth) {
       const Level& level = levels_[depth];
-      smooth(level, {});
-      if (depth + 1 == level_count_) break;
-      relax(level, level.solution, level.spare, 0);
-      backend_.for_each(0, levels_[depth + 1].count, Restrict<N>{level, levels_[depth + 1]});
+      smooth(level, Pass::first_sweep);
+      if (depth == last) break;
+      const Level& coarse = levels_[depth + 1];
+      run(level, Pass::residual, level.solution, level.spare);
+      coarse.transfer.apply(coarse.restriction, level.spare, coarse.right);
     }
-    for (int depth = level_count_ - 2; depth >= 0; --depth) {
+    for (int depth = last - 1; depth >= 0; --depth) {
       const Level& level = levels_[depth];
-      backend_.for_each(0, level.count, Prolong<N>{level, levels_[depth + 1]});
-      smooth(level, level.solution);
+      const Level& coarse = levels_[depth + 1];
+      coarse.transfer.apply(coarse.prolongation, coarse.solution, level.spare);
+      run(level, Pass::add_correction, level.spare, level.solution);
+      smooth(level, Pass::sweep);
     }
-    backend_.for_each(0, finest.count, ConvertRows<N, float, T>{finest.solution, vector, length_});
+    return 1 / unit_;
   }
 
  private:
-  using Level = MultigridLevel<N>;
+  using Pass = Relax<N, T>;
 
-  DIFFGRID_NOINLINE void add_level(const Vec<int, N>& size, const Vec<double, N>& ratios,
+  /// The maps are from and to the next finer level.
+  struct Level : MultigridLevel<N, T> {
+    Lattice<N> lattice;
+    LatticeTransfer<N, T, Backend> transfer;
+    LatticeMap<N, T> restriction{};
+    LatticeMap<N, T> prolongation{};
+    LatticeMap<N, T> edge_means{};
+
+    Range points() const { return {0, round_up_to_block(lattice.count())}; }
+  };
+
+  /// The finest level has itself for `fine`, and borrows its vectors.
+  DIFFGRID_NOINLINE void add_level(const Lattice<N>& lattice, const Lattice<N>& fine,
                                    Arena<Backend>& arena) {
-    Level& level = levels_[level_count_++];
-    level.size = size;
-    level.ratios = ratios;
-    level.count = 1;
-    for (int axis = 0; axis < N; ++axis) {
-      level.strides[axis] = static_cast<int>(level.count);
-      level.count *= size[axis];
+    Level level{{}, lattice, {fine, lattice, arena}};
+    for (int axis = 0; axis < N; ++axis)
+      level.strides[axis] = static_cast<int>(lattice.corner({}, 1 << axis));
+    const Index margin = round_up_to_block(level.strides[N - 1]);
+    const auto new_field = [&](int columns) {
+      const Index stride = level.points().end + margin;
+      return Vector{arena.template zeros<T>(columns * stride + margin) + margin,
+                    columns == N ? stride : 0};
+    };
+    level.weights = new_field(N);
+    level.anchors = new_field(N);
+    level.mass = new_field(mass_columns_);
+    if (!levels_.empty()) {
+      for (Vector* field : {&level.right, &level.solution, &level.spare}) *field = new_field(N);
+      level.prolongation = interpolation<T>(lattice, fine, arena);
+      for (int axis = 0; axis < N; ++axis) {
+        level.restriction[axis] =
+            AxisMap<T>::restriction(fine.size[axis], lattice.size[axis], arena);
+        level.edge_means[axis] = edge_mean(fine.size[axis], lattice.size[axis], arena);
+      }
     }
-    const Index margin = level.strides[N - 1];
-    const Index stride = round_up_to_block(level.count) + margin;
-    float* next = arena.template zeros<float>((6 * N + 1) * stride + margin) + margin;
-    for (Field<float, N>* field : {&level.weights, &level.anchors, &level.inverse_diagonal,
-                                   &level.right, &level.solution, &level.spare}) {
-      *field = {next, stride};
-      next += N * stride;
-    }
-    level.mass = next;
+    levels_.push_back(std::move(level));
   }
 
-  DIFFGRID_NOINLINE void relax(const Level& level, Field<float, N> from, Field<float, N> to,
-                               float weight) {
-    backend_.template for_each_batch<float>({0, round_up_to_block(level.count)},
-                                            Relax<N>{level, from, to, weight});
+  /// A coarse edge's weight, from the fine edges at a quarter and at three quarters of it.
+  static AxisMap<T> edge_mean(int from, int to, Arena<Backend>& arena) {
+    if (from == to) return {from, to};
+    const double ratio = (to - 1.0) / (from - 1);
+    return AxisMap<T>::of(from, to, 2, arena, [&](int i, int k) {
+      return i + 1 < to ? std::pair{static_cast<int>((i + 0.25 + 0.5 * k) / ratio), ratio / 2}
+                        : std::pair{0, 0.0};
+    });
+  }
+
+  void coarsen(const Level& fine, const Level& coarse) {
+    const auto sum = [&](Vector from, Vector to, int columns) {
+      coarse.transfer.apply(coarse.restriction, from, to, columns);
+    };
+    backend_.template for_each_batch<T>(fine.points(), CoarsenAnchors<N, T>{fine, true});
+    sum(fine.spare, coarse.right, N);
+    sum(fine.solution, coarse.solution, 1);
+    sum(fine.anchors, coarse.anchors, N);
+    sum(fine.mass, coarse.mass, mass_columns_);
+    backend_.template for_each_batch<T>(coarse.points(), CoarsenAnchors<N, T>{coarse, false});
+    for (int axis = 0; axis < N; ++axis) {
+      LatticeMap<N, T> maps = coarse.restriction;
+      maps[axis] = coarse.edge_means[axis];
+      coarse.transfer.apply(maps, {fine.weights.data + axis * fine.weights.stride},
+                            {coarse.weights.data + axis * coarse.weights.stride}, 1);
+    }
+  }
+
+  DIFFGRID_NOINLINE void run(const Level& level, typename Pass::Kind kind, Vector from, Vector to,
+                             double weight = 0) {
+    backend_.template for_each_batch<T>(level.points(),
+                                        Pass{level, kind, from, to, static_cast<T>(weight)}, 2048);
   }
 
   /// The weights are Chebyshev's for the eigenvalues from 0.4 to 2, which a coarse level misses.
-  void smooth(const Level& level, Field<float, N> start) {
-    relax(level, start, level.spare, 0.566F);
-    relax(level, level.spare, level.solution, 1.576F);
+  void smooth(const Level& level, typename Pass::Kind first) {
+    run(level, first, level.solution, level.spare, 0.566);
+    run(level, Pass::sweep, level.spare, level.solution, 1.576);
   }
 
   Backend backend_;
-  double length_;
+  int mass_columns_;
   double extent_ = 0;
   Vec<double, N> edge_weights_{};
-  Level levels_[32 + 2 * N];  ///< each halves an axis of a lattice of under 2³⁰ points
-  int level_count_ = 0;
+  std::vector<Level> levels_;
   double unit_ = 1;
-  double step_unit_ = 1;
 };
 
 }  // namespace diffgrid::detail

@@ -8,7 +8,7 @@
 #include <memory>
 #include <vector>
 
-#include "diffgrid/detail/lambda_kernels.hpp"
+#include "diffgrid/detail/energy/hessians.hpp"
 #include "diffgrid/kernels/stiffness.hpp"
 #include "diffgrid/solver/geometry.hpp"
 #include "diffgrid/solver/outline.hpp"
@@ -19,7 +19,8 @@ namespace diffgrid::detail {
 /// What a NewtonSystem is made of, all in host memory.
 template <int N, class T>
 struct NewtonTerms {
-  StiffnessModel<T> model;
+  StiffnessModel<N, T> model;
+  const int* freedom = nullptr;
   Field<const T, N> positions{};
   /// Per simplex, positive semi-definite. If this is null, so is all below, and blocks are numbers.
   const Curvature<N>* curvatures = nullptr;
@@ -43,6 +44,9 @@ class NewtonSystem {
   /// Returns false if the matrix is not positive definite, as rounding can make it.
   bool update(const NewtonTerms<N, T>& terms, double least_shift = 0) {
     make_room(terms);
+    held_.resize(geometry_.vertex_count());
+    for (std::size_t vertex = 0; vertex < held_.size(); ++vertex)
+      held_[vertex] = terms.freedom[vertex] == Freedom::held ? 1 : 0;
     // The shift makes the rigid motions of a free mesh definite.
     const double shift = std::max(least_shift, sizeof(T) == 4 ? 1e-7 : 1e-11);
     cpu_.for_each(
@@ -51,7 +55,7 @@ class NewtonSystem {
     if constexpr (N == 2)
       if (terms.contacts != nullptr)
         for (const Contact& contact : *terms.contacts) add_contact(contact, terms);
-    return cholesky_->factorize(*matrix_);
+    return cholesky_->factorize(*matrix_, held_.data());
   }
 
   void apply(Field<T, N> vector) {
@@ -62,6 +66,28 @@ class NewtonSystem {
       cholesky_->solve(wide_.data(), N, vector.stride);
       for (std::size_t i = 0; i < wide_.size(); ++i) vector.data[i] = static_cast<T>(wide_[i]);
     }
+  }
+
+  /// The rows of held vertices are a displacement u. The others become -A⁻¹ B u, where A is their
+  /// own part of the matrix and B couples them to the held ones.
+  void extend_displacement(Field<T, N> vector) {
+    const int size = matrix_->block_size();
+    for (int vertex = 0; vertex < std::ssize(held_); ++vertex) {
+      if (held_[vertex] == 0) continue;
+      const auto moved = converted<double>(vector.template get<T>(Index{vertex}));
+      const double* block = matrix_->blocks_of(vertex);
+      for (const int neighbor : matrix_->graph()[vertex]) {
+        block += size * size;
+        if (held_[neighbor] != 0) continue;
+        vector.add(neighbor, make_vec<N>([&](int j) {
+                     const auto column = make_vec<N>([&](int i) {
+                       return size > 1 ? block[i * N + j] : i == j ? *block : 0.0;
+                     });
+                     return static_cast<T>(-dot(column, moved));
+                   }));
+      }
+    }
+    apply(vector);
   }
 
   /// For blocks that are numbers.
@@ -103,19 +129,21 @@ class NewtonSystem {
   }
 
   void fill_row(int vertex, const NewtonTerms<N, T>& terms, double shift) {
-    const StiffnessModel<T>& model = terms.model;
+    const StiffnessModel<N, T>& model = terms.model;
+    const int size = matrix_->block_size();
     matrix_->clear_row(vertex);
     double* own = matrix_->blocks_of(vertex);
-    if (model.freedom[vertex] == Freedom::held) return add_to_diagonal(own, 1);
     for (const int corner : geometry_.star[vertex])
       add_corner(vertex, corner / (N + 1), corner % (N + 1), terms);
     double trace = 0;
-    for (int axis = 0; axis < matrix_->block_size(); ++axis)
-      trace += own[axis * (matrix_->block_size() + 1)];
-    const bool is_on_spring = (model.freedom[vertex] & freedom_on_spring) != 0;
-    add_to_diagonal(own, shift * trace + model.mass[vertex] +
+    for (int axis = 0; axis < size; ++axis) trace += own[axis * (size + 1)];
+    const bool is_on_spring = (terms.freedom[vertex] & Freedom::on_spring) != 0;
+    add_to_diagonal(own, shift * trace + model.least_mass +
                              (is_on_spring ? model.springs * model.laplacian[vertex] : 0));
-    if ((model.freedom[vertex] & Freedom::on_sphere) != 0 && terms.curvatures != nullptr)
+    const Vec<T, N> mass = model.template mass_at<T>(vertex);
+    for (int axis = 0; axis < N; ++axis)
+      own[axis % size * (size + 1)] += double{mass[axis]} * size / N;
+    if ((terms.freedom[vertex] & Freedom::on_sphere) != 0 && terms.curvatures != nullptr)
       confine_to_sphere(vertex, terms, trace);
   }
 
@@ -125,7 +153,8 @@ class NewtonSystem {
     const Vec<int, N + 1>& vertices = geometry_.simplices[simplex];
     const auto mine = converted<double>(shape.gradient(corner)) * double{shape.share};
     double stiffness = terms.model.floor;
-    for (const int other : vertices.items) stiffness += terms.model.stiffness[other] / (N + 1);
+    for (const int other : vertices.items)
+      stiffness += terms.model.template stiffness_at<T>(other) / (N + 1);
     // What is alike along every axis comes to `alike` · (the other corner's gradient).
     Vec<double, N> alike = mine * stiffness;
     Vec<Vec<double, N * N>, N> rows{};
@@ -144,9 +173,7 @@ class NewtonSystem {
     }
     DIFFGRID_NO_UNROLL
     for (int k = 0; k <= N; ++k) {
-      if (!cholesky_->reads(vertex, vertices[k]) ||
-          terms.model.freedom[vertices[k]] == Freedom::held)
-        continue;
+      if (held_[vertex] == 0 && !cholesky_->reads(vertex, vertices[k])) continue;
       const auto theirs = converted<double>(shape.gradient(k));
       double* block = matrix_->block(vertex, vertices[k]);
       const double shared = dot(alike, theirs);
@@ -174,8 +201,6 @@ class NewtonSystem {
     for (int pair = 0; pair < 9; ++pair) {
       const int row = contact.vertices[pair / 3];
       const int column = contact.vertices[pair % 3];
-      if (terms.model.freedom[row] == Freedom::held || terms.model.freedom[column] == Freedom::held)
-        continue;
       const double weight = terms.contact_weight * contact.curvature * contact.shares[pair / 3] *
                             contact.shares[pair % 3];
       double* block = matrix_->block(row, column);
@@ -188,6 +213,7 @@ class NewtonSystem {
   Cpu cpu_;
   std::unique_ptr<BlockMatrix> matrix_;
   std::unique_ptr<Cholesky<>> cholesky_;
+  std::vector<char> held_;
   std::vector<double> wide_;
 };
 

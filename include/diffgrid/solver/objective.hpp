@@ -6,7 +6,7 @@
 #include <optional>
 #include <vector>
 
-#include "diffgrid/kernels/stiffness.hpp"
+#include "diffgrid/kernels/cell_volumes.hpp"
 #include "diffgrid/solver/assembly.hpp"
 #include "diffgrid/solver/geometry.hpp"
 #include "diffgrid/solver/outline.hpp"
@@ -14,10 +14,10 @@
 namespace diffgrid::detail {
 
 /// A borrowed energy. The solver is compiled once for a kind of domain, and calls it once per pass.
-template <class Cells, class Backend>
+template <class Geometry, class Backend>
 struct EnergyReference {
   const void* energy;
-  double (*add)(const void* energy, Assembly<Cells, Backend>& assembly, double weight);
+  double (*add)(const void* energy, Assembly<Geometry, Backend>& assembly, double weight);
 };
 
 /// What whole-domain steps lower: a user's energy, and the barriers and springs of the moment. It
@@ -29,7 +29,6 @@ class Objective {
   using T = typename Cells::Scalar;
   static constexpr int N = Cells::dimension;
   using Vector = Field<T, N>;
-  using Pass = typename Assembly<Cells, Backend>::Pass;
 
   struct Value {
     double total = std::numeric_limits<double>::infinity();
@@ -38,45 +37,35 @@ class Objective {
   };
 
   /// The geometry must outlive the objective.
-  DIFFGRID_NOINLINE Objective(const Geometry& geometry, const Constraints<N, T>& constraints,
-                              EnergyReference<Cells, Backend> energy, Field<const T, N> on_host,
+  DIFFGRID_NOINLINE Objective(const Geometry& geometry, EnergyReference<Geometry, Backend> energy,
                               const Backend& backend)
       : geometry(geometry),
         arena(backend),
-        assembly(geometry.upload(arena), arena),
+        assembly(geometry, arena),
         rows(geometry.vertex_count()),
-        freedom(arena.upload(constraints.freedom)),
-        sphere(constraints.sphere),
         start(new_vector()),
-        energy_(energy) {
-    for (int axis = 0; axis < N; ++axis) {
-      const T* column = on_host.data + axis * on_host.stride;
-      backend.copy(column, rows, start.data + axis * start.stride);
-      const auto [low, high] = std::minmax_element(column, column + rows);
-      extent = std::max(extent, double{*high} - *low);
-      magnitude = std::max({magnitude, -double{*low}, double{*high}});
-    }
-    const Vector diagonal = new_vector();
-    const double volume = add_own({Own::laplacian}, start, diagonal, 1, true);
-    laplacian = diagonal.data;
-    if (volume > 0 && std::isfinite(volume)) scale = std::pow(volume, 1.0 / N);
-    if constexpr (N == 2)
-      if (!constraints.outline.edges.empty()) outline.emplace(constraints.outline, rows, scale);
-  }
+        laplacian(assembly.new_vector(1).data),
+        energy(energy),
+        flags_(assembly.new_vector(1).data) {}
+  Objective(const Objective&) = delete;
+  Objective& operator=(const Objective&) = delete;
 
   const Geometry& geometry;
   Arena<Backend> arena;
-  Assembly<Cells, Backend> assembly;
+  Assembly<Geometry, Backend> assembly;
   Index rows;
-  int* freedom;
-  Sphere<N, T> sphere;
   Vector start;
-  const T* laplacian = nullptr;
+  T* laplacian;
+  EnergyReference<Geometry, Backend> energy;
+  const int* freedom = nullptr;  ///< in host memory
+  Sphere<N, T> sphere;
   double extent = 0;     ///< of the start, along its longest axis
   double magnitude = 0;  ///< of its largest coordinate
   double scale = 1;      ///< of the start over the rest shape
   std::optional<OutlineBarrier<T>> outline;
 
+  /// While untangling. A flat simplex is then no obstacle, and the rest shape sets all scales.
+  bool allows_inversion = false;
   double energy_weight = 1;
   double barrier_weight = 0;
   double contact_weight = 0;
@@ -84,70 +73,132 @@ class Objective {
   const Spring<N, T>* springs = nullptr;
   Index spring_count = 0;
 
-  const Backend& backend() const { return arena.backend(); }
+  /// Takes a start from host memory. The constraints must outlive their use.
+  DIFFGRID_NOINLINE void start_at(const Constraints<N, T>& constraints, Field<const T, N> on_host,
+                                  Vector scratch) {
+    set_freedom(constraints.freedom);
+    sphere = constraints.sphere;
+    transfer(on_host, start);
+    extent = magnitude = 0;
+    for (int axis = 0; axis < N; ++axis) {
+      const T* column = on_host.data + axis * on_host.stride;
+      const auto values = Eigen::Matrix<T, Eigen::Dynamic, 1>::Map(column, rows);
+      const double low = values.minCoeff();
+      const double high = values.maxCoeff();
+      extent = std::max(extent, high - low);
+      magnitude = std::max({magnitude, -low, high});
+    }
+    const double volume =
+        add_own({Own::laplacian}, start, scratch, 1, true) / geometry.total_share();
+    copy_column(scratch.data, laplacian);
+    scale = volume > 0 && std::isfinite(volume) ? std::pow(volume, 1.0 / N) : 1;
+    outline.reset();
+    if constexpr (N == 2)
+      if (!constraints.outline.edges.empty()) outline.emplace(constraints.outline, rows, scale);
+  }
 
-  Vector new_vector() {
-    const Index stride = round_up_to_block(rows);
-    return {arena.template zeros<T>(N * stride), stride};
+  /// The vector must outlive its use.
+  DIFFGRID_NOINLINE void set_freedom(const std::vector<int>& bits) {
+    freedom = bits.data();
+    change_on_host(
+        {flags_, rows},
+        [&](Vector flags) {
+          geometry.for_each_parity([&](Index vertex, unsigned parity) {
+            flags.data[vertex] = encode_flags<T>(
+                bits[vertex] | unsigned{bits[vertex] != Freedom::held} << VertexFlags::movable |
+                parity << VertexFlags::odd);
+          });
+        },
+        1);
+  }
+
+  const Backend& backend() const { return arena.backend(); }
+  Mobility<N, T> mobility() const { return {flags_, sphere}; }
+  Vector new_vector() { return assembly.new_vector(); }
+
+  /// Folds a kernel over the vertices.
+  template <class Kernel, class Fold = Sum>
+  double over_vertices(const Kernel& kernel, Fold fold = {}) const {
+    return backend().template reduce_batches<T>(assembly.vertices(), kernel, fold, vector_grain);
+  }
+
+  /// Sums a kernel over the entries of a vector.
+  template <class Kernel>
+  double over_entries(const Kernel& kernel, int columns = N) const {
+    return backend().template reduce_batches<T>({0, columns * start.stride}, kernel, Sum{},
+                                                vector_grain);
   }
 
   /// out = a x + b y, and returns out · z. `out` and `z` may be null.
   DIFFGRID_NOINLINE double combine(Vector out, double a, Vector x, double b, Vector y,
-                                   Vector z = {}) const {
-    const Combine<T> kernel{out.data, static_cast<T>(a), x.data, static_cast<T>(b), y.data, z.data};
-    return backend().template reduce_batches<T>({0, N * x.stride}, kernel, Sum{});
+                                   Vector z = {}, int columns = N) const {
+    return over_entries(
+        Combine<T>{out.data, static_cast<T>(a), x.data, static_cast<T>(b), y.data, z.data},
+        columns);
   }
   double dot(Vector x, Vector y) const { return combine({}, 1, x, 0, x, y); }
   void copy(Vector from, Vector to) const { combine(to, 1, from, 0, from); }
-  DIFFGRID_NOINLINE void clear(Vector vector) const {
-    backend().for_each(0, N * vector.stride, Fill<T>{vector.data, 0}, 8192);
+  void copy_column(T* from, T* to) const { combine({to}, 1, {from}, 0, {from}, {}, 1); }
+
+  /// Between the host's memory and the back end's, in either direction.
+  DIFFGRID_NOINLINE void transfer(Field<const T, N> from, Vector to) const {
+    for (int axis = 0; axis < N; ++axis)
+      backend().copy(from.data + axis * from.stride, rows, to.data + axis * to.stride);
   }
 
   DIFFGRID_NOINLINE Index project(Vector positions, Vector vector) const {
-    return static_cast<Index>(
-        backend().reduce(0, rows, Project<N, T>{freedom, sphere, positions, vector}));
+    return static_cast<Index>(over_vertices(Project<N, T>{mobility(), positions, vector}));
   }
 
   /// Returns the longest move.
   DIFFGRID_NOINLINE double move(Vector from, Vector direction, double length, Vector to) const {
-    return backend().reduce(
-        0, rows, Move<N, T>{freedom, sphere, from, direction, static_cast<T>(length), to},
-        Maximum{});
+    return over_vertices(Move<N, T>{mobility(), from, direction, static_cast<T>(length), to},
+                         Maximum{});
   }
 
   /// See Clearance.
   DIFFGRID_NOINLINE double clearance(Vector from, Vector to, double keep,
-                                     float* pressure = nullptr) const {
-    const Clearance<Cells> kernel{assembly.cells, from, to, static_cast<T>(keep), pressure};
-    return backend().reduce(0, assembly.cells.count, kernel, Minimum{}, assembly.grain);
+                                     double keep_if_shortened = 0, T* pressure = nullptr) const {
+    return over_cells(Clearance<Cells>{assembly.cells, from, to, static_cast<T>(keep),
+                                       static_cast<T>(std::max(keep, keep_if_shortened)),
+                                       pressure});
   }
 
   /// The least det J. With `since_start`, over the start's mean or its own there if that is less.
   DIFFGRID_NOINLINE double smallest_volume(Vector positions, bool since_start = false) const {
-    const SmallestVolume<Cells> kernel{assembly.cells, positions, since_start ? start : Vector{},
-                                       static_cast<T>(since_start ? std::pow(scale, N) : 1)};
-    return backend().reduce(0, assembly.cells.count, kernel, Minimum{}, assembly.grain);
+    return over_cells(SmallestVolume<Cells>{assembly.cells, positions,
+                                            since_start ? start : Vector{},
+                                            static_cast<T>(since_start ? std::pow(scale, N) : 1)});
   }
 
   /// Fills the first column with, per vertex, the sum of 1 / its height in each of its simplices.
   void measure_heights(Vector positions, Vector result) {
-    add_own({Own::inverse_heights, static_cast<T>(1 / scale)}, positions, result, 1, true);
+    add_own({allows_inversion ? Own::inverse_rest_heights : Own::inverse_heights,
+             static_cast<T>(1 / scale)},
+            positions, result, 1, true);
   }
 
-  /// The user's energy alone; the gradient is cleared first.
-  DIFFGRID_NOINLINE double run_energy(Pass pass, Vector positions, Vector gradient) {
-    if (pass != Pass::curvature) clear(gradient);
-    assembly.pass = pass;
-    assembly.positions = positions;
+  /// Some terms of the user's energy; the gradient is cleared first.
+  DIFFGRID_NOINLINE double run_energy(TermKinds kinds, Vector positions, Vector gradient) {
+    assembly.clear(gradient);
+    assembly.curvatures = nullptr;
     assembly.gradient = gradient;
-    return energy_weight != 0 ? energy_.add(energy_.energy, assembly, energy_weight) : 0;
+    return run(kinds, positions);
+  }
+
+  /// Adds the Hessians of the terms of the Jacobian.
+  void add_curvatures(Vector positions, Curvature<N>* curvatures, double newton_blend) {
+    assembly.curvatures = curvatures;
+    assembly.newton_blend = newton_blend;
+    run({.jacobian = true}, positions);
   }
 
   /// The energy and the barriers. Infinite if the outline crosses itself.
-  DIFFGRID_NOINLINE Value evaluate_unconstrained(Vector positions, Vector gradient) {
+  DIFFGRID_NOINLINE Value evaluate_unconstrained(Vector positions, Vector gradient,
+                                                 TermKinds kinds = all_terms) {
     if (!place_outline(positions)) return {};
-    const double energy = run_energy(Pass::gradient, positions, gradient);
-    Value value{energy + add_contacts(gradient), energy};
+    const double own = run_energy(kinds, positions, gradient);
+    Value value{own + add_contacts(gradient), own};
     if (barrier_weight > 0)
       value.total +=
           add_own({Own::barrier, static_cast<T>(1 / scale)}, positions, gradient, barrier_weight);
@@ -165,19 +216,19 @@ class Objective {
     return value;
   }
 
-  Field<const T, N> vector_on_host(Vector vector, std::vector<T>& copy) const {
-    return {on_host(backend(), vector.data, N * vector.stride, copy), vector.stride};
+  Field<const T, N> vector_on_host(Vector vector, std::vector<T>& copy, int columns = N) const {
+    return {on_host(backend(), vector.data, columns * vector.stride, copy), vector.stride};
   }
 
   /// Calls change(vector in host memory).
   template <class Change>
-  void change_on_host(Vector vector, const Change& change) {
+  void change_on_host(Vector vector, const Change& change, int columns = N) {
     if constexpr (Backend::shares_host_memory) {
       change(vector);
     } else {
-      vector_on_host(vector, host_copy_);
+      vector_on_host(vector, host_copy_, columns);
       change(Vector{host_copy_.data(), vector.stride});
-      backend().copy(host_copy_.data(), N * vector.stride, vector.data);
+      backend().copy(host_copy_.data(), columns * vector.stride, vector.data);
     }
   }
 
@@ -189,12 +240,27 @@ class Objective {
   }
 
  private:
-  using Own = OwnTerm<N, T>;
+  using Own = SolverTerm<T>;
+
+  /// Entries per task, for kernels that only stream through memory.
+  static constexpr Index vector_grain = 4096;
+
+  template <class Kernel>
+  double over_cells(const Kernel& kernel) const {
+    return backend().template reduce_batches<T>({0, assembly.cells.slot_count}, kernel, Minimum{},
+                                                assembly.grain);
+  }
+
+  double run(TermKinds kinds, Vector positions) {
+    assembly.wanted = kinds;
+    assembly.positions = positions;
+    return energy_weight != 0 ? energy.add(energy.energy, assembly, energy_weight) : 0;
+  }
 
   DIFFGRID_NOINLINE double add_own(const Own& term, Vector positions, Vector gradient,
                                    double weight, bool clears = false) {
-    if (clears) clear(gradient);
-    return assembly.add(term, positions, {gradient, {0, rows}}, weight);
+    if (clears) assembly.clear(gradient);
+    return assembly.add(term, positions, gradient, weight);
   }
 
   double add_contacts(Vector gradient) {
@@ -214,7 +280,7 @@ class Objective {
     return sum;
   }
 
-  EnergyReference<Cells, Backend> energy_;
+  T* flags_;
   std::vector<T> host_copy_;
 };
 

@@ -1,6 +1,6 @@
 #pragma once
 
-// A whole solve: bring the pins to their targets, descend, and fade out the barrier if one was
+// The stages of a solve: descend until the gradient is small, and fade out the barrier if one was
 // needed.
 
 #include <algorithm>
@@ -19,12 +19,23 @@ class Stages {
   using Vector = typename Goal::Vector;
   static constexpr int N = Goal::N;
 
-  /// Counts into `report`.
+  /// Counts into `report`, and reads `options` whenever it runs.
   DIFFGRID_NOINLINE Stages(Goal& objective, const SolveOptions& options, Report& report)
       : descent(objective, report), objective_(objective), options_(options), report_(report) {}
 
   Descent<Geometry, Backend> descent;
-  double fallen = 0;  ///< the sum of all gains
+  /// The range of energies that tolerances refer to: at least the sum of all gains.
+  double total_decrease = 0;
+  bool starts_near_minimum = false;
+
+  /// Goes to the objective's start.
+  void begin() {
+    objective_.barrier_weight = 0;
+    total_decrease = travel_ = 0;
+    is_cancelled_ = starts_near_minimum = false;
+    descent.preconditioner.begin();
+    descent.move_to(objective_.start);
+  }
 
   /// Throws unless the start is one that steps can be taken from.
   DIFFGRID_NOINLINE void require_usable_start() {
@@ -55,65 +66,52 @@ class Stages {
   }
 
   /// Steps until the objective settles, or `report` has counted up to `step_limit`.
+  ///
+  /// It has converged when the gradient is small by one of two measures, neither of which depends
+  /// on any scale: the decrease that it predicts is within the tolerance, or, where that is zero or
+  /// below rounding, the step that it asks for would strain no simplex noticeably.
   DIFFGRID_NOINLINE StopReason descend(Index step_limit, double enough_gain = 0) {
     std::vector<double> gains{0};  // summed
+    const auto enough = [&] {
+      return std::max({enough_gain, least_gain(), stage_precision * objective_.barrier_weight});
+    };
     for (int standstills = 0; report_.steps < step_limit;) {
       if (objective_.outline) weigh_contacts();
-      const auto step = descent.step();
-      const double enough =
-          std::max({enough_gain, least_gain(), stage_precision * objective_.barrier_weight});
+      const double noise = 100 * epsilon<T> * std::abs(descent.value().total);
+      const auto step = descent.step(is_model_trusted(enough()) ? std::min(enough(), noise) : -1);
       if (step.length == 0) {
-        const double noise = 100 * epsilon<T> * std::abs(descent.value().total);
-        if (step.met_guard && raise_barrier(step.promise, true)) continue;
-        return step.promise <= 10 * std::max(enough, noise) || step.planned_distance <= resolution()
-                   ? StopReason::converged
-                   : StopReason::stalled;
+        if (step.met_guard && raise_barrier(step.predicted_decrease, true)) continue;
+        const double slack = 10 * std::max(enough(), noise);
+        const bool is_small =
+            step.predicted_decrease <= slack ? !may_hide_gain(slack) : is_at_rest(step, slack);
+        return is_small ? StopReason::converged : StopReason::stalled;
       }
       if (!count(step)) return StopReason::cancelled;
-      if (step.met_guard && raise_barrier(std::min(step.promise, 30 * step.gain), false))
+      if (step.met_guard && raise_barrier(std::min(step.predicted_decrease, 30 * step.gain), false))
         gains = {0};
       gains.push_back(gains.back() + step.gain);
       const Index taken = std::ssize(gains) - 1;
       const Index window = window_after(taken);
-      const bool is_settled = taken >= window && step.promise <= enough &&
-                              gains.back() - gains[taken - window] <= enough;
       standstills = step.distance <= resolution() ? standstills + 1 : 0;
-      if (standstills > window) return step.met_guard ? StopReason::stalled : StopReason::converged;
-      if (!is_settled) continue;
-      // A model from a far worse state may be stiff enough to feign convergence.
-      if (descent.gain_since_update <= trusted_gain * enough) return StopReason::converged;
-      descent.ask_for_update();
+      if (standstills == window + 1 && !is_model_trusted(enough())) {
+        descent.ask_for_update();
+      } else if (standstills > window) {
+        if (is_at_rest(step, 10 * std::max(enough(), noise))) return StopReason::converged;
+        if (standstills > window + most_standstills) return StopReason::stalled;
+      }
+      if (taken < window || step.predicted_decrease > enough() ||
+          gains.back() - gains[taken - window] > enough())
+        continue;
+      if (!is_model_trusted(enough()) || descent.preconditioner.reduce_damping()) {
+        descent.ask_for_update();
+      } else if (!may_hide_gain(enough())) {
+        return StopReason::converged;
+      } else if (taken > most_standstills &&
+                 gains.back() - gains[taken - most_standstills] <= 0.01 * enough()) {
+        return StopReason::stalled;
+      }
     }
     return StopReason::out_of_steps;
-  }
-
-  /// Draws the pins to their targets by ever stiffer springs, and sets them down exactly. Returns
-  /// those that are still away, which is none unless the run was cancelled or they are stuck.
-  DIFFGRID_NOINLINE std::vector<Index> bring_pins(const Constraints<N, T>& constraints) {
-    std::vector<int> freedom = constraints.freedom;
-    std::vector<Spring<N, T>> springs;
-    for (const auto& target : constraints.targets) {
-      if (target.freedom != Freedom::held)
-        freedom[target.vertex] = target.freedom | freedom_on_spring;
-      springs.push_back({target.vertex, target.point});
-    }
-    objective_.backend().copy(freedom.data(), objective_.rows, objective_.freedom);
-    objective_.springs = objective_.arena.upload(springs);
-    objective_.spring_count = std::ssize(springs);
-    std::vector<Index> away = pull(springs);
-    if (!away.empty() && !is_cancelled_) {
-      // The energy may be in the way. The barrier alone finds a way if there is a plain one.
-      objective_.energy_weight = 0;
-      objective_.barrier_weight = 1;
-      descent.move_to(objective_.start);
-      away = pull(springs);
-      objective_.barrier_weight = 0;
-      objective_.energy_weight = 1;
-    }
-    objective_.backend().copy(constraints.freedom.data(), objective_.rows, objective_.freedom);
-    objective_.spring_count = 0;
-    descent.restart();
-    return away;
   }
 
   bool is_cancelled() const { return is_cancelled_; }
@@ -126,7 +124,8 @@ class Stages {
   static constexpr double stage_precision = 0.05;  ///< as a share of the barrier's weight
   static constexpr double trusted_gain = 100;  ///< in tolerances, since the preconditioner's update
   static constexpr double contact_stiffness = 0.005;  ///< beside the energy's
-  static constexpr int steps_per_pull = 60;
+  static constexpr double negligible_strain = 1e-2;   ///< summed over the simplices of a vertex
+  static constexpr int most_standstills = 30;  ///< steps that move nothing, with a large gradient
 
   static bool goes_on(StopReason stop) {
     return stop == StopReason::converged || stop == StopReason::stalled;
@@ -135,13 +134,32 @@ class Stages {
   /// How many of the last steps must have gained little. A run that has been slow may also pause
   /// for longer before it goes on, and a Newton step says more than one of a scalar model.
   Index window_after(Index steps) const {
-    return descent.preconditioner.is_newton() ? std::clamp<Index>(steps / 6, 1, 6)
-                                              : std::clamp<Index>(steps / 6, 4, 50);
+    if (descent.preconditioner.is_newton()) return std::clamp<Index>(steps / 6, 1, 6);
+    return std::clamp<Index>(steps / 6, starts_near_minimum ? 3 : 4, 50);
   }
 
   double least_gain() const {
-    return std::max(options_.absolute_tolerance,
-                    options_.tolerance * std::min(std::abs(descent.value().energy), fallen));
+    return std::max(
+        options_.absolute_tolerance,
+        options_.tolerance * std::min(std::abs(descent.value().energy), total_decrease));
+  }
+
+  /// A model from a far worse state may be stiff enough to feign convergence.
+  bool is_model_trusted(double enough) const {
+    return descent.gain_since_update <=
+           trusted_gain * std::max(enough, options_.tolerance * std::abs(descent.value().energy));
+  }
+
+  bool may_hide_gain(double enough) const {
+    return objective_.spring_count == 0 &&
+           descent.preconditioner.hidden_gain(descent.gradient()) > enough;
+  }
+
+  /// Whether the whole of a step is too short to matter, both in the domain and in each simplex.
+  bool is_at_rest(const typename Descent<Geometry, Backend>::Step& step, double enough) {
+    return step.planned_distance <= 4 * resolution() && !step.met_guard &&
+           descent.planned_strain() <= negligible_strain &&
+           !may_hide_gain(std::max(enough, epsilon<T> * descent.preconditioner.typical()));
   }
 
   /// A move that is too short to matter.
@@ -158,9 +176,9 @@ class Stages {
 
   /// Returns false if the user cancels.
   bool count(const typename Descent<Geometry, Backend>::Step& step) {
-    fallen += step.gain;
+    total_decrease += step.gain;
     travel_ += step.distance;
-    if (travel_ > 1e9 * objective_.extent || !std::isfinite(fallen)) throw_unbounded();
+    if (travel_ > 1e9 * objective_.extent || !std::isfinite(total_decrease)) throw_unbounded();
     ++report_.steps;
     is_cancelled_ =
         options_.progress && !options_.progress({static_cast<int>(report_.steps),
@@ -189,60 +207,6 @@ class Stages {
     objective_.contact_weight = weight;
     objective_.place_outline(descent.positions());
     if (!objective_.outline->contacts.empty()) descent.restart();
-  }
-
-  std::vector<Index> pull(const std::vector<Spring<N, T>>& springs) {
-    objective_.spring_strength = 0;
-    descent.restart();
-    descent.update();
-    objective_.spring_strength = descent.preconditioner.typical();
-    std::vector<Index> away;
-    double nearest = largest<double>;
-    for (int idle_rounds = 0; idle_rounds < 3 && !is_cancelled_;) {
-      descent.restart();
-      const double pull = descent.value().total - descent.value().energy;
-      // Most pins can be set down after a few steps, long before the springs are at rest.
-      for (const int steps : {3, steps_per_pull}) {
-        descend(report_.steps + steps, 1e-4 * std::abs(pull));
-        if (is_cancelled_ || set_down(springs)) return {};
-      }
-      const double gap = measure_gaps(springs, away);
-      idle_rounds = gap < 0.8 * nearest ? 0 : idle_rounds + 1;
-      nearest = std::min(nearest, gap);
-      objective_.spring_strength *= 10;
-    }
-    return away;
-  }
-
-  /// Puts the pins on their targets if that leaves every simplex most of its volume.
-  bool set_down(const std::vector<Spring<N, T>>& springs) {
-    const Vector placed = descent.spare();
-    objective_.copy(descent.positions(), placed);
-    objective_.change_on_host(placed, [&](Vector positions) {
-      for (const Spring<N, T>& spring : springs) positions.set(spring.vertex, spring.target);
-    });
-    if (objective_.clearance(descent.positions(), placed, 0.5) < 1 ||
-        !objective_.place_outline(placed))
-      return false;
-    descent.move_to(placed);
-    return true;
-  }
-
-  /// Returns the widest gap, and lists the pins whose gap is near that.
-  double measure_gaps(const std::vector<Spring<N, T>>& springs, std::vector<Index>& away) const {
-    std::vector<T> copy;
-    const auto positions = objective_.vector_on_host(descent.positions(), copy);
-    const auto gap = [&](const Spring<N, T>& spring) {
-      const auto arm =
-          converted<double>(positions.template get<T>(Index{spring.vertex}) - spring.target);
-      return std::sqrt(dot(arm, arm));
-    };
-    double widest = 0;
-    for (const Spring<N, T>& spring : springs) widest = std::max(widest, gap(spring));
-    away.clear();
-    for (const Spring<N, T>& spring : springs)
-      if (gap(spring) >= 0.01 * widest) away.push_back(spring.vertex);
-    return widest;
   }
 
   Goal& objective_;

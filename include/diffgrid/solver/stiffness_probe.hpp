@@ -2,9 +2,19 @@
 
 #include <cmath>
 
+#include "diffgrid/kernels/stiffness.hpp"
 #include "diffgrid/solver/objective.hpp"
 
 namespace diffgrid::detail {
+
+/// Vectors that a preconditioner may overwrite.
+template <class Vector>
+struct Scratch {
+  Vector first;
+  Vector second;
+  Vector third;
+  Vector fourth;
+};
 
 /// Fits a StiffnessModel to any objective with a few more gradients. A shift of all vertices meets
 /// only the mass, and a checkerboard of nudges meets the stiffness too.
@@ -12,83 +22,89 @@ template <class Geometry, class Backend>
 class StiffnessProbe {
  public:
   using Goal = Objective<Geometry, Backend>;
-  using Cells = typename Geometry::Cells;
   using T = typename Goal::T;
   using Vector = typename Goal::Vector;
   static constexpr int N = Goal::N;
 
-  /// Vectors that a measurement may overwrite.
-  struct Scratch {
-    Vector nudged;
-    Vector before;
-    Vector after;
-    Vector heights;
-  };
+  explicit StiffnessProbe(Goal& objective) : objective_(objective) {}
 
-  explicit StiffnessProbe(Goal& objective)
-      : model{objective.arena.template zeros<double>(objective.rows),
-              objective.arena.template zeros<double>(objective.rows), objective.laplacian},
-        objective_(objective) {
-    model.freedom = objective.freedom;
-  }
-
-  StiffnessModel<T> model;
+  StiffnessModel<N, T> model;
   double total_mass = 0;
+  double mass_coverage = 0;  ///< the fraction of the vertices that have a mass
 
-  /// With `only_others`, leaves out what a Newton system has a curvature for. Returns the
+  /// Without `with_jacobian`, leaves out what a Newton system has a curvature for. Returns the
   /// geometric mean of the stiffness, which a few crushed cells do not sway, or 0 if there is none.
-  DIFFGRID_NOINLINE double measure(Vector positions, const Scratch& scratch, bool only_others) {
-    const Backend& backend = objective_.backend();
-    const Index rows = objective_.rows;
-    const bool is_opaque = objective_.assembly.has_opaque_terms;
-    const bool has_mass = is_opaque || objective_.assembly.has_vertex_terms;
-    if (only_others && !has_mass && !has_measured_) return 0;
-    has_measured_ = true;
-    backend.for_each(0, rows, Fill<double>{model.stiffness, 0}, 8192);
-    backend.for_each(0, rows, Fill<double>{model.mass, 0}, 8192);
-    const double shift = shift_in_edges * objective_.geometry.edge_length();
-    if (has_mass) respond(positions, scratch, nullptr, shift, true);
-    if (is_opaque || !only_others) {
-      objective_.measure_heights(positions, scratch.heights);
-      respond(positions, scratch, scratch.heights.data, nudge_in_heights, only_others);
+  DIFFGRID_NOINLINE double measure(Vector positions, const Scratch<Vector>& scratch,
+                                   bool with_jacobian) {
+    auto& assembly = objective_.assembly;
+    const TermKinds found = assembly.found;
+    const bool has_mass = found.opaque || found.vertex;
+    model.laplacian = objective_.laplacian;
+    if (!with_jacobian && !has_mass) {
+      model.stiffness = nullptr;
+      return 0;
     }
-    // A shift rounds each coordinate differently, which strains the cells a little.
-    const double noise = is_opaque ? 4 * epsilon<T> * objective_.magnitude / shift : 0;
-    total_mass = backend.reduce(0, rows, SeparateMass<Cells>{model, noise});
-    const double count = backend.reduce(0, rows, LogStiffness{model.stiffness, true});
+    if (stiffness_.data == nullptr) stiffness_ = assembly.new_vector(1);
+    if (has_mass && model.mass.data == nullptr) model.mass = assembly.new_vector();
+    model.stiffness = stiffness_.data;
+    assembly.clear(stiffness_, 1);
+    const double shift = shift_in_edges * objective_.geometry.edge_length();
+    if (has_mass) {
+      assembly.clear(model.mass);
+      respond(positions, scratch, nullptr, shift, {true, false, true}, false);
+    }
+    // An opaque term may have a mass of its own, and then all mass is measured and taken out.
+    if (found.opaque || with_jacobian) {
+      objective_.measure_heights(positions, scratch.fourth);
+      respond(positions, scratch, scratch.fourth.data, nudge_in_heights,
+              {found.opaque, with_jacobian, true}, with_jacobian);
+    }
+    // A shift rounds each coordinate differently, which strains the cells a little. The two nudges
+    // differ in size, so a little more than the mass is taken out.
+    const double noise = found.opaque ? 4 * epsilon<T> * objective_.magnitude / shift : 0;
+    total_mass = objective_.over_vertices(SeparateMass<N, T>{
+        model, T(found.opaque ? 1.02 : 0), Geometry::Cells::checker_gain, static_cast<T>(noise)});
+    if (has_mass)
+      mass_coverage = objective_.over_entries(LogIfPositive<T>{model.mass.data, true}) /
+                      static_cast<double>(N * objective_.rows);
+    const double count = objective_.over_entries(LogIfPositive<T>{model.stiffness, true}, 1);
     if (count == 0) return 0;
-    return std::exp(backend.reduce(0, rows, LogStiffness{model.stiffness, false}) / count);
+    return std::exp(objective_.over_entries(LogIfPositive<T>{model.stiffness, false}, 1) / count);
   }
 
  private:
   static constexpr double shift_in_edges = sizeof(T) == 4 ? 1e-2 : 1e-4;
   static constexpr double nudge_in_heights = sizeof(T) == 4 ? 1e-1 : 1e-2;
 
-  DIFFGRID_NOINLINE void respond(Vector positions, const Scratch& scratch, const T* inverse_heights,
-                                 double size, bool only_others) {
+  DIFFGRID_NOINLINE void respond(Vector positions, const Scratch<Vector>& scratch,
+                                 const T* inverse_heights, double size, TermKinds kinds,
+                                 bool with_barriers) {
+    const Vector nudged = scratch.first;
+    const Vector before = scratch.second;
+    const Vector after = scratch.third;
     const auto take_gradient = [&](Vector at, Vector gradient) {
-      if (only_others) objective_.run_energy(Goal::Pass::gradient_of_others, at, gradient);
-      return only_others || std::isfinite(objective_.evaluate_unconstrained(at, gradient).total);
+      return std::isfinite(with_barriers
+                               ? objective_.evaluate_unconstrained(at, gradient, kinds).total
+                               : objective_.run_energy(kinds, at, gradient));
     };
-    const Backend& backend = objective_.backend();
-    take_gradient(positions, scratch.before);
+    take_gradient(positions, before);
+    const bool is_shift = inverse_heights == nullptr;
     for (int axis = 0; axis < N; ++axis) {
-      backend.for_each(0, objective_.rows,
-                       Nudge<Cells>{objective_.assembly.cells, positions, scratch.nudged,
-                                    inverse_heights, axis, static_cast<T>(size)});
+      objective_.over_vertices(Nudge<N, T>{objective_.mobility().flags, positions, nudged,
+                                           inverse_heights, axis, static_cast<T>(size)});
       // A user's function is never shown an inverted simplex.
-      if (objective_.assembly.has_opaque_terms &&
-          objective_.clearance(positions, scratch.nudged, 0) < 1)
+      if (objective_.assembly.found.opaque && objective_.clearance(positions, nudged, 0) < 1)
         continue;
-      if (!take_gradient(scratch.nudged, scratch.after)) continue;
-      backend.for_each(0, objective_.rows,
-                       ReadResponse<Cells>{model, positions, scratch.nudged, scratch.before,
-                                           scratch.after, axis, inverse_heights == nullptr});
+      if (!take_gradient(nudged, after)) continue;
+      const Index column = axis * positions.stride;
+      objective_.over_vertices(ReadResponse<N, T>{
+          positions.data + column, nudged.data + column, before, after,
+          is_shift ? model.mass.data + column : model.stiffness, is_shift ? T(1) : T(1) / N});
     }
   }
 
   Goal& objective_;
-  bool has_measured_ = false;
+  Vector stiffness_;
 };
 
 }  // namespace diffgrid::detail

@@ -39,9 +39,10 @@ DIFFGRID_HOST_DEVICE inline bool is_about_angles(Energy energy) {
   return energy == Energy::angle || energy == Energy::equilateral;
 }
 
-/// Calls visit(angle in the UV plane less the angle on the surface) for each corner.
-template <class Jacobian, class Visit>
-DIFFGRID_HOST_DEVICE void for_each_angle_error(const Jacobian& jacobian, const Face& face,
+/// Calls visit(angle in the UV plane less the angle on the surface) for each corner. `face` has
+/// the lengths of a Face.
+template <class Jacobian, class Shape, class Visit>
+DIFFGRID_HOST_DEVICE void for_each_angle_error(const Jacobian& jacobian, const Shape& face,
                                                Visit&& visit) {
   using std::atan2;
   const auto base = make_vec<2>([&](int i) { return jacobian[i][0] * face.base; });
@@ -49,7 +50,7 @@ DIFFGRID_HOST_DEVICE void for_each_angle_error(const Jacobian& jacobian, const F
       [&](int i) { return jacobian[i][0] * face.apex_x + jacobian[i][1] * face.apex_y; });
   // Each error is the argument of one complex number over another: (dot, cross) at the corner.
   const auto area = base[0] * side[1] - base[1] * side[0];
-  const auto error = [&](const auto& along, double rest_along) {
+  const auto error = [&](const auto& along, const auto& rest_along) {
     return atan2(area * rest_along - along * face.apex_y, along * rest_along + area * face.apex_y);
   };
   const auto first = error(dot(base, side), face.apex_x);
@@ -74,8 +75,8 @@ struct BuiltInEnergy {
         face);
   }
 
-  template <class Scalar>
-  DIFFGRID_HOST_DEVICE Scalar operator()(const Mat<Scalar, 2>& jacobian, const Face& face) const {
+  template <class Scalar, class Shape>
+  DIFFGRID_HOST_DEVICE Scalar operator()(const Mat<Scalar, 2>& jacobian, const Shape& face) const {
     using std::sqrt;
     if (is_about_angles(kind)) {
       Scalar sum(0);

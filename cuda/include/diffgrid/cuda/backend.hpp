@@ -101,13 +101,19 @@ class Cuda {
   }
 
   template <class T, class Kernel>
-  void for_each_batch(detail::Range range, const Kernel& kernel) const {
+  void for_each_batch(detail::Range range, const Kernel& kernel, Index /*grain*/ = 0) const {
     for_each(range.begin, range.end, detail::device::OneLane<T, Kernel>{kernel});
   }
 
   template <class T, class Kernel, class Fold>
-  double reduce_batches(detail::Range range, const Kernel& kernel, Fold fold) const {
+  double reduce_batches(detail::Range range, const Kernel& kernel, Fold fold,
+                        Index /*grain*/ = 0) const {
     return reduce(range.begin, range.end, detail::device::OneLane<T, Kernel>{kernel}, fold);
+  }
+
+  template <class T, class Kernel>
+  void for_each_in_rows(Index rows, const Kernel& kernel) const {
+    for_each(0, rows * kernel.width, detail::device::InRows<T, Kernel>{kernel});
   }
 
  private:

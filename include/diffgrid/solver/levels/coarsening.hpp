@@ -288,9 +288,10 @@ class Coarsening {
       geometry.simplices.push_back(make_vec<3>([&](int k) { return number[face.vertices[k]]; }));
       geometry.shapes.push_back(rest_shape<T, 2>(
           {{scaled(edges[0], mirror_), scaled(edges[1], mirror_)}}, face.density * face.area()));
-      geometry.labels.push_back(fine_.labels.empty() ? edge.triangle : fine_.labels[edge.triangle]);
+      geometry.labels.push_back(fine_.label(edge.triangle));
     });
     geometry.find_stars(std::ssize(fine_vertices_));
+    geometry.source_count = std::max(fine_.source_count, fine_.cell_count());
     geometry.orientation = fine_.orientation;
     geometry.volume = fine_.volume;
     geometry.length = fine_.length * std::sqrt(static_cast<double>(fine_.simplices.size()) /

@@ -47,10 +47,12 @@ class Cholesky {
     return sum;
   }
 
-  /// Returns false if the matrix, on the same graph, is not positive definite.
-  bool factorize(const BlockMatrix& matrix) {
-    block_ = matrix.block_size();
-    from_leaves([&](Front& front) { eliminate(front, matrix); });
+  /// Returns false if the matrix, on the same graph, is not positive definite. The rows and columns
+  /// of vertices that are `held` are taken to be those of the identity.
+  bool factorize(const BlockMatrix& matrix, const char* held = nullptr) {
+    if (std::exchange(block_, matrix.block_size()) != matrix.block_size())
+      for (Front& front : fronts_) front.factor = {};
+    from_leaves([&](Front& front) { eliminate(front, matrix, held); });
     return std::all_of(fronts_.begin(), fronts_.end(),
                        [](const Front& front) { return front.is_definite; });
   }
@@ -67,7 +69,6 @@ class Cholesky {
   }
 
  private:
-  static constexpr int width = Lanes<L>::width;
   static constexpr std::size_t shared_levels = 4;  ///< below them, a thread takes a whole subtree
   static constexpr Index serial_vertices = 500;    ///< fewer are not worth a thread
 
@@ -76,10 +77,7 @@ class Cholesky {
     std::vector<int> border;     ///< later places that this subtree touches, in order
     std::vector<int> in_parent;  ///< the row of each in the parent's front
     DenseFront<L> dense;         ///< until the parent has taken its Schur complement
-    /// The node's own columns of the factor. Each starts with the batch that holds its diagonal,
-    /// and is zero down to there.
-    std::vector<double> factor;
-    std::vector<double> inverse_pivots;
+    FactorColumns<L> factor;
     std::vector<double> work;
     bool is_definite = true;
 
@@ -101,8 +99,6 @@ class Cholesky {
   Index rows(const Front& front) const {
     return own_rows(front) + block_ * std::ssize(front.border);
   }
-  Index padded_rows(const Front& front) const { return batch_of(rows(front) + width - 1); }
-  static Index batch_of(Index row) { return row - row % width; }
 
   template <class Visit>
   void for_each_child(const Front& front, const Visit& visit) {
@@ -143,13 +139,19 @@ class Cholesky {
     });
   }
 
-  void add_own_entries(Front& front, const BlockMatrix& matrix) {
+  void add_own_entries(Front& front, const BlockMatrix& matrix, const char* held) {
+    const auto is_held = [&](int place) { return held != nullptr && held[order_[place]] != 0; };
     for (int at = front.node.own; at < front.node.end; ++at) {
+      if (is_held(at)) {
+        for (int i = block_ * (at - front.node.own), end = i + block_; i < end; ++i)
+          front.dense.column(i)[i] = 1;
+        continue;
+      }
       const auto neighbors = matrix.graph()[order_[at]];
       const double* block = matrix.blocks_of(order_[at]);
       for (Index k = -1; k < std::ssize(neighbors); ++k, block += block_ * block_) {
         const int place = k < 0 ? at : place_[neighbors[k]];
-        if (place < at) continue;
+        if (place < at || is_held(place)) continue;
         const Index row = Index{block_} * front.row_of(place);
         for (int i = 0; i < block_; ++i)
           for (int j = 0; j < block_; ++j)
@@ -158,37 +160,45 @@ class Cholesky {
     }
   }
 
-  void add_complement(Front& front, Front& child) {
-    std::vector<int> rows;
-    rows.reserve(child.in_parent.size() * block_);
-    for (const int row : child.in_parent)
-      for (int i = 0; i < block_; ++i) rows.push_back(row * block_ + i);
+  /// Rows come in runs that are consecutive in the parent too, and those are added in batches.
+  DIFFGRID_FLATTEN void add_complement(Front& front, Front& child) {
+    constexpr int width = Lanes<L>::width;
+    struct Run {
+      int begin;
+      int end;
+      int shift;  ///< from a row of the complement to the parent's
+    };
+    std::vector<Run> runs;
+    for (int at = 0; at < std::ssize(child.in_parent); ++at) {
+      const int shift = block_ * (child.in_parent[at] - at);
+      if (runs.empty() || runs.back().shift != shift) runs.push_back({block_ * at, 0, shift});
+      runs.back().end = block_ * (at + 1);
+    }
     const Index skipped = own_rows(child);
-    for (Index j = 0; j < std::ssize(rows); ++j) {
-      double* target = front.dense.column(rows[j]);
-      const double* source = child.dense.column(skipped + j) + skipped;
-      for (Index i = j; i < std::ssize(rows); ++i) target[rows[i]] += source[i];
+    for (auto own = runs.begin(); own != runs.end(); ++own) {
+      for (int j = own->begin; j < own->end; ++j) {
+        double* const column = front.dense.column(j + own->shift);
+        const double* const source = child.dense.column(skipped + j) + skipped;
+        for (auto run = own; run != runs.end(); ++run) {
+          double* const target = column + run->shift;
+          const Index end = run->end;
+          Index i = std::max(run->begin, j);
+          for (; i + width <= end; i += width)
+            store(target, i, load<L>(target, i) + load<L>(source, i));
+          for (; i < end; ++i) target[i] += source[i];
+        }
+      }
     }
     child.dense = {};
   }
 
-  void eliminate(Front& front, const BlockMatrix& matrix) {
+  void eliminate(Front& front, const BlockMatrix& matrix, const char* held) {
     const Index own = own_rows(front);
     front.dense = DenseFront<L>(rows(front));
-    add_own_entries(front, matrix);
+    add_own_entries(front, matrix, held);
     for_each_child(front, [&](Front& child) { add_complement(front, child); });
     front.is_definite = front.dense.eliminate(own, cpu_);
-    Index size = 0;
-    for (Index j = 0; j < own; ++j) size += padded_rows(front) - batch_of(j);
-    front.factor.resize(size);
-    front.inverse_pivots.resize(own);
-    double* target = front.factor.data();
-    for (Index j = 0; j < own; target += padded_rows(front) - batch_of(j++)) {
-      const double* column = front.dense.column(j);
-      front.inverse_pivots[j] = column[j];
-      std::fill(target, target + j % width + 1, 0.0);
-      std::copy(column + j + 1, column + padded_rows(front), target + j % width + 1);
-    }
+    front.factor.take(front.dense, own, rows(front));
     if (front.border.empty()) front.dense = {};
   }
 
@@ -198,12 +208,12 @@ class Cholesky {
                       const Visit& visit) {
     for (int side = 0; side < values.sides; ++side)
       for (int i = 0; i < block_; ++i)
-        visit(front.work[side * padded_rows(front) + row * block_ + i],
+        visit(front.work[side * front.factor.padded_rows() + row * block_ + i],
               values.data[(side * block_ + i) * values.stride + order_[place]]);
   }
 
   DIFFGRID_NOINLINE void substitute_forward(Front& front, const Columns& values) {
-    const Index size = padded_rows(front);
+    const Index size = front.factor.padded_rows();
     front.work.assign(values.sides * size, 0);
     for (int row = 0; row < front.own_count(); ++row)
       for_each_value(front, values, row, front.node.own + row,
@@ -211,45 +221,20 @@ class Cholesky {
     for (int side = 0; side < values.sides; ++side) {
       double* work = front.work.data() + side * size;
       for_each_child(front, [&](Front& child) {
-        const double* rest = child.work.data() + side * padded_rows(child) + own_rows(child);
+        const double* rest =
+            child.work.data() + side * child.factor.padded_rows() + own_rows(child);
         for (const int row : child.in_parent)
           for (int i = 0; i < block_; ++i) work[row * block_ + i] += *rest++;
       });
     }
-    const double* column = front.factor.data();
-    for (Index j = 0; j < own_rows(front); column += size - batch_of(j++)) {
-      const Index first = batch_of(j);
-      for (int side = 0; side < values.sides; ++side) {
-        double* work = front.work.data() + side * size;
-        const L solved(work[j] * front.inverse_pivots[j]);
-        for (Index row = first; row < size; row += width)
-          store(work, row, load<L>(work, row) - load<L>(column, row - first) * solved);
-      }
-    }
+    front.factor.substitute_forward(front.work.data(), values.sides);
   }
 
-  /// The forward pass has left each of the front's own values times its pivot.
   DIFFGRID_NOINLINE void substitute_back(Front& front, const Columns& values, bool whole_subtree) {
-    const Index size = padded_rows(front);
     for (Index i = 0; i < std::ssize(front.border); ++i)
       for_each_value(front, values, front.own_count() + i, front.border[i],
                      [](double& work, double value) { work = value; });
-    const double* column = front.factor.data() + front.factor.size();
-    for (Index j = own_rows(front) - 1; j >= 0; --j) {
-      const Index first = batch_of(j);
-      column -= size - first;
-      for (int side = 0; side < values.sides; ++side) {
-        double* work = front.work.data() + side * size;
-        L sum(0);
-        for (Index row = first + width; row < size; row += width)
-          sum = sum + load<L>(column, row - first) * load<L>(work, row);
-        double value = work[j] * front.inverse_pivots[j];
-        for (const double lane : unpacked(sum).items) value -= lane;
-        for (Index row = first + width - 1; row > j; --row)
-          value -= column[row - first] * work[row];
-        work[j] = value * front.inverse_pivots[j];
-      }
-    }
+    front.factor.substitute_back(front.work.data(), values.sides);
     for (int row = 0; row < front.own_count(); ++row)
       for_each_value(front, values, row, front.node.own + row,
                      [](double work, double& value) { value = work; });

@@ -44,6 +44,16 @@ struct OneLane {
   }
 };
 
+/// Runs a kernel of rows with a thread for each item.
+template <class T, class Kernel>
+struct InRows {
+  Kernel kernel;
+
+  DIFFGRID_HOST_DEVICE void operator()(Index at) const {
+    kernel(at / kernel.width)(at % kernel.width, T(0));
+  }
+};
+
 /// Each thread folds every `threads`-th item, so neighbouring threads read neighbouring memory.
 template <class Kernel, class Fold>
 struct FoldStrided {

@@ -94,8 +94,8 @@ class StepTotals<Topology, Backend> {
       : backend_(backend), ledger_(backend.template zeros<device::Ledger>(1)) {}
 
   template <class Kernel>
-  void add_loss(Range range, const Kernel& kernel, double weight, Index /*grain*/) {
-    backend_.fold_onto(&ledger()->loss, weight, range, kernel, Sum{});
+  void add_loss(Range range, const Kernel& kernel, double weight) {
+    backend_.fold_onto(&ledger()->loss, weight, range, device::OneLane<T, Kernel>{kernel}, Sum{});
   }
 
   template <class Kernel>

@@ -49,9 +49,8 @@ class SlitPlanner {
   /// The mean of u², for the cuts so far.
   double estimate() {
     if (!scales_.empty()) return estimate_;
-    std::vector<double> zeros(chart_.vertex_count());
-    system_.update({{zeros.data(), zeros.data(), nullptr, geometry_.volume, 0, freedom_.data()}});
-    scales_.resize(zeros.size());
+    system_.update({{.floor = geometry_.volume}, freedom_.data()});
+    scales_.resize(chart_.vertex_count());
     for (int vertex = 0; vertex < chart_.vertex_count(); ++vertex)
       scales_[vertex] = freedom_[vertex] == Freedom::held ? 0 : curvatures_[vertex];
     system_.apply_to_column(scales_.data());

@@ -15,14 +15,14 @@ namespace diffgrid::uv::detail {
 inline void solve_linear(const MeshGeometry<2, double>& geometry, const std::vector<int>& freedom,
                          bool is_conformal, Points& uv, const Cpu& cpu) {
   const Index count = std::ssize(geometry.simplices);
-  std::vector<double> zeros(std::max<Index>(count, std::ssize(uv)));
+  const std::vector<double> zeros(count);
   Columns positions(uv);
-  NewtonTerms<2, double> terms{
-      {zeros.data(), zeros.data(), nullptr, is_conformal ? 0.0 : 1.0, 0, freedom.data()}};
+  NewtonTerms<2, double> terms{{.floor = is_conformal ? 0.0 : 1.0}, freedom.data()};
   // (J₀₀ - J₁₁)² + (J₀₁ + J₁₀)²
   const Curvature<2> conformal{{{{1, 0, 0, -1}}, {{0, 1, 1, 0}}, {{0, 1, 1, 0}}, {{-1, 0, 0, 1}}}};
   std::vector<Curvature<2>> curvatures(is_conformal ? count : 0, conformal);
-  if (is_conformal) terms = {terms.model, positions.field(), curvatures.data(), zeros.data()};
+  if (is_conformal)
+    terms = {terms.model, terms.freedom, positions.field(), curvatures.data(), zeros.data()};
   NewtonSystem<2, double> system(geometry, cpu);
   if (!system.update(terms)) return;
   // The system is shifted a little, and solving again for what is left takes that out.

@@ -1,0 +1,152 @@
+#pragma once
+
+// The three kinds of term that an energy is made of, as kernels evaluate them.
+
+#include <Eigen/Core>
+
+#include "diffgrid/detail/energy/densities.hpp"
+#include "diffgrid/kernels/cell_terms.hpp"
+
+namespace diffgrid::detail {
+
+/// A batch of slots that hold vertices.
+struct VertexBatch {
+  Index slot;
+  static constexpr int simplex = 0;
+};
+
+/// Returns the energy of each vertex, and adds its gradient if asked. The arrays are by slot if
+/// `vertex_of` is set, and otherwise by vertex.
+template <int N, class T, class Formula, bool WithGradient>
+struct VertexTerm {
+  template <class L>
+  using Point = Eigen::Matrix<Dual<L, N>, N, 1>;
+  const int* vertex_of;
+  Index vertex_count;
+  Field<const T, N> positions;
+  Field<T, N> gradient;
+  Formula formula;
+  T weight;
+
+  template <class L>
+  DIFFGRID_HOST_DEVICE L operator()(Index slot, L /*lanes*/) const {
+    if constexpr (Formula::template takes_index<Point<T>>) {
+      T sum = 0;
+      DIFFGRID_NO_UNROLL
+      for (Index at = slot; at < slot + Lanes<L>::width; ++at) {
+        const int vertex = vertex_in(at);
+        if (vertex < 0) continue;
+        Point<T> x = variables<T>(at);
+        const Dual<T, N> term = formula.lambda(x, vertex);
+        if constexpr (WithGradient) gradient.add(at, term.derivatives * weight);
+        sum += term.value;
+      }
+      return L(sum * (T(1) / Lanes<L>::width));
+    } else {
+      const Dual<L, N> term = formula(variables<L>(slot), VertexBatch{slot});
+      const Mask<L> exists = vertex_of != nullptr ? is_labelled<L>(vertex_of, slot)
+                                                  : make_lanes<L>([](int lane) { return lane; }) <
+                                                        L(static_cast<T>(vertex_count - slot));
+      if constexpr (WithGradient)
+        gradient.add(slot, zero_unless(exists, term.derivatives * L(weight)));
+      return zero_unless(exists, term.value);
+    }
+  }
+
+  DIFFGRID_HOST_DEVICE int vertex_in(Index slot) const {
+    if (vertex_of != nullptr) return vertex_of[slot];
+    return slot < vertex_count ? static_cast<int>(slot) : -1;
+  }
+
+  template <class L>
+  DIFFGRID_HOST_DEVICE Point<L> variables(Index slot) const {
+    const auto here = positions.template get<L>(slot);
+    Point<L> x;
+    DIFFGRID_UNROLL
+    for (int axis = 0; axis < N; ++axis) x[axis] = Dual<L, N>::variable(here[axis], axis);
+    return x;
+  }
+};
+
+/// A formula of a simplex's corners. It is called once for each corner that needs a gradient, with
+/// that corner's coordinates as the variables.
+template <class Formula>
+struct CornerTerm {
+  template <class L, int N>
+  using Corners = Eigen::Matrix<Dual<L, N>, N, N + 1>;
+  Formula formula;
+
+  template <class Cells, class L, int N, int Count>
+  DIFFGRID_HOST_DEVICE L operator()(const SimplexBatch<Cells>& at,
+                                    const Vec<Vec<L, N>, Count>& of_cell,
+                                    Vec<Vec<L, N>, Count>& forces) const {
+    using T = typename Cells::Scalar;
+    const auto corners = simplex_corners(at.cells, at.simplex, of_cell);
+    const auto add = [&](int k, const Vec<L, N>& force) {
+      Vec<L, N>& sum = forces[at.cells.corner(at.simplex, k)];
+      sum = sum + force;
+    };
+    if constexpr (Formula::template takes_index<Corners<T, N>>) {
+      constexpr int K = N * (N + 1);
+      const auto entries = make_vec<K>([&](int i) { return unpacked(corners[i / N][i % N]); });
+      const Dual<L, K> term = lane_by_lane<L, K>(at, [&](int lane) {
+        Dual<T, K> result;
+        bool has_value = false;
+        DIFFGRID_UNROLL
+        for (int k = 0; k <= N; ++k) {
+          if (!at.is_selected(lane, k) && (has_value || k < N)) continue;
+          auto x = variables<T, N>(k, [&](int i) { return entries[i][lane]; });
+          const Dual<T, N> own = formula.lambda(x, at.label(lane));
+          result.value = own.value;
+          DIFFGRID_UNROLL
+          for (int axis = 0; axis < N; ++axis)
+            result.derivatives[k * N + axis] = own.derivatives[axis];
+          has_value = true;
+        }
+        return result;
+      });
+      DIFFGRID_UNROLL
+      for (int k = 0; k <= N; ++k)
+        add(k, make_vec<N>([&](int axis) { return term.derivatives[k * N + axis]; }));
+      return term.value;
+    } else {
+      L value(0);
+      DIFFGRID_NO_UNROLL
+      for (int k = 0; k <= N; ++k) {
+        const Dual<L, N> term =
+            formula(variables<L, N>(k, [&](int i) { return corners[i / N][i % N]; }), at);
+        add(k, term.derivatives);
+        value = term.value;
+      }
+      return value;
+    }
+  }
+
+  /// coordinate(N k + axis) is that of corner k.
+  template <class L, int N, class Coordinate>
+  DIFFGRID_HOST_DEVICE static Corners<L, N> variables(int corner, const Coordinate& coordinate) {
+    Corners<L, N> x;
+    DIFFGRID_UNROLL
+    for (int i = 0; i < N * (N + 1); ++i)
+      x(i % N, i / N) = Dual<L, N>::variable(coordinate(i), i - corner * N);
+    return x;
+  }
+};
+
+/// A density of the Jacobian, weighted by each simplex's share of the rest volume.
+template <class Density>
+struct JacobianTerm {
+  Density density;
+
+  template <class Cells, class L, int N, int Count>
+  DIFFGRID_HOST_DEVICE L operator()(const SimplexBatch<Cells>& at,
+                                    const Vec<Vec<L, N>, Count>& corners,
+                                    Vec<Vec<L, N>, Count>& forces) const {
+    const JacobianNumber<L, N> term = density(at.cells.jacobian(at.slot, at.simplex, corners), at);
+    const L share = at.cells.template share<L>(at.slot, at.simplex);
+    at.cells.add_stress(at.slot, at.simplex, stress_of<N>(term), share, forces);
+    return term.value * share;
+  }
+};
+
+}  // namespace diffgrid::detail

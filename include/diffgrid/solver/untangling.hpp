@@ -1,0 +1,234 @@
+#pragma once
+
+// Garanzha et al., "Foldover-free maps in 50 lines of code" (arXiv 2102.03069): an elastic energy
+// whose denominator det J is replaced by a positive function of it, which nears det J by stages. It
+// is applied to a neighbourhood of the bad cells, which grows until it suffices.
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "diffgrid/energy.hpp"
+#include "diffgrid/solver/regions.hpp"
+#include "diffgrid/solver/stages.hpp"
+
+namespace diffgrid::detail {
+
+/// The energy must outlive the reference.
+template <class Geometry, class Backend, class Energy>
+EnergyReference<Geometry, Backend> reference_to(Energy& energy) {
+  return {&energy, [](const void* erased, Assembly<Geometry, Backend>& assembly, double weight) {
+            return evaluate(*static_cast<Energy*>(const_cast<void*>(erased)), assembly, weight);
+          }};
+}
+
+/// (volume + √(width² + volume²)) / 2, without cancelling for a negative volume.
+template <class Number>
+DIFFGRID_HOST_DEVICE Number softened(const Number& volume, double width) {
+  const Number sum = sqrt(volume * volume + width * width) + abs(volume);
+  return select(volume < 0, width * width / sum, sum) * 0.5;
+}
+
+/// Mostly shape, and a little size: (|J|² / N) / det J^(2/N), and (det J + 1 / det J) / 2.
+struct TangleEnergy {
+  double inverse_square = 1;  ///< of the scale at which J is a rotation
+  double inverse_volume = 1;  ///< likewise
+  double width = 1;
+
+  template <class Invariants>
+  DIFFGRID_HOST_DEVICE auto operator()(const Invariants& J) const {
+    constexpr int N = Invariants::dimension;
+    constexpr double size_share = 0.1;
+    const auto volume = J.determinant * inverse_volume;
+    const auto positive = softened(volume, width);
+    auto area = positive;
+    if constexpr (N != 2) area = pow(positive, 2.0 / N);
+    return J.squared_norm / area * (inverse_square * (1 - size_share) / N) +
+           (volume * volume + 1) / positive * (size_share / 2);
+  }
+};
+
+/// The least det J of positions in host memory.
+template <class Geometry, class T, int N, class Backend>
+double smallest_volume(const Geometry& geometry, Field<T, N> positions, const Backend& backend) {
+  Objective<Geometry, Backend> objective(geometry, {}, backend);
+  objective.transfer(positions, objective.start);
+  return objective.smallest_volume(objective.start);
+}
+
+template <class Geometry, class Backend>
+class Untangler {
+ public:
+  using T = typename Geometry::Cells::Scalar;
+  static constexpr int N = Geometry::Cells::dimension;
+
+  /// Changes `positions`, in host memory, only where that mends a region. Everything must outlive
+  /// it.
+  Untangler(const Geometry& geometry, const Constraints<N, T>& constraints, Field<T, N> positions,
+            const SolveOptions& options, const Backend& backend)
+      : geometry_(geometry),
+        constraints_(constraints),
+        positions_(positions),
+        options_(options),
+        backend_(backend) {}
+
+  Report report{.stop = StopReason::converged};
+
+  /// Tries the smallest neighbourhoods only.
+  void open_flat_simplices() {
+    for (int rings = 0; rings < 2 && mend_regions(rings); ++rings) continue;
+  }
+
+  /// Goes on until is_valid() holds. If it never does, the positions are those of the last attempt.
+  template <class IsValid>
+  void untangle(const IsValid& is_valid) {
+    if (is_valid()) return open_flat_simplices();
+    may_take_all_ = true;
+    for (int rings = 0; !is_last_round_ && mend_regions(rings); rings = 2 * rings + 1)
+      if (rings > 0 && is_valid()) break;  // What is left is flat, and cannot be opened.
+  }
+
+ private:
+  static constexpr int steps_per_stage = 30;
+  // Widths are in units of the mean det J. A wide one lets cells pass through zero with ease.
+  static constexpr double first_local_width = 0.2;
+  static constexpr double first_width = 2;
+  static constexpr double harmonic_width = 1e4;  ///< the energy is then |J|², which is convex
+  static constexpr double least_progress =
+      0.3;  ///< that a stage is taken to make on the worst simplex
+  /// A region that can still grow is given up after this many stages that do not halve its bad
+  /// cells.
+  static constexpr int most_idle_stages = 3;
+
+  bool is_cancelled() const { return report.stop == StopReason::cancelled; }
+
+  /// Frees the vertices within `rings` of a bad cell, and solves each connected set of them.
+  /// Returns whether there is more to do.
+  DIFFGRID_NOINLINE bool mend_regions(int rings) {
+    enum Mark : char { outside, marked, taken };
+    std::vector<char> marks(geometry_.vertex_count(), outside);
+    std::vector<int> near_bad;
+    const auto spread = [&](std::vector<int>& list, Mark from, Mark to) {
+      return [&marks, &list, from, to](int vertex) {
+        if (marks[vertex] != from) return;
+        marks[vertex] = to;
+        list.push_back(vertex);
+      };
+    };
+    for (const int vertex : find_flat_or_inverted(geometry_, Field<const T, N>(positions_)))
+      spread(near_bad, outside, marked)(vertex);
+    std::size_t done = 0;
+    // A neighbourhood that is much of the domain saves little, and grows to the whole at once.
+    const auto is_large = [&] {
+      return may_take_all_ && 3 * std::ssize(near_bad) > geometry_.vertex_count();
+    };
+    for (int ring = 0; done < near_bad.size() && (ring < rings || is_large()); ++ring)
+      for (const std::size_t end = near_bad.size(); done < end; ++done)
+        for_each_neighbor(geometry_, near_bad[done], spread(near_bad, outside, marked));
+    is_last_round_ = may_take_all_ && done == near_bad.size();
+    bool has_failed = false;
+    for (const int seed : near_bad) {
+      std::vector<int> inner;
+      spread(inner, marked, taken)(seed);
+      for (std::size_t next = 0; next < inner.size(); ++next)
+        for_each_neighbor(geometry_, inner[next], spread(inner, marked, taken));
+      std::sort(inner.begin(), inner.end());
+      if (!inner.empty() && !is_cancelled()) has_failed = !mend(inner) || has_failed;
+    }
+    return has_failed && !is_cancelled();
+  }
+
+  bool mend(const std::vector<int>& inner) {
+    Region<Geometry> region = region_around(geometry_, inner);
+    const Index count = std::ssize(region.vertices);
+    Constraints<N, T> constraints{std::vector<int>(count, Freedom::held), constraints_.sphere};
+    std::vector<T> coordinates(N * count);
+    const Field<T, N> positions{coordinates.data(), count};
+    for (Index own = 0; own < count; ++own) {
+      const Index vertex = region.vertices[own];
+      positions.set(own, positions_.template get<T>(vertex));
+      if (std::binary_search(inner.begin(), inner.end(), vertex))
+        constraints.freedom[own] = constraints_.freedom[vertex];
+    }
+    bool is_mended = solve(region.geometry, constraints, positions, false);
+    if (!is_mended && is_last_round_ && !is_cancelled()) {
+      if constexpr (Geometry::is_mesh) make_regular(region.geometry);
+      is_mended = solve(region.geometry, constraints, positions, true);
+    }
+    for (Index own = 0; own < count && (is_mended || is_last_round_); ++own)
+      positions_.set(region.vertices[own], positions.template get<T>(own));
+    return is_mended;
+  }
+
+  /// Rest shapes that differ greatly in size may be in the way. Regular ones never are.
+  static void make_regular(Geometry& mesh) {
+    Mat<double, N> edges = identity<double, N>();
+    for (auto& edge : edges.items)
+      for (double& part : edge.items) part = (part + (std::sqrt(N + 1.0) - 1) / N) * mesh.length;
+    for (auto& edge : edges.items) edge[0] *= mesh.orientation;
+    for (auto& shape : mesh.shapes) shape = rest_shape<T>(edges, shape.share);
+  }
+
+  /// A start that winds twice about a vertex is a local minimum, which the harmonic map forgets.
+  DIFFGRID_NOINLINE bool solve(const Geometry& geometry, const Constraints<N, T>& constraints,
+                               Field<T, N> positions, bool starts_harmonic) {
+    const auto count_bad = [&] {
+      return find_flat_or_inverted(geometry, Field<const T, N>(positions)).size();
+    };
+    auto energy = isotropic_energy(TangleEnergy{});
+    TangleEnergy& tangle = energy.density.formula.lambda;
+    Objective<Geometry, Backend> objective(geometry, reference_to<Geometry, Backend>(energy),
+                                           backend_);
+    Stages<Geometry, Backend> stages(objective, options_, report);
+    objective.start_at(constraints, positions, stages.descent.spare());
+    tangle.inverse_square = 1 / (objective.scale * objective.scale);
+    tangle.inverse_volume = std::pow(objective.scale, -N);
+    objective.allows_inversion = true;
+    tangle.width = starts_harmonic ? harmonic_width : 1;
+    stages.begin();
+    report.initial_loss += stages.descent.value().energy;
+    if (starts_harmonic)
+      stages.descend(report.steps + std::min(options_.max_steps, 4 * steps_per_stage));
+    const auto worst = [&] {
+      return objective.smallest_volume(stages.descent.positions()) * tangle.inverse_volume;
+    };
+    const Index step_limit = report.steps + options_.max_steps;
+    double width =
+        std::max(0.2 * std::abs(worst()), is_last_round_ ? first_width : first_local_width);
+    std::size_t fewest_bad = count_bad();
+    for (int idle = 0; report.steps < step_limit && width > 100 * epsilon<T> &&
+                       !stages.is_cancelled() && (is_last_round_ || idle < most_idle_stages);) {
+      tangle.width = width;
+      stages.descent.restart();
+      const double before = stages.descent.value().energy;
+      if (!std::isfinite(before)) break;
+      stages.descend(std::min(report.steps + steps_per_stage, step_limit), 1e-3 * before);
+      if (stages.is_cancelled()) break;
+      objective.transfer(stages.descent.positions(), positions);
+      const double after = stages.descent.value().energy;
+      const std::size_t bad = count_bad();
+      if (bad == 0) {
+        report.loss += after;
+        return true;
+      }
+      idle = 2 * bad <= fewest_bad ? 0 : idle + 1;
+      if (idle == 0) fewest_bad = bad;
+      const double volume = worst();
+      const double goal =
+          (1 - std::max(1 - after / before, least_progress)) * softened(volume, width);
+      width = volume < goal ? 2 * std::sqrt(goal * (goal - volume)) : width / 10;
+    }
+    if (stages.is_cancelled()) report.stop = StopReason::cancelled;
+    return false;
+  }
+
+  const Geometry& geometry_;
+  const Constraints<N, T>& constraints_;
+  Field<T, N> positions_;
+  const SolveOptions& options_;
+  const Backend& backend_;
+  bool may_take_all_ = false;
+  bool is_last_round_ = false;
+};
+
+}  // namespace diffgrid::detail
