@@ -50,7 +50,12 @@ diffgrid::Options options_for(const ToyFlags& flags) {
     options.adam = {.beta1 = 0.9, .beta2 = 0.999};
     options.refit_on_reset = false;
   }
-  if (spins && flags.preset != Preset::fast) options.rate = 0.01;
+  // Wrinkles that form in the first steps of the spin would stay at a low rate. A slow start forms
+  // fewer, and a high rate then shakes them out.
+  if (spins && flags.preset != Preset::paper) {
+    options.rate = 0.06;
+    options.schedule.warm_up = 0.1;
+  }
   // The paper gives no rate. With this one the spin ends where the paper's does.
   if (flags.preset == Preset::paper) options.rate = spins ? 0.001 : 0.01;
   flags.apply_to(options);
