@@ -1,8 +1,10 @@
 // Problems with known optima, solved with defaults. Prints a JSON object.
-// Usage: bench-deform cartogram|cartogram-3d|minimize|bend|twist|lambda SIZE
+// Usage: bench-deform cartogram|cartogram-3d|minimize|bend|twist|drag|step SIZE
 //        bench-deform improve MESH | untangle MESH TANGLED | register PICTURE
 // A mesh is text: the counts of vertices and tetrahedra, then their rows. A picture is its width,
 // its height and its grey values.
+//
+// This file also compiles against release 0.2.0, in the forms that it had, to be timed beside it.
 
 #include <sys/resource.h>
 
@@ -14,6 +16,10 @@
 
 #include "recipes/bar.hpp"
 
+#if __has_include(<diffgrid/incremental_solver.hpp>)
+#define HAS_VECTOR_FORMS
+#endif
+
 namespace deform {
 
 using namespace diffgrid;
@@ -22,6 +28,7 @@ struct Outcome {
   double value = 0;
   Index vertices = 0;
   Report report{};
+  double seconds = 0;  ///< if set, of the part that counts
 };
 
 template <class Call>
@@ -47,78 +54,58 @@ Eigen::ArrayXd cell_targets(int side) {
 
 template <int N>
 auto cartogram_energy(const Eigen::ArrayXd& targets) {
-  return jacobian_energy([&](const auto& J, int simplex) {
+  const auto density = [](const auto& J, const auto& target) {
     const auto volume = J.determinant();
-    const auto error = log(volume / targets[simplex / DifferentialGrid<N>::simplices_per_cell]);
     const auto area = N == 2 ? volume : square(cbrt(volume));
-    return error * error + 0.05 * (J.squaredNorm() / area - N);
+    return square(log(volume / target)) + 0.05 * (J.squaredNorm() / area - N);
+  };
+#if defined(HAS_VECTOR_FORMS)
+  return jacobian_energy(density, targets);
+#else
+  return jacobian_energy([&targets, density](const auto& J, int simplex) {
+    return density(J, targets[simplex / DifferentialGrid<N>::simplices_per_cell]);
   });
+#endif
 }
 
 template <int N>
 Outcome cartogram(int side, bool by_steps = false) {
   std::array<int, N> size{};
   size.fill(side);
-  DifferentialGrid<N, double> grid(size);
   const Eigen::ArrayXd targets = cell_targets<N>(side);
-  Report report;
-  if constexpr (N == 2)
-    if (by_steps)
-      report =
-          minimize(grid, cartogram_energy<N>(targets), {.steps = 300, .reach = whole_domain(grid)});
-  if (!by_steps) report = solve(grid, cartogram_energy<N>(targets));
-  return {report.loss, grid.vertex_count(), report};
+  Outcome outcome;
+  outcome.seconds = seconds_of([&] {
+    DifferentialGrid<N> grid(size);
+    const auto energy = cartogram_energy<N>(targets);
+    if constexpr (N == 2)
+      if (by_steps)
+        outcome.report = minimize(grid, energy, {.steps = 300, .reach = whole_domain(grid)});
+    if (!by_steps) outcome.report = solve(grid, energy);
+    outcome.vertices = grid.vertex_count();
+  });
+  outcome.value = outcome.report.loss;
+  return outcome;
 }
 
-/// The 2D cartogram's gradient, derived by hand for the four corner triangles of each cell.
-double cartogram_by_hand(const Eigen::MatrixX2d& x, Eigen::MatrixX2d& gradient, int side,
-                         const Eigen::ArrayXd& targets) {
-  const double density = (side - 1) / 2.0;
-  const double share = 0.25 / static_cast<double>(targets.size());
-  double sum = 0;
-  for (int row = 0, cell = 0; row + 1 < side; ++row) {
-    for (int low = row * side; low + 1 < (row + 1) * side; ++low, ++cell) {
-      for (int corner = 0; corner < 4; ++corner) {
-        const int left = low + corner / 2 * side;
-        const int down = low + corner % 2;
-        const Eigen::RowVector2d u = (x.row(left + 1) - x.row(left)) * density;
-        const Eigen::RowVector2d v = (x.row(down + side) - x.row(down)) * density;
-        const double inverse = 1 / (u[0] * v[1] - u[1] * v[0]);
-        const double error = -std::log(inverse * targets[cell]);
-        const double shape = 0.05 * (u.squaredNorm() + v.squaredNorm()) * inverse;
-        sum += error * error + shape - 0.1;
-        const double by_volume = (2 * error - shape) * inverse * share * density;
-        const double by_length = 0.1 * inverse * share * density;
-        const Eigen::RowVector2d by_u = by_length * u + by_volume * Eigen::RowVector2d(v[1], -v[0]);
-        const Eigen::RowVector2d by_v = by_length * v + by_volume * Eigen::RowVector2d(-u[1], u[0]);
-        gradient.row(left + 1) += by_u;
-        gradient.row(left) -= by_u;
-        gradient.row(down + side) += by_v;
-        gradient.row(down) -= by_v;
-      }
-    }
-  }
-  return sum * share;
-}
-
-/// The time that a lambda adds to a step on one thread, over what the same energy by hand adds.
-Outcome lambda_cost(int side) {
-  DifferentialGrid<2, double> grid({side, side});
+/// One step of an Optimizer on the cartogram's energy.
+Outcome optimizer_step(int side) {
+  constexpr int steps = 40;
+  DifferentialGrid<2> grid({side, side});
   const Eigen::ArrayXd targets = cell_targets<2>(side);
-  Optimizer optimizer(grid, {.rate = 1e-5}, Cpu{1});
-  const auto by_hand = [&](const auto& x, auto& gradient) {
-    return cartogram_by_hand(x, gradient, side, targets);
-  };
-  const auto nothing = [](const auto&, auto&) { return 0.0; };
-  Eigen::Array3d least = Eigen::Array3d::Constant(1e9);
-  for (int round = 0; round < 20; ++round)
-    least =
-        least.min(Eigen::Array3d(seconds_of([&] { optimizer.step(cartogram_energy<2>(targets)); }),
-                                 seconds_of([&] { optimizer.step(by_hand); }),
-                                 seconds_of([&] { optimizer.step(nothing); })));
-  std::fprintf(stderr, "ms a step: %.2f with the lambda, %.2f by hand, %.2f with no energy\n",
-               1e3 * least[0], 1e3 * least[1], 1e3 * least[2]);
-  return {(least[0] - least[2]) / (least[1] - least[2]), grid.vertex_count()};
+  const auto energy = cartogram_energy<2>(targets);
+  Optimizer optimizer(grid, {.steps = steps, .rate = 1e-3});
+  const double seconds = seconds_of([&] { optimizer.run(energy); });
+  return {optimizer.report().loss, grid.vertex_count(), optimizer.report(), seconds / steps};
+}
+
+/// Pins the near end of a bar, and takes each vertex of the far end to end(its rest position).
+template <int N, class End>
+void pin_ends(ColoredMesh<N>& bar, const End& end) {
+  for (Index vertex = 0; vertex < bar.vertex_count(); ++vertex) {
+    const Eigen::Vector<double, N> rest = bar.rest_positions().row(vertex);
+    if (rest[0] == 0) bar.pin(vertex);
+    if (rest[0] == 4) bar.pin_at(vertex, end(rest));
+  }
 }
 
 /// end(rest position, share of the way) is where a vertex of the far end goes.
@@ -127,16 +114,33 @@ Outcome move_end(int across, int stages, const End& end) {
   auto bar = make_bar<N>(across, MeshBoundary::free);
   Outcome outcome{0, bar.vertex_count()};
   for (int stage = 1; stage <= stages; ++stage) {
-    for (Index vertex = 0; vertex < bar.vertex_count(); ++vertex) {
-      const Eigen::Vector<double, N> rest = bar.rest_positions().row(vertex);
-      if (rest[0] == 0) bar.pin(vertex);
-      if (rest[0] == 4) bar.pin_at(vertex, end(rest, static_cast<double>(stage) / stages));
-    }
-    const Report report = solve(bar, energies::symmetric_dirichlet());
+    pin_ends(bar, [&](const auto& rest) { return end(rest, static_cast<double>(stage) / stages); });
+    Report report;
+    outcome.seconds += seconds_of([&] { report = solve(bar, energies::symmetric_dirichlet()); });
     outcome.value = report.loss;
     outcome.report.stop = report.stop;
     outcome.report.evaluations += report.evaluations;
   }
+  return outcome;
+}
+
+/// The mean time of a frame, the first included, and the evaluations of one in which nothing moved.
+Outcome drag(int across) {
+  constexpr int frames = 40;
+  auto bar = make_bar<2>(across, MeshBoundary::free);
+#if defined(HAS_VECTOR_FORMS)
+  IncrementalSolver solver(bar, energies::symmetric_dirichlet());
+  const auto next_frame = [&] { return solver.solve(); };
+#else
+  const auto next_frame = [&] { return solve(bar, energies::symmetric_dirichlet()); };
+#endif
+  Outcome outcome{0, bar.vertex_count()};
+  for (int frame = 1; frame <= frames; ++frame) {
+    const Eigen::Vector2d shift = frame * Eigen::Vector2d(-0.01, 0.05);
+    pin_ends(bar, [&](const auto& rest) -> Eigen::Vector2d { return rest + shift; });
+    outcome.seconds += seconds_of([&] { outcome.value = next_frame().loss; }) / frames;
+  }
+  outcome.report = next_frame();
   return outcome;
 }
 
@@ -213,8 +217,12 @@ Outcome register_picture(const char* path) {
     const Sampler<2> to(both.col(1).data(), small);
     const Eigen::VectorXd wanted =
         Eigen::VectorXd::NullaryExpr(rest.rows(), [&](Index v) { return to(rest.row(v)); });
-    const auto match =
-        vertex_energy([&](const auto& x, int vertex) { return square(from(x) - wanted[vertex]); });
+    const auto error = [&](const auto& x, const auto& value) { return square(from(x) - value); };
+#if defined(HAS_VECTOR_FORMS)
+    const auto match = vertex_energy(error, wanted);
+#else
+    const auto match = vertex_energy([&](const auto& x, int v) { return error(x, wanted[v]); });
+#endif
     outcome.report.evaluations +=
         solve(grid, 1.0 / rest.rows() * match + 1e-3 * shrink * energies::symmetric_dirichlet(),
               {.tolerance = 2e-3})
@@ -242,7 +250,8 @@ int main(int argc, char** argv) {
     if (problem == "cartogram" || problem == "minimize")
       outcome = cartogram<2>(size, problem == "minimize");
     if (problem == "cartogram-3d") outcome = cartogram<3>(size);
-    if (problem == "lambda") outcome = lambda_cost(size);
+    if (problem == "step") outcome = optimizer_step(size);
+    if (problem == "drag") outcome = drag(size);
     if (problem == "bend") outcome = move_end<2>(size, 4, bent);
     if (problem == "twist") outcome = move_end<3>(size, 8, twisted);
     if (problem == "improve") outcome = improve(rest.first, rest.second);
@@ -259,7 +268,8 @@ int main(int argc, char** argv) {
   std::printf(
       "{\"value\": %.8g, \"seconds\": %.4g, \"evaluations\": %ld, \"vertices\": %ld, "
       "\"kilobytes\": %ld, \"stop\": \"%s\"}\n",
-      outcome.value, seconds, static_cast<long>(outcome.report.evaluations),
-      static_cast<long>(outcome.vertices), usage.ru_maxrss, to_string(outcome.report.stop));
+      outcome.value, outcome.seconds > 0 ? outcome.seconds : seconds,
+      static_cast<long>(outcome.report.evaluations), static_cast<long>(outcome.vertices),
+      usage.ru_maxrss, to_string(outcome.report.stop));
   return outcome.vertices > 0 ? 0 : 2;
 }

@@ -42,11 +42,10 @@ def deform(bench: Bench) -> None:
         return
     sizes = {
         "cartogram": [64, 256, 1024],
-        "cartogram-3d": [38, 96],
+        "cartogram-3d": [48, 96],
         "minimize": [64, 256],
         "bend": [50],
         "twist": [12],
-        "lambda": [256],
     }
     jobs: list[list[object]] = [
         [problem, size] for problem, all_sizes in sizes.items() for size in all_sizes

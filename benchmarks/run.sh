@@ -12,7 +12,7 @@ if [[ ${1:-} == compare || ${1:-} == paper ]]; then
 fi
 source "$root/cmake/packages.sh"
 install_packages "${build_packages[@]}" libbenchmark-dev python3-venv python3-dev libgl1 libegl1 \
-  libusb-1.0-0
+  libusb-1.0-0 git pkg-config libsuitesparse-dev libopenblas-dev
 configure "$root/build" -DDIFFGRID_BENCHMARKS=ON >&2
 build "$root/build" programs bench-deform bench-kernels bench-kernels-portable >&2
 
