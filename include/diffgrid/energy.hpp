@@ -96,7 +96,8 @@ struct EnergySum : ComposedEnergy {
   }
 };
 
-template <Composed Energy>
+// With a concept in place of enable_if, clang 14 would first declare these for two doubles.
+template <class Energy, std::enable_if_t<Composed<Energy>, int> = 0>
 ScaledEnergy<Energy> operator*(double factor, Energy energy) {
   return {{}, std::move(energy), factor};
 }
@@ -106,12 +107,12 @@ auto operator*(double factor, JacobianEnergy<Density> energy) {
   return energy_of_density(scale_density(std::move(energy.density), factor));
 }
 
-template <Composed Energy>
+template <class Energy, std::enable_if_t<Composed<Energy>, int> = 0>
 auto operator*(Energy energy, double factor) {
   return factor * std::move(energy);
 }
 
-template <Composed First, Composed Second>
+template <class First, class Second, std::enable_if_t<Composed<First> && Composed<Second>, int> = 0>
 EnergySum<First, Second> operator+(First first, Second second) {
   return {{}, std::move(first), std::move(second)};
 }
@@ -121,7 +122,7 @@ auto operator+(JacobianEnergy<First> first, JacobianEnergy<Second> second) {
   return energy_of_density(add_densities(std::move(first.density), std::move(second.density)));
 }
 
-template <Composed First, Composed Second>
+template <class First, class Second, std::enable_if_t<Composed<First> && Composed<Second>, int> = 0>
 auto operator-(First first, Second second) {
   return std::move(first) + -1.0 * std::move(second);
 }

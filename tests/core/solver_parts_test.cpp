@@ -30,7 +30,7 @@ TEST_CASE("The sparse Cholesky solver inverts its matrix, on any number of threa
     }
     const auto solve = [&](int threads) {
       detail::Cholesky cholesky(graph, Cpu{threads});
-      REQUIRE(cholesky.factorize(matrix));
+      REQUIRE(cholesky.factorize(matrix, nullptr));
       std::vector<double> values = right;
       cholesky.solve(values.data(), 3, vertices);
       return values;
@@ -40,7 +40,7 @@ TEST_CASE("The sparse Cholesky solver inverts its matrix, on any number of threa
                      [](double a, double b) { return std::abs(a - b) < 1e-8; }));
     CHECK(found == solve(3));
     *matrix.block(5, 5) *= -1;
-    CHECK(!detail::Cholesky(graph, {}).factorize(matrix));
+    CHECK(!detail::Cholesky(graph, {}).factorize(matrix, nullptr));
   }
 }
 

@@ -23,6 +23,21 @@ struct Springs {
   }
 };
 
+/// Eigen's inverse within an expression, which has to be made fit for a device.
+struct Stretch {
+  template <class Jacobian>
+  DIFFGRID_HOST_DEVICE auto operator()(const Jacobian& J, int /*simplex*/) const {
+    return J.inverse().squaredNorm();
+  }
+};
+
+struct WeightedNorm {
+  template <class Matrix, class Weight>
+  DIFFGRID_HOST_DEVICE auto operator()(const Matrix& J, const Weight& weight) const {
+    return select(weight > 1, weight, 1) * J.squaredNorm();
+  }
+};
+
 template <class Memory>
 constexpr bool host_can_read = requires(Memory memory) {
   memory[0];
@@ -135,4 +150,40 @@ TEMPLATE_TEST_CASE("solve() on the device agrees with the CPU", "", Grid2f, Mesh
              1, 1e-3);
   CHECK(on_device.positions().row(inner) == on_host.positions().row(inner));
   CHECK(exactly_inverted(on_device) == 0);
+}
+
+TEMPLATE_TEST_CASE("Energies with data, coarse levels and untangle() run on the device", "", Grid2f,
+                   Grid3d, Mesh3f) {
+  auto on_host = make_small<TestType>();
+  if constexpr (std::is_same_v<TestType, Grid2f>) on_host = Grid2f({30, 25});
+  auto on_device = on_host;
+  const Eigen::VectorXd targets = Eigen::VectorXd::LinSpaced(on_host.simplices().rows(), 0.5, 1.5);
+  const auto energy = 10 * energies::target_volume(targets) + jacobian_energy(Stretch{}) +
+                      jacobian_energy(WeightedNorm{}, targets) + energies::as_rigid_as_possible();
+  const Report report = solve(on_device, energy, {}, Cuda{});
+  CHECK(report.loss < 0.99 * report.initial_loss);
+  CHECK_NEAR(report.loss / solve(on_host, energy).loss, 1, 1e-4);
+
+  auto tangled = on_device.positions();
+  Index inner = tangled.rows() / 2;
+  while (on_device.is_on_boundary(inner)) ++inner;
+  tangled(inner, 0) += 1;
+  CHECK(untangle(on_device, tangled, {}, Cuda{}).steps > 0);
+  CHECK(exactly_inverted(on_device) == 0);
+}
+
+TEST_CASE("An incremental solver on the device follows its pins and soft targets") {
+  auto on_host = make_small<Mesh2d>();
+  auto on_device = on_host;
+  const auto energy =
+      energies::symmetric_dirichlet() + energies::soft_targets(0.5 * on_host.positions());
+  IncrementalSolver expected(on_host, energy);
+  IncrementalSolver solver(on_device, energy, {}, Cuda{});
+  for (const double x : {0.05, 0.1, 0.15, 0.15}) {
+    on_host.pin_at(0, {x, 0});
+    on_device.pin_at(0, {x, 0});
+    CHECK_NEAR(solver.solve().loss, expected.solve().loss, 1e-4);
+    CHECK(on_device.positions()(0, 0) == x);
+  }
+  CHECK(solver.solve().evaluations == 1);
 }

@@ -3,7 +3,11 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <cstdlib>
 #include <limits>
+#include <memory>
+#include <new>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
@@ -55,14 +59,26 @@ class Arena {
     constexpr std::size_t line = 128;
     constexpr std::size_t page = 4096;
     const std::size_t stagger = bytes < Index{4 * page} ? 0 : arrays_.size() * 5 * line % page;
-    arrays_.push_back(
-        backend_.template zeros<unsigned char>(bytes + static_cast<Index>(stagger + line)));
-    unsigned char* start = Backend::pointer(arrays_.back());
+    const Index size = bytes + static_cast<Index>(stagger + line);
+    unsigned char* start = nullptr;
+    if constexpr (Backend::shares_host_memory) {
+      // The system clears fresh pages when they are first touched, which all threads then share.
+      start = arrays_.emplace_back(static_cast<unsigned char*>(std::calloc(size, 1))).get();
+      if (start == nullptr) throw std::bad_alloc();
+    } else {
+      start = Backend::pointer(arrays_.emplace_back(backend_.template zeros<unsigned char>(size)));
+    }
     return start + stagger + -reinterpret_cast<std::uintptr_t>(start) % line;
   }
 
+  struct Free {
+    void operator()(unsigned char* memory) const { std::free(memory); }
+  };
+
   Backend backend_;
-  std::vector<typename Backend::template Array<unsigned char>> arrays_;
+  std::vector<std::conditional_t<Backend::shares_host_memory, std::unique_ptr<unsigned char, Free>,
+                                 typename Backend::template Array<unsigned char>>>
+      arrays_;
 };
 
 /// An array of the back end as the host may read it; `copy` holds it if need be.

@@ -58,21 +58,34 @@ struct SumCell {
 
   template <class L>
   DIFFGRID_HOST_DEVICE L operator()(Index slot, L /*lanes*/) const {
+    if constexpr (Term::template takes_one_lane<T, N>) {
+      return sum_one_by_one<L>(slot, [&](Index at) {
+        const bool is_idle =
+            !Cells::is_lattice && !SimplexBatch<Cells>{cells, selection, at, 0}.is_needed(0);
+        return is_idle ? T(0) : sum<T>(at);
+      });
+    } else {
+      return sum<L>(slot);
+    }
+  }
+
+  template <class L>
+  DIFFGRID_HOST_DEVICE L sum(Index slot) const {
     const Mask<L> exists = is_labelled<L>(cells.labels, slot);
     const auto corners = cells.template corners<L>(positions, slot, exists);
     auto own = make_vec<Cells::corner_count>([](int) { return zero_vec<L, N>(); });
-    L sum(0);
+    L total(0);
     if constexpr (Cells::simplex_count == 1) {
-      sum = term(SimplexBatch<Cells>{cells, selection, slot, 0}, corners, own);
+      total = term(SimplexBatch<Cells>{cells, selection, slot, 0}, corners, own);
     } else {
       DIFFGRID_NO_UNROLL
       for (int s = 0; s < Cells::simplex_count; ++s)
-        sum = sum + term(SimplexBatch<Cells>{cells, selection, slot, s}, corners, own);
+        total = total + term(SimplexBatch<Cells>{cells, selection, slot, s}, corners, own);
     }
     cells.store_forces(forces, slot - first_slot, make_vec<Cells::corner_count>([&](int k) {
                          return zero_unless(exists, own[k]);
                        }));
-    return zero_unless(exists, sum);
+    return zero_unless(exists, total);
   }
 };
 
@@ -129,6 +142,8 @@ struct SolverTerm {
     inverse_rest_heights,
     laplacian,  ///< the diagonal of the Hessian of |J|² / 2, likewise
   };
+  template <class Scalar, int N>
+  static constexpr bool takes_one_lane = false;
   Kind kind;
   T inverse_scale = 1;
 

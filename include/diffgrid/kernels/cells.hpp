@@ -215,45 +215,39 @@ struct ListedCells {
   Index slot_count = 0;
   Index vertex_count = 0;
   Vec<T, N> unit{};  ///< as for a lattice; the first is negative if all simplices are
-  /// The next two arrays are stored block by block. A block is one batch on the CPU, which then
-  /// reads them in order, and a warp on a device.
-  Index block = block_size;
+  // These two are stored block by block.
   const int* vertices = nullptr;
   const T* shapes = nullptr;    ///< the entries of a RestShape
   const int* labels = nullptr;  ///< per slot, the user's simplex that it stands for, or -1
   const Index* star_begin = nullptr;
   const int* star_corners = nullptr;  ///< (N + 1) × simplex + corner
 
-  /// Where value `k` of a slot lies when each slot has `width` values.
-  DIFFGRID_HOST_DEVICE Index index(Index slot, Index width, Index k) const {
-    const Index lane = slot & (block - 1);
-    return (slot - lane) * width + k * block + lane;
-  }
-
   DIFFGRID_HOST_DEVICE static constexpr Index margin() { return 0; }
   DIFFGRID_HOST_DEVICE Index vertex(Index slot, int corner) const {
-    return vertices[index(slot, corner_count, corner)];
+    return vertices[blocked_index(slot, corner_count, corner)];
   }
   DIFFGRID_HOST_DEVICE Gather place(Index slot, int corner) const {
-    return {vertices + index(slot, corner_count, corner)};
+    return Gather{vertices + blocked_index(slot, corner_count, corner)};
   }
   DIFFGRID_HOST_DEVICE static constexpr int corner(int /*simplex*/, int k) { return k; }
 
   template <class L>
   DIFFGRID_HOST_DEVICE Corners<L> corners(const Field<const T, N>& positions, Index slot,
                                           Mask<L> /*exists*/) const {
+    // A batch reads a part of each row of its block, in which the processor sees no pattern.
+    prefetch<Lanes<L>::width * shape_size>(shapes, (slot + 2 * block_size) * shape_size);
     return make_vec<corner_count>([&](int k) { return positions.template get<L>(place(slot, k)); });
   }
 
   template <class L>
   DIFFGRID_HOST_DEVICE L share(Index slot, int /*simplex*/) const {
-    return load<L>(shapes, index(slot, shape_size, N * N));
+    return load<L>(shapes, blocked_index(slot, shape_size, N * N));
   }
 
   template <class L>
   DIFFGRID_HOST_DEVICE RestShape<N, L> shape(Index slot) const {
-    const Field<const T, N> first{shapes + index(slot, shape_size, 0), block};
-    return {make_vec<N>([&](int row) { return first.template get<L>(row * N * block); }),
+    const Field<const T, N> first{shapes + blocked_index(slot, shape_size, 0), block_size};
+    return {make_vec<N>([&](int row) { return first.template get<L>(row * N * block_size); }),
             share<L>(slot, 0)};
   }
 

@@ -29,6 +29,18 @@ constexpr Index blocked_index(Index slot, Index width, Index k) {
   return (slot - lane) * width + k * block_size + lane;
 }
 
+/// Starts to load `Count` values from array[at] on into the cache. They need not exist.
+template <int Count, class T>
+DIFFGRID_HOST_DEVICE void prefetch([[maybe_unused]] const T* array, [[maybe_unused]] Index at) {
+#if defined(__GNUC__) && !defined(__CUDACC__)
+  constexpr std::size_t line = 64;
+  const std::uintptr_t first = reinterpret_cast<std::uintptr_t>(array) + at * sizeof(T);
+  DIFFGRID_UNROLL
+  for (std::size_t offset = 0; offset < Count * sizeof(T); offset += line)
+    __builtin_prefetch(reinterpret_cast<const void*>(first + offset));
+#endif
+}
+
 struct Range {
   Index begin = 0;
   Index end = 0;
@@ -148,6 +160,15 @@ inline constexpr T smallest_normal = std::numeric_limits<T>::min();
 template <class L>
 DIFFGRID_HOST_DEVICE Mask<L> is_finite(L x) {
   return abs(x) <= L(largest<typename Lanes<L>::Scalar>);
+}
+
+/// Lanes that add up to the sum of value(i) over a batch's items, which are taken one at a time.
+template <class L, class Value>
+DIFFGRID_HOST_DEVICE L sum_one_by_one(Index first, const Value& value) {
+  typename Lanes<L>::Scalar sum = 0;
+  DIFFGRID_NO_UNROLL
+  for (Index at = first; at < first + Lanes<L>::width; ++at) sum += value(at);
+  return L(sum / Lanes<L>::width);
 }
 
 /// Calls body(std::integral_constant<int, i>) for each i in the sequence.

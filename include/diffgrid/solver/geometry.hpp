@@ -64,7 +64,7 @@ struct LatticeGeometry {
   Lattice<N> lattice;
   Vec<double, N> spacing;
   Lattice<N> source = lattice.cells();  ///< the cells of the user's grid, which may be finer
-  std::vector<bool> is_skipped{};       ///< per lowest vertex of a cell; empty if none is
+  std::vector<char> is_skipped{};       ///< per lowest vertex of a cell; empty if none is
 
   Index vertex_count() const { return lattice.count(); }
   Index cell_count() const { return lattice.cells().count(); }
@@ -130,20 +130,8 @@ struct LatticeGeometry {
     const int per_cell = data.rows == source.count() ? 1 : Cells::simplex_count;
     require_rows(data, per_cell * source.count(),
                  concat("simplices, or for each of the ", source.count(), " cells").c_str());
-    DataValues means{{}, per_cell * cell_count(), data.columns};
-    if (cell_count() < source.count()) {
-      means.values.resize(means.rows * means.columns);
-      std::vector<int> counts(cell_count());
-      for_each_nearest(source, lattice.cells(), [&](Index fine, Index, Index coarse) {
-        ++counts[coarse];
-        for (Index column = 0; column < data.columns; ++column)
-          for (int k = 0; k < per_cell; ++k)
-            means.values[column * means.rows + coarse * per_cell + k] +=
-                data(fine * per_cell + k, column);
-      });
-      for (Index at = 0; at < std::ssize(means.values); ++at)
-        means.values[at] /= counts[at % means.rows / per_cell];
-    }
+    const DataValues means =
+        cell_count() < source.count() ? coarse_means(data, per_cell) : DataValues{};
     const std::vector<int> cells = labels(lattice.cells());
     return {means.values.empty() ? data : means, slot_count(), per_cell,
             [&](Index slot, int k) { return Index{cells[slot]} * per_cell + k; }};
@@ -154,20 +142,38 @@ struct LatticeGeometry {
     return round_up_to_block(lattice.count() - lattice.corner({}, (1 << N) - 1));
   }
 
+  DataValues coarse_means(const DataValues& data, int per_cell) const {
+    DataValues means{{}, per_cell * cell_count(), data.columns};
+    means.values.resize(means.rows * means.columns);
+    for (Index part = 0; part < data.columns * per_cell; ++part) {
+      const double* values = &data.values[part / per_cell * data.rows + part % per_cell];
+      double* sums = &means.values[part / per_cell * means.rows + part % per_cell];
+      std::vector<int> counts(cell_count());
+      for_each_run(source, lattice.cells(), [&](Index first, Index, int count, Index coarse) {
+        double sum = 0;
+        for (Index fine = first; fine < first + count; ++fine) sum += values[fine * per_cell];
+        sums[coarse * per_cell] += sum;
+        counts[coarse] += count;
+      });
+      for (Index cell = 0; cell < std::ssize(counts); ++cell) sums[cell * per_cell] /= counts[cell];
+    }
+    return means;
+  }
+
   /// Per slot, the cell of `others` that holds the centre of its own.
   std::vector<int> labels(const Lattice<N>& others) const {
     std::vector<int> result(slot_count(), -1);
-    for_each_nearest(lattice.cells(), others, [&](Index, Index slot, Index other) {
+    for_each_run(lattice.cells(), others, [&](Index, Index slot, int, Index other) {
       if (is_skipped.empty() || !is_skipped[slot]) result[slot] = static_cast<int>(other);
     });
     return result;
   }
 
-  /// Two lattices of cells fill one box. Calls visit(cell of the first, its lowest vertex, the cell
-  /// of the second that holds its centre).
+  /// Two lattices of cells fill one box. A run is cells in a row of the first whose centres lie in
+  /// one cell of the second. Calls visit(its first cell, that one's lowest vertex, its length, that
+  /// cell).
   template <class Visit>
-  static void for_each_nearest(const Lattice<N>& cells, const Lattice<N>& others,
-                               const Visit& visit) {
+  static void for_each_run(const Lattice<N>& cells, const Lattice<N>& others, const Visit& visit) {
     const auto nearest = [&](int axis, Index at) {
       return static_cast<int>((2 * at + 1) * others.size[axis] / (2 * Index{cells.size[axis]}));
     };
@@ -179,7 +185,10 @@ struct LatticeGeometry {
       const Index slot = vertices.index(at);
       for (int axis = 1; axis < N; ++axis) at[axis] = nearest(axis, at[axis]);
       const Index other = others.index(at);
-      for (int i = 0; i < cells.size[0]; ++i) visit(first + i, slot + i, other + in_row[i]);
+      for (int i = 0, end = 0; i < cells.size[0]; i = end) {
+        while (end < cells.size[0] && in_row[end] == in_row[i]) ++end;
+        visit(first + i, slot + i, end - i, other + in_row[i]);
+      }
     });
   }
 };
@@ -229,17 +238,15 @@ struct MeshGeometry {
     Cells cells{round_up_to_block(cell_count()), vertex_count()};
     for (int axis = 0; axis < N; ++axis) cells.unit[axis] = exact_unit<T>(length);
     cells.unit[0] *= static_cast<T>(orientation);
-    if constexpr (Backend::shares_host_memory)
-      cells.block = Lanes<typename Backend::template Lanes<T>>::width;
     std::vector<int> vertices((N + 1) * cells.slot_count);
     std::vector<T> entries(Cells::shape_size * cells.slot_count);
     std::vector<int> by_slot(cells.slot_count, -1);
     for (Index slot = 0; slot < cells.slot_count; ++slot) {
       const Index s = std::min(slot, cell_count() - 1);
       if (s == slot) by_slot[slot] = label(s);
-      for (int k = 0; k <= N; ++k) vertices[cells.index(slot, N + 1, k)] = simplices[s][k];
+      for (int k = 0; k <= N; ++k) vertices[blocked_index(slot, N + 1, k)] = simplices[s][k];
       for (int k = 0; k <= N * N; ++k)
-        entries[cells.index(slot, Cells::shape_size, k)] =
+        entries[blocked_index(slot, Cells::shape_size, k)] =
             k < N * N ? shapes[s].gradients[k / N][k % N] : shapes[s].share;
     }
     cells.vertices = arena.upload(vertices);

@@ -24,13 +24,13 @@ struct AxisMap {
   /// tap(i, k) returns a source, which is clamped, and its weight.
   template <class Backend, class Tap>
   static AxisMap of(int source_count, int count, int taps, Arena<Backend>& arena, const Tap& tap) {
-    std::vector<int> sources;
-    std::vector<T> weights;
+    std::vector<int> sources(taps * count);
+    std::vector<T> weights(taps * count);
     for (int k = 0; k < taps; ++k)
       for (int i = 0; i < count; ++i) {
         const std::pair<int, double> own = tap(i, k);
-        sources.push_back(std::clamp(own.first, 0, source_count - 1));
-        weights.push_back(static_cast<T>(own.second));
+        sources[k * count + i] = std::clamp(own.first, 0, source_count - 1);
+        weights[k * count + i] = static_cast<T>(own.second);
       }
     return {source_count, count, taps, arena.upload(sources), arena.upload(weights)};
   }

@@ -39,7 +39,7 @@ class NewtonSystem {
   NewtonSystem(const MeshGeometry<N, T>& geometry, const Cpu& cpu)
       : geometry_(geometry), cpu_(cpu) {}
 
-  auto cost() const { return cholesky_ ? cholesky_->cost() : Cholesky<>::Cost{}; }
+  auto cost() const { return cholesky_ ? cholesky_->cost() : Factorization::Cost{}; }
 
   /// Returns false if the matrix is not positive definite, as rounding can make it.
   bool update(const NewtonTerms<N, T>& terms, double least_shift = 0) {
@@ -111,16 +111,22 @@ class NewtonSystem {
     if (fits) return;
     cholesky_.reset();
     matrix_.reset();
+    // Stamps list each neighbour once, so that few are left to sort.
+    std::vector<int> listed_for(geometry_.vertex_count());
     const auto edges = [&](auto add) {
-      for (const auto& simplex : geometry_.simplices)
-        for (int i = 0; i <= N; ++i)
-          for (int j = 0; j < i; ++j) add(simplex[i], simplex[j]);
+      std::fill(listed_for.begin(), listed_for.end(), -1);
+      for (int vertex = 0; vertex < geometry_.vertex_count(); ++vertex)
+        for (const int corner : geometry_.star[vertex])
+          for (const int other : geometry_.simplices[corner / (N + 1)].items)
+            if (other < vertex && std::exchange(listed_for[other], vertex) != vertex)
+              add(other, vertex);
       for (const Contact& contact : contacts)
         for (int k = 1; k <= 2; ++k) add(contact.vertices[0], contact.vertices[k]);
     };
     matrix_ = std::make_unique<BlockMatrix>(Adjacency::of_edges(geometry_.vertex_count(), edges),
                                             block_size);
     cholesky_ = std::make_unique<Cholesky<>>(matrix_->graph(), cpu_);
+    places_ = cholesky_->places().data();
   }
 
   void add_to_diagonal(double* block, double value) const {
@@ -173,7 +179,7 @@ class NewtonSystem {
     }
     DIFFGRID_NO_UNROLL
     for (int k = 0; k <= N; ++k) {
-      if (held_[vertex] == 0 && !cholesky_->reads(vertex, vertices[k])) continue;
+      if (held_[vertex] == 0 && places_[vertices[k]] < places_[vertex]) continue;
       const auto theirs = converted<double>(shape.gradient(k));
       double* block = matrix_->block(vertex, vertices[k]);
       const double shared = dot(alike, theirs);
@@ -201,6 +207,7 @@ class NewtonSystem {
     for (int pair = 0; pair < 9; ++pair) {
       const int row = contact.vertices[pair / 3];
       const int column = contact.vertices[pair % 3];
+      if (held_[row] != 0 || held_[column] != 0) continue;
       const double weight = terms.contact_weight * contact.curvature * contact.shares[pair / 3] *
                             contact.shares[pair % 3];
       double* block = matrix_->block(row, column);
@@ -212,7 +219,8 @@ class NewtonSystem {
   const MeshGeometry<N, T>& geometry_;
   Cpu cpu_;
   std::unique_ptr<BlockMatrix> matrix_;
-  std::unique_ptr<Cholesky<>> cholesky_;
+  std::unique_ptr<Factorization> cholesky_;
+  const int* places_ = nullptr;
   std::vector<char> held_;
   std::vector<double> wide_;
 };

@@ -82,11 +82,14 @@ class Objective {
     extent = magnitude = 0;
     for (int axis = 0; axis < N; ++axis) {
       const T* column = on_host.data + axis * on_host.stride;
-      const auto values = Eigen::Matrix<T, Eigen::Dynamic, 1>::Map(column, rows);
-      const double low = values.minCoeff();
-      const double high = values.maxCoeff();
-      extent = std::max(extent, high - low);
-      magnitude = std::max({magnitude, -low, high});
+      T low = column[0];
+      T high = low;
+      for (Index vertex = 0; vertex < rows; ++vertex) {
+        low = lesser(low, column[vertex]);
+        high = greater(high, column[vertex]);
+      }
+      extent = std::max(extent, double{high} - low);
+      magnitude = std::max({magnitude, -double{low}, double{high}});
     }
     const double volume =
         add_own({Own::laplacian}, start, scratch, 1, true) / geometry.total_share();

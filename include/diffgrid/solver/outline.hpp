@@ -81,7 +81,8 @@ template <class T>
 class OutlineBarrier {
  public:
   /// Rest lengths times `scale` are those of the positions.
-  OutlineBarrier(const Outline& outline, Index vertex_count, double scale) : gap_(outline.gap) {
+  DIFFGRID_NOINLINE OutlineBarrier(const Outline& outline, Index vertex_count, double scale)
+      : gap_(outline.gap) {
     const std::vector<OutlineEdge>& edges = outline.edges;
     // Where several edges leave a vertex, they are chained by `other`.
     std::vector<int> leaving(vertex_count, -1);

@@ -112,11 +112,12 @@ DIFFGRID_NOINLINE Region<LatticeGeometry<N, T>> region_around(const LatticeGeome
   }
   for (int axis = 0; axis < N; ++axis) box.size[axis] -= lowest[axis];
   Region<LatticeGeometry<N, T>> region{{box, whole.spacing}};
-  std::vector<bool> is_inner;
+  std::vector<char> is_inner(box.count());
+  region.vertices.resize(box.count());
   for (Index vertex = 0; vertex < box.count(); ++vertex) {
-    region.vertices.push_back(static_cast<int>(whole.lattice.index(lowest) +
-                                               whole.lattice.index(box.coordinates(vertex))));
-    is_inner.push_back(std::binary_search(inner.begin(), inner.end(), region.vertices.back()));
+    region.vertices[vertex] = static_cast<int>(whole.lattice.index(lowest) +
+                                               whole.lattice.index(box.coordinates(vertex)));
+    is_inner[vertex] = std::binary_search(inner.begin(), inner.end(), region.vertices[vertex]);
   }
   region.geometry.is_skipped.resize(box.count());
   for (Index cell = 0; cell < box.cells().count(); ++cell) {

@@ -177,6 +177,9 @@ class Solver {
 
   /// Where the interpolated displacement inverts a simplex, a part of it is taken.
   void start_from_coarse_lattice() {
+    const auto& size = objective_.geometry.lattice.size;
+    if (*std::max_element(size.begin(), size.end()) <= CoarseLattice<N, T, Backend>::fewest_points)
+      return;
     CoarseLattice<N, T, Backend> coarse(objective_, constraints_);
     if (!find_flat_or_inverted(coarse.geometry, Field<const T, N>(coarse.positions())).empty() ||
         !solve_level(coarse))

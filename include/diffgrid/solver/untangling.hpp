@@ -138,7 +138,7 @@ class Untangler {
     return has_failed && !is_cancelled();
   }
 
-  bool mend(const std::vector<int>& inner) {
+  DIFFGRID_NOINLINE bool mend(const std::vector<int>& inner) {
     Region<Geometry> region = region_around(geometry_, inner);
     const Index count = std::ssize(region.vertices);
     Constraints<N, T> constraints{std::vector<int>(count, Freedom::held), constraints_.sphere};

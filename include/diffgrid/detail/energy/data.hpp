@@ -95,10 +95,10 @@ auto copy_data(const Eigen::DenseBase<Matrix>& matrix, DataValues data = {}) {
   const auto& source = matrix.derived().eval();
   data.rows = is_row ? source.cols() : source.rows();
   data.columns = is_row ? 1 : source.cols();
-  data.values.reserve(source.size());
+  data.values.resize(source.size());
   for (Index column = 0; column < source.cols(); ++column)
     for (Index row = 0; row < source.rows(); ++row)
-      data.values.push_back(static_cast<double>(source(row, column)));
+      data.values[column * source.rows() + row] = static_cast<double>(source(row, column));
   return Data < is_row
              ? 1
              : Matrix::ColsAtCompileTime > {std::make_shared<const DataValues>(std::move(data))};

@@ -120,9 +120,9 @@ struct MatrixDensity {
       const auto entries = make_vec<N * N>([&](int k) { return unpacked(J[k / N][k % N]); });
       return lane_by_lane<L, N * N>(at, [&](int lane) -> JacobianNumber<T, N> {
         JacobianMatrix<T, N> variables;
-        DIFFGRID_UNROLL
-        for (int k = 0; k < N * N; ++k)
+        unrolled<N * N>([&](int k) {
           variables(k / N, k % N) = JacobianNumber<T, N>::variable(entries[k][lane], k);
+        });
         return formula.lambda(variables, at.label(lane));
       });
     } else {

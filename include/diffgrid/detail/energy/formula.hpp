@@ -75,10 +75,12 @@ struct Formula {
                       data.template row<typename DualTraits<Number>::Lane>(at.slot, at.simplex));
       }
     }();
-    static_assert(!ConstantFor<std::remove_const_t<decltype(result)>, Number> &&
-                      !std::is_same_v<decltype(result), const typename DualTraits<Number>::Lane>,
-                  "diffgrid: an energy's lambda returns a plain number, which has no derivatives "
-                  "and would move nothing. Compute the result from its argument, without .value");
+    static_assert(
+        !ConstantFor<std::remove_const_t<decltype(result)>, Number> &&
+            !std::is_same_v<decltype(result), const typename DualTraits<Number>::Lane>,
+        "diffgrid: an energy's lambda returns a plain number, which has no derivatives "
+        "and would move nothing. Compute the result from its argument without .value, and "
+        "call functions without std::");
     return result;
   }
 };
@@ -138,8 +140,8 @@ DIFFGRID_HOST_DEVICE Dual<L, K> lane_by_lane(const Elements& at, const Number& n
   for (int lane = 0; lane < width; ++lane) {
     if (!at.is_needed(lane)) continue;
     const Dual<T, K> own = number(lane);
-    DIFFGRID_UNROLL
-    for (int k = 0; k <= K; ++k) parts[k][lane] = k < K ? own.derivatives[k] : own.value;
+    unrolled<K>([&](int k) { parts[k][lane] = own.derivatives[k]; });
+    parts[K][lane] = own.value;
   }
   return Dual<L, K>::with_slopes(load<L>(parts[K].items, Index{0}),
                                  [&](int k) { return load<L>(parts[k].items, Index{0}); });

@@ -31,17 +31,14 @@ struct VertexTerm {
   template <class L>
   DIFFGRID_HOST_DEVICE L operator()(Index slot, L /*lanes*/) const {
     if constexpr (Formula::template takes_index<Point<T>>) {
-      T sum = 0;
-      DIFFGRID_NO_UNROLL
-      for (Index at = slot; at < slot + Lanes<L>::width; ++at) {
+      return sum_one_by_one<L>(slot, [&](Index at) {
         const int vertex = vertex_in(at);
-        if (vertex < 0) continue;
+        if (vertex < 0) return T(0);
         Point<T> x = variables<T>(at);
         const Dual<T, N> term = formula.lambda(x, vertex);
         if constexpr (WithGradient) gradient.add(at, term.derivatives * weight);
-        sum += term.value;
-      }
-      return L(sum * (T(1) / Lanes<L>::width));
+        return term.value;
+      });
     } else {
       const Dual<L, N> term = formula(variables<L>(slot), VertexBatch{slot});
       const Mask<L> exists = vertex_of != nullptr ? is_labelled<L>(vertex_of, slot)
@@ -62,8 +59,7 @@ struct VertexTerm {
   DIFFGRID_HOST_DEVICE Point<L> variables(Index slot) const {
     const auto here = positions.template get<L>(slot);
     Point<L> x;
-    DIFFGRID_UNROLL
-    for (int axis = 0; axis < N; ++axis) x[axis] = Dual<L, N>::variable(here[axis], axis);
+    unrolled<N>([&](int axis) { x.data()[axis] = Dual<L, N>::variable(here[axis], axis); });
     return x;
   }
 };
@@ -74,6 +70,8 @@ template <class Formula>
 struct CornerTerm {
   template <class L, int N>
   using Corners = Eigen::Matrix<Dual<L, N>, N, N + 1>;
+  template <class T, int N>
+  static constexpr bool takes_one_lane = Formula::template takes_index<Corners<T, N>>;
   Formula formula;
 
   template <class Cells, class L, int N, int Count>
@@ -86,49 +84,36 @@ struct CornerTerm {
       Vec<L, N>& sum = forces[at.cells.corner(at.simplex, k)];
       sum = sum + force;
     };
-    if constexpr (Formula::template takes_index<Corners<T, N>>) {
-      constexpr int K = N * (N + 1);
-      const auto entries = make_vec<K>([&](int i) { return unpacked(corners[i / N][i % N]); });
-      const Dual<L, K> term = lane_by_lane<L, K>(at, [&](int lane) {
-        Dual<T, K> result;
-        bool has_value = false;
-        DIFFGRID_UNROLL
-        for (int k = 0; k <= N; ++k) {
-          if (!at.is_selected(lane, k) && (has_value || k < N)) continue;
-          auto x = variables<T, N>(k, [&](int i) { return entries[i][lane]; });
-          const Dual<T, N> own = formula.lambda(x, at.label(lane));
-          result.value = own.value;
-          DIFFGRID_UNROLL
-          for (int axis = 0; axis < N; ++axis)
-            result.derivatives[k * N + axis] = own.derivatives[axis];
-          has_value = true;
-        }
-        return result;
+    L value(0);
+    if constexpr (takes_one_lane<T, N>) {
+      if (at.label(0) < 0) return value;
+      bool has_value = false;
+      unrolled<N + 1>([&](int k) {
+        if (!at.is_selected(0, k) && (has_value || k < N || !at.selection.needs_loss)) return;
+        auto x = variables(corners, k);
+        const Dual<T, N> term = formula.lambda(x, at.label(0));
+        add(k, term.derivatives);
+        value = term.value;
+        has_value = true;
       });
-      DIFFGRID_UNROLL
-      for (int k = 0; k <= N; ++k)
-        add(k, make_vec<N>([&](int axis) { return term.derivatives[k * N + axis]; }));
-      return term.value;
     } else {
-      L value(0);
       DIFFGRID_NO_UNROLL
       for (int k = 0; k <= N; ++k) {
-        const Dual<L, N> term =
-            formula(variables<L, N>(k, [&](int i) { return corners[i / N][i % N]; }), at);
+        const Dual<L, N> term = formula(variables(corners, k), at);
         add(k, term.derivatives);
         value = term.value;
       }
-      return value;
     }
+    return value;
   }
 
-  /// coordinate(N k + axis) is that of corner k.
-  template <class L, int N, class Coordinate>
-  DIFFGRID_HOST_DEVICE static Corners<L, N> variables(int corner, const Coordinate& coordinate) {
+  template <class L, int N>
+  DIFFGRID_HOST_DEVICE static Corners<L, N> variables(const Vec<Vec<L, N>, N + 1>& corners,
+                                                      int variable_corner) {
     Corners<L, N> x;
-    DIFFGRID_UNROLL
-    for (int i = 0; i < N * (N + 1); ++i)
-      x(i % N, i / N) = Dual<L, N>::variable(coordinate(i), i - corner * N);
+    unrolled<N*(N + 1)>([&](int i) {
+      x.data()[i] = Dual<L, N>::variable(corners[i / N][i % N], i - variable_corner * N);
+    });
     return x;
   }
 };
@@ -136,6 +121,8 @@ struct CornerTerm {
 /// A density of the Jacobian, weighted by each simplex's share of the rest volume.
 template <class Density>
 struct JacobianTerm {
+  template <class T, int N>
+  static constexpr bool takes_one_lane = false;
   Density density;
 
   template <class Cells, class L, int N, int Count>

@@ -15,6 +15,7 @@ template <int N, class T, class Backend>
 class CoarseLattice {
  public:
   using Geometry = LatticeGeometry<N, T>;
+  static constexpr int fewest_points = 3;  ///< along an axis that is not halved again
 
   /// The coarse grid starts from the fine one's start, sampled, which may invert it.
   DIFFGRID_NOINLINE CoarseLattice(Objective<Geometry, Backend>& fine,
@@ -62,8 +63,6 @@ class CoarseLattice {
   }
 
  private:
-  static constexpr int fewest_points = 3;
-
   static Geometry coarser(const Geometry& fine) {
     Geometry coarse = fine;
     coarse.lattice = halved(fine.lattice, coarse.spacing, fewest_points);

@@ -13,8 +13,36 @@
 
 namespace diffgrid::detail {
 
+/// A factor's layout depends on the vector width, and files of one program may be compiled for
+/// different ones. Behind this interface, the code that made a factor is also the code that uses
+/// it.
+class Factorization {
+ public:
+  struct Cost {
+    double entries = 0;   ///< of the factor; they grow with the square of the block size
+    double products = 0;  ///< to find it; they grow with the cube
+  };
+
+  virtual ~Factorization() = default;
+
+  /// The position of each vertex in the order of elimination. Of the matrix, only blocks whose
+  /// column does not come before their row are read.
+  virtual const std::vector<int>& places() const = 0;
+
+  /// For blocks of one number.
+  virtual Cost cost() const = 0;
+
+  /// Returns false if the matrix, on the same graph, is not positive definite. The rows and columns
+  /// of vertices that are `held`, which may be null, are taken to be those of the identity.
+  virtual bool factorize(const BlockMatrix& matrix, const char* held) = 0;
+
+  /// In place, for `count` columns of a number per vertex. A right side is as many columns as a
+  /// block has rows.
+  virtual void solve(double* columns, int count, Index stride) = 0;
+};
+
 template <class L = CpuLanes<double>>
-class Cholesky {
+class Cholesky final : public Factorization {
  public:
   Cholesky(const Adjacency& graph, const Cpu& cpu) : cpu_(cpu), place_(graph.size()) {
     Dissection dissection(graph, cpu);
@@ -27,16 +55,9 @@ class Cholesky {
     from_leaves([&](Front& front) { find_border(front, graph); });
   }
 
-  /// Whether factorize() reads the block in this row and column.
-  bool reads(int row, int column) const { return place_[column] >= place_[row]; }
+  const std::vector<int>& places() const override { return place_; }
 
-  struct Cost {
-    double entries = 0;   ///< of the factor; they grow with the square of the block size
-    double products = 0;  ///< to find it; they grow with the cube
-  };
-
-  /// For blocks of one number.
-  Cost cost() const {
+  Cost cost() const override {
     Cost sum;
     for (const Front& front : fronts_) {
       const double own = front.node.end - front.node.own;
@@ -47,9 +68,7 @@ class Cholesky {
     return sum;
   }
 
-  /// Returns false if the matrix, on the same graph, is not positive definite. The rows and columns
-  /// of vertices that are `held` are taken to be those of the identity.
-  bool factorize(const BlockMatrix& matrix, const char* held = nullptr) {
+  bool factorize(const BlockMatrix& matrix, const char* held) override {
     if (std::exchange(block_, matrix.block_size()) != matrix.block_size())
       for (Front& front : fronts_) front.factor = {};
     from_leaves([&](Front& front) { eliminate(front, matrix, held); });
@@ -57,9 +76,7 @@ class Cholesky {
                        [](const Front& front) { return front.is_definite; });
   }
 
-  /// In place, for `count` columns of a number per vertex. A right side is as many columns as a
-  /// block has rows.
-  void solve(double* columns, int count, Index stride) {
+  void solve(double* columns, int count, Index stride) override {
     const Columns values{columns, count / block_, stride};
     from_leaves([&](Front& front) { substitute_forward(front, values); });
     for (const Range& level : levels_)
@@ -75,6 +92,7 @@ class Cholesky {
   struct Front {
     Separator node;
     std::vector<int> border;     ///< later places that this subtree touches, in order
+    std::vector<int> vertices;   ///< of its own places, and then of those
     std::vector<int> in_parent;  ///< the row of each in the parent's front
     DenseFront<L> dense;         ///< until the parent has taken its Schur complement
     FactorColumns<L> factor;
@@ -134,6 +152,9 @@ class Cholesky {
     std::sort(border.begin(), border.end());
     border.erase(std::unique(border.begin(), border.end()), border.end());
     border.shrink_to_fit();
+    front.vertices.reserve(front.own_count() + border.size());
+    front.vertices.assign(order_.begin() + front.node.own, order_.begin() + front.node.end);
+    for (const int place : border) front.vertices.push_back(order_[place]);
     for_each_child(front, [&](Front& child) {
       for (const int place : child.border) child.in_parent.push_back(front.row_of(place));
     });
@@ -202,42 +223,45 @@ class Cholesky {
     if (front.border.empty()) front.dense = {};
   }
 
-  /// Calls visit(entry of the front's work, the user's value) for one place of the front.
+  /// Calls visit(entry of the front's work, the user's value) for a range of the front's vertices.
   template <class Visit>
-  void for_each_value(Front& front, const Columns& values, Index row, int place,
-                      const Visit& visit) {
+  void for_each_value(Front& front, const Columns& values, Range rows, const Visit& visit) {
+    const int* const vertices = front.vertices.data();
+    const int block = block_;
     for (int side = 0; side < values.sides; ++side)
-      for (int i = 0; i < block_; ++i)
-        visit(front.work[side * front.factor.padded_rows() + row * block_ + i],
-              values.data[(side * block_ + i) * values.stride + order_[place]]);
+      for (int i = 0; i < block; ++i) {
+        double* const work = front.work.data() + side * front.factor.padded_rows() + i;
+        double* const column = values.data + (side * block + i) * values.stride;
+        for (Index row = rows.begin; row < rows.end; ++row)
+          visit(work[row * block], column[vertices[row]]);
+      }
   }
 
   DIFFGRID_NOINLINE void substitute_forward(Front& front, const Columns& values) {
     const Index size = front.factor.padded_rows();
     front.work.assign(values.sides * size, 0);
-    for (int row = 0; row < front.own_count(); ++row)
-      for_each_value(front, values, row, front.node.own + row,
-                     [](double& work, double value) { work = value; });
+    for_each_value(front, values, {0, front.own_count()},
+                   [](double& work, double value) { work = value; });
     for (int side = 0; side < values.sides; ++side) {
       double* work = front.work.data() + side * size;
       for_each_child(front, [&](Front& child) {
         const double* rest =
             child.work.data() + side * child.factor.padded_rows() + own_rows(child);
-        for (const int row : child.in_parent)
-          for (int i = 0; i < block_; ++i) work[row * block_ + i] += *rest++;
+        const int block = block_;
+        for (int i = 0; i < block; ++i)
+          for (Index at = 0; at < std::ssize(child.in_parent); ++at)
+            work[child.in_parent[at] * block + i] += rest[at * block + i];
       });
     }
     front.factor.substitute_forward(front.work.data(), values.sides);
   }
 
   DIFFGRID_NOINLINE void substitute_back(Front& front, const Columns& values, bool whole_subtree) {
-    for (Index i = 0; i < std::ssize(front.border); ++i)
-      for_each_value(front, values, front.own_count() + i, front.border[i],
-                     [](double& work, double value) { work = value; });
+    for_each_value(front, values, {front.own_count(), std::ssize(front.vertices)},
+                   [](double& work, double value) { work = value; });
     front.factor.substitute_back(front.work.data(), values.sides);
-    for (int row = 0; row < front.own_count(); ++row)
-      for_each_value(front, values, row, front.node.own + row,
-                     [](double work, double& value) { value = work; });
+    for_each_value(front, values, {0, front.own_count()},
+                   [](double work, double& value) { value = work; });
     if (whole_subtree)
       for_each_child(front, [&](Front& child) { substitute_back(child, values, true); });
   }

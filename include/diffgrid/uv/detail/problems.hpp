@@ -101,10 +101,13 @@ class ProblemBuilder {
       const CoreProblem core =
           core_problem(chart, faces, freedom_of(chart, true), scale_of(chart, faces, false), false);
       Columns positions(chart.uv);
-      untangle_positions(core.geometry, core.constraints, positions.field(), {}, work_.cpu, [&] {
-        chart.uv = positions.points();
-        return chart.is_positive();
-      });
+      const SolveOptions options;
+      Untangler(core.geometry, core.constraints, positions.field(), options, work_.cpu)
+          .untangle([&] {
+            chart.uv = positions.points();
+            return chart.is_positive();
+          });
+      chart.uv = positions.points();
     }
     for (int t = 0; t < chart.triangle_count(); ++t)
       if (sign_of(chart.uv, chart.triangles[t]) <= 0) stuck_.push_back(chart.faces[t]);
