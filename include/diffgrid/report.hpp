@@ -8,7 +8,7 @@ namespace diffgrid {
 
 enum class StopReason {
   finished,      ///< the planned steps were taken
-  converged,     ///< the energy has settled
+  converged,     ///< the energy has settled; for solve(), the gradient is small too
   cancelled,     ///< by the progress callback
   out_of_steps,  ///< the limit on steps came while the energy was still falling
   stalled,       ///< no step lowers the energy, although its gradient says that one should
@@ -42,7 +42,9 @@ struct Report {
   /// sign to be proven without exact arithmetic.
   double smallest_volume = 0;
   StopReason stop = StopReason::finished;
-  Index evaluations = 0;  ///< of the energy along the steps of solve()
+  /// Of the energy along the steps of solve(). One on a coarse level counts by its share of the
+  /// cells.
+  Index evaluations = 0;
 };
 
 }  // namespace diffgrid

@@ -6,8 +6,8 @@
 namespace diffgrid {
 
 struct SolveOptions {
-  /// solve() stops when its last steps gained less than this share of the energy, or of all that
-  /// the energy has fallen if that is less.
+  /// solve() has converged when its last steps gained, and its gradient predicts, less than this
+  /// share of the energy, or of all that the energy has changed if that is less.
   double tolerance = 2e-4;
   double absolute_tolerance = 0;  ///< or less than this much
   int max_steps = 2000;

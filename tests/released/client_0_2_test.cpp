@@ -69,8 +69,11 @@ TEST_CASE("0.2: solve() with lambdas that take an index") {
 
 TEST_CASE("0.2: rest shapes, UVs and textures") {
   dg::ColoredMesh<2> flat(tent_vertices.leftCols(2), tent_faces, dg::MeshBoundary::free);
-  flat.set_rest_shapes([](int) { return dg::ColoredMesh<2>::Edges{{1, 0.5}, {0, 0.5}}; },
-                       [](int) { return 1.0; });
+  flat.set_rest_shapes(
+      [](int) {
+        return dg::ColoredMesh<2>::Edges{{1, 0.5}, {0, 0.5}};
+      },
+      [](int) { return 1.0; });
   CHECK_NEAR(dg::solve(flat, dg::energies::symmetric_dirichlet(), {.prevent_overlap = true}).loss,
              4, 1e-3);
 

@@ -292,7 +292,7 @@ struct Constraints {
   std::vector<Target> targets{};  ///< of the pins that have not arrived
   Outline outline{};
   bool is_near_minimum = false;  ///< then no coarse level is tried
-  bool opens_flat_simplices = true;
+  bool is_coarse_level = false;
 };
 
 /// The rows of a matrix that is stored by columns, as kernels read them.

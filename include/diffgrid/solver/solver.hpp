@@ -54,6 +54,9 @@ class Solver {
     stages_.require_usable_start();
     report_.initial_loss = descent().value().energy;
     approach_minimum(positions, is_same_problem);
+    if (constraints_.is_coarse_level && !Geometry::is_mesh)
+      options_.max_steps =
+          static_cast<int>(std::min<Index>(options_.max_steps, report_.steps + most_coarse_steps));
     if (stages_.is_cancelled()) report_.stop = StopReason::cancelled;
     if (report_.stop != StopReason::cancelled) report_.stop = stages_.converge();
     if (report_.stop == StopReason::stalled) require_precision();
@@ -76,6 +79,8 @@ class Solver {
   /// near the fine one's. A coarse grid's is nearly the same, and its smooth errors are the slowest
   /// to go.
   static constexpr double coarse_tolerance = Geometry::is_mesh ? 3 : 0.3;
+  /// On one coarse grid, so that a hard problem has steps left for the finer ones.
+  static constexpr int most_coarse_steps = 80;
   /// The spacing of coordinates over the typical edge, beyond which it explains a stall.
   static constexpr double coarse_rounding = 1e-2;
 
@@ -131,7 +136,7 @@ class Solver {
   /// opened first, if that lowers the energy. Returns whether it did.
   bool open_flat_simplices() {
     const double typical = std::pow(objective_.scale, N);
-    if (!constraints_.opens_flat_simplices ||
+    if (constraints_.is_coarse_level ||
         objective_.smallest_volume(objective_.start) > 100 * flatness<T> * typical)
       return false;
     std::vector<T> opened(N * objective_.rows);
@@ -152,7 +157,7 @@ class Solver {
     coarse.tolerance *= coarse_tolerance;
     coarse.absolute_tolerance *= coarse_tolerance;
     coarse.max_steps /= 2;
-    level.constraints.opens_flat_simplices = false;
+    level.constraints.is_coarse_level = true;
     Report below;
     try {
       below = Solver(level.geometry, objective_.energy, objective_.backend())
