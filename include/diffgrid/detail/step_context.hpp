@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "diffgrid/detail/embedding.hpp"
+#include "diffgrid/detail/energy/terms.hpp"
 #include "diffgrid/solver/cell_sums.hpp"
 
 namespace diffgrid::detail {

@@ -4,10 +4,15 @@
 
 namespace diffgrid::detail {
 
-/// ln(1 + eˣ), accurate in the relative sense for very negative x too.
+/// ln(1 + eˣ), accurate in the relative sense for very negative x too. `decay` is exp(-|x|).
+template <class L>
+DIFFGRID_HOST_DEVICE L softplus(L x, L decay) {
+  return greater(x, L(0)) + log1p(decay);
+}
+
 template <class L>
 DIFFGRID_HOST_DEVICE L softplus(L x) {
-  return greater(x, L(0)) + log1p(exp(-abs(x)));
+  return softplus(x, exp(-abs(x)));
 }
 
 /// The derivative of softplus.

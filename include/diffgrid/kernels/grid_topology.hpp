@@ -103,7 +103,23 @@ struct GridTopology {
       for (int k = 0; k < 2 * N; ++k) visit_neighbor(k, visit);
     }
 
-    /// The same as a true loop, for code that seldom runs and would take long to compile.
+    /// The same with one more argument, second(index, first(index)). Each stage runs for all
+    /// neighbours in turn, so that the processor overlaps their long chains of instructions.
+    template <class First, class Second, class Visit>
+    DIFFGRID_HOST_DEVICE void for_each_neighbor(const First& first, const Second& second,
+                                                const Visit& visit) const {
+      const auto index = [&](int k) { return blocked_index(slot, 2 * N, k); };
+      const auto early = make_vec<2 * N>([&](int k) { return first(index(k)); });
+      const auto late = make_vec<2 * N>([&](int k) { return second(index(k), early[k]); });
+      unrolled<2 * N>([&](int k) {
+        const auto with_value = [&](Index neighbor, Mask<L> exists, Index at) {
+          visit(neighbor, exists, at, late[k]);
+        };
+        visit_neighbor(k, with_value);
+      });
+    }
+
+    /// The first form as a true loop, for code that seldom runs and would take long to compile.
     template <class Visit>
     DIFFGRID_HOST_DEVICE void loop_over_neighbors(Visit&& visit) const {
       DIFFGRID_NO_UNROLL

@@ -57,6 +57,14 @@ struct MeshTopology {
       return {mesh.neighbor_begin[block] + lane, mesh.neighbor_begin[block + 1]};
     }
 
+    template <class First, class Second, class Visit>
+    DIFFGRID_HOST_DEVICE void for_each_neighbor(const First& first, const Second& second,
+                                                const Visit& visit) const {
+      for_each_neighbor([&](auto neighbor, Mask<L> exists, Index at) {
+        visit(neighbor, exists, at, second(at, first(at)));
+      });
+    }
+
     template <class Visit>
     DIFFGRID_HOST_DEVICE void loop_over_neighbors(Visit&& visit) const {
       for_each_neighbor(visit);

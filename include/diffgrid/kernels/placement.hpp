@@ -30,11 +30,15 @@ struct Place {
     for (int group = 0; group < state.groups; ++group) {
       auto sum = zero_vec<L, N>();
       L total(0);
-      vertex.for_each_neighbor([&](auto neighbor, Mask<L> exists, Index at) {
-        const L weight = softplus(load<L>(state.parameters, group * state.group_stride + at));
-        sum = sum + state.edge(vertex, here, neighbor, exists) * weight;
-        total = total + zero_unless(exists, weight);
-      });
+      const auto parameter = [&](Index at) {
+        return load<L>(state.parameters, group * state.group_stride + at);
+      };
+      vertex.for_each_neighbor([&](Index at) { return exp(-abs(parameter(at))); },
+                               [&](Index at, L decay) { return softplus(parameter(at), decay); },
+                               [&](auto neighbor, Mask<L> exists, Index /*at*/, L weight) {
+                                 sum = sum + state.edge(vertex, here, neighbor, exists) * weight;
+                                 total = total + zero_unless(exists, weight);
+                               });
       const L inverse_total = zero_unless(L(0) < total, L(1) / total);
       store(state.inverse_totals, state.total_index(vertex.slot, group), inverse_total);
       step = step + state.in_group(sum * inverse_total, group);

@@ -24,11 +24,13 @@ DIFFGRID_HOST_DEVICE void chain_to_parameters(const State<Topology>& state, cons
       const auto pull =
           state.in_group(slope, group) *
           (load<L>(state.inverse_totals, state.total_index(vertex.slot, group)) * inverse_length);
-      vertex.for_each_neighbor([&](auto neighbor, Mask<L> exists, Index at) {
-        at += group * state.group_stride;
-        const L along = dot(pull, state.edge(vertex, here, neighbor, exists));
-        visit(at, along / (L(1) + exp(-load<L>(state.parameters, at))));
-      });
+      const Index first = group * state.group_stride;
+      vertex.for_each_neighbor(
+          [&](Index at) { return exp(-load<L>(state.parameters, first + at)); },
+          [](Index /*at*/, L power) { return L(1) / (L(1) + power); },
+          [&](auto neighbor, Mask<L> exists, Index at, L sigmoid) {
+            visit(first + at, dot(pull, state.edge(vertex, here, neighbor, exists)) * sigmoid);
+          });
     }
     return;
   }

@@ -13,7 +13,7 @@ struct Vec {
   DIFFGRID_HOST_DEVICE constexpr const L& operator[](int i) const { return items[i]; }
 };
 
-/// The derivatives of a constant. Loops over it have no turns, so its items are never reached.
+/// The derivatives of a constant, of which there are none.
 template <class L>
 struct Vec<L, 0> {
   DIFFGRID_HOST_DEVICE L operator[](int /*i*/) const { return L(0); }

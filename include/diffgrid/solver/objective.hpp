@@ -6,6 +6,7 @@
 #include <optional>
 #include <vector>
 
+#include "diffgrid/energy.hpp"
 #include "diffgrid/kernels/cell_volumes.hpp"
 #include "diffgrid/solver/assembly.hpp"
 #include "diffgrid/solver/geometry.hpp"
@@ -19,6 +20,14 @@ struct EnergyReference {
   const void* energy;
   double (*add)(const void* energy, Assembly<Geometry, Backend>& assembly, double weight);
 };
+
+/// The energy must outlive the reference.
+template <class Geometry, class Backend, class Energy>
+EnergyReference<Geometry, Backend> reference_to(Energy& energy) {
+  return {&energy, [](const void* erased, Assembly<Geometry, Backend>& assembly, double weight) {
+            return evaluate(*static_cast<Energy*>(const_cast<void*>(erased)), assembly, weight);
+          }};
+}
 
 /// What whole-domain steps lower: a user's energy, and the barriers and springs of the moment. It
 /// owns all their memory in the back end.

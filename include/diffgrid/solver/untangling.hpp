@@ -14,14 +14,6 @@
 
 namespace diffgrid::detail {
 
-/// The energy must outlive the reference.
-template <class Geometry, class Backend, class Energy>
-EnergyReference<Geometry, Backend> reference_to(Energy& energy) {
-  return {&energy, [](const void* erased, Assembly<Geometry, Backend>& assembly, double weight) {
-            return evaluate(*static_cast<Energy*>(const_cast<void*>(erased)), assembly, weight);
-          }};
-}
-
 /// (volume + √(width² + volume²)) / 2, without cancelling for a negative volume.
 template <class Number>
 DIFFGRID_HOST_DEVICE Number softened(const Number& volume, double width) {
@@ -62,8 +54,7 @@ class Untangler {
   using T = typename Geometry::Cells::Scalar;
   static constexpr int N = Geometry::Cells::dimension;
 
-  /// Changes `positions`, in host memory, only where that mends a region. Everything must outlive
-  /// it.
+  /// It changes `positions`, which are in host memory. All arguments must outlive it.
   Untangler(const Geometry& geometry, const Constraints<N, T>& constraints, Field<T, N> positions,
             const SolveOptions& options, const Backend& backend)
       : geometry_(geometry),
@@ -94,10 +85,9 @@ class Untangler {
   static constexpr double first_local_width = 0.2;
   static constexpr double first_width = 2;
   static constexpr double harmonic_width = 1e4;  ///< the energy is then |J|², which is convex
-  static constexpr double least_progress =
-      0.3;  ///< that a stage is taken to make on the worst simplex
-  /// A region that can still grow is given up after this many stages that do not halve its bad
-  /// cells.
+  /// The progress that each stage is taken to make on the worst simplex.
+  static constexpr double least_progress = 0.3;
+  /// A region that can grow is given up after this many stages that do not halve its bad cells.
   static constexpr int most_idle_stages = 3;
 
   bool is_cancelled() const { return report.stop == StopReason::cancelled; }
