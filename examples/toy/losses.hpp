@@ -37,15 +37,43 @@ inline Eigen::MatrixX2f spin_goals(const diffgrid::DifferentialGrid<2>& grid) {
   return grid.rest_positions().lazyProduct(Eigen::Matrix2f{{cosine, sine}, {-sine, cosine}});
 }
 
+/// The spin's goals are nearly opposite, so a vertex that slips back by 5° is drawn the other way
+/// round, and the grid wrinkles for good. Smooth steps on the whole domain first take all vertices
+/// past that point.
+template <class Energy, class Backend>
+diffgrid::Report spin_from_smooth_start(diffgrid::DifferentialGrid<2>& grid, const Energy& energy,
+                                        const diffgrid::Options& options, const Backend& backend) {
+  diffgrid::Report first;
+  diffgrid::Options stage = options;
+  if (options.progress)
+    stage.progress = [&](const diffgrid::Progress& now) {
+      return options.progress({static_cast<int>(first.steps) + now.step, options.steps, now.loss});
+    };
+  diffgrid::Options smooth = stage;
+  smooth.steps = options.steps / 10;
+  smooth.rate = 0.02;
+  smooth.reach = diffgrid::whole_domain(grid, backend);
+  first = minimize(grid, energy, smooth, backend);
+  if (first.stop == diffgrid::StopReason::cancelled) return first;
+  stage.steps -= smooth.steps;
+  diffgrid::Report report = minimize(grid, energy, stage, backend);
+  report.initial_loss = first.initial_loss;
+  report.steps += first.steps;
+  report.resets += first.resets;
+  return report;
+}
+
 /// Minimises the mean of a loss over the vertices. Spin is for 2D only.
 template <int N, class Backend>
-diffgrid::Report solve(diffgrid::DifferentialGrid<N>& grid, Loss loss,
+diffgrid::Report solve(diffgrid::DifferentialGrid<N>& grid, Loss loss, bool starts_smoothly,
                        const diffgrid::Options& options, const Backend& backend) {
   const double mean = 1.0 / static_cast<double>(grid.vertex_count());
   if constexpr (N == 2) {
-    if (loss == Loss::spin)
-      return minimize(grid, mean * diffgrid::vertex_energy(Spin{}, spin_goals(grid)), options,
-                      backend);
+    if (loss == Loss::spin) {
+      const auto energy = mean * diffgrid::vertex_energy(Spin{}, spin_goals(grid));
+      return starts_smoothly ? spin_from_smooth_start(grid, energy, options, backend)
+                             : minimize(grid, energy, options, backend);
+    }
   }
   return minimize(grid, mean * diffgrid::vertex_energy(Squeeze{loss == Loss::xy}), options,
                   backend);

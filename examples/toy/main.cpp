@@ -12,9 +12,9 @@
 #include "support/text.hpp"
 #include "toy/losses.hpp"
 
-extern template diffgrid::Report toy::solve(diffgrid::DifferentialGrid<2>&, toy::Loss,
+extern template diffgrid::Report toy::solve(diffgrid::DifferentialGrid<2>&, toy::Loss, bool,
                                             const diffgrid::Options&, const diffgrid::Cuda&);
-extern template diffgrid::Report toy::solve(diffgrid::DifferentialGrid<3>&, toy::Loss,
+extern template diffgrid::Report toy::solve(diffgrid::DifferentialGrid<3>&, toy::Loss, bool,
                                             const diffgrid::Options&, const diffgrid::Cuda&);
 
 namespace {
@@ -50,8 +50,6 @@ diffgrid::Options options_for(const ToyFlags& flags) {
     options.adam = {.beta1 = 0.9, .beta2 = 0.999};
     options.refit_on_reset = false;
   }
-  // Wrinkles that form in the first steps of the spin would stay at a low rate. A slow start forms
-  // fewer, and a high rate then shakes them out.
   if (spins && flags.preset != Preset::paper) {
     options.rate = 0.06;
     options.schedule.warm_up = 0.1;
@@ -85,9 +83,13 @@ void run(const ToyFlags& flags) {
   std::copy(flags.size.begin(), flags.size.end(), resolution.begin());
   DifferentialGrid<N> grid(resolution);
   diffgrid::Options options = options_for(flags);
+  // The paper's preset, and a method that the flags choose, run as they are from the first step.
+  const bool starts_smoothly = flags.preset != Preset::paper && options.steps >= 100 &&
+                               options.vertices == Vertices::convex &&
+                               options.method == Method::adam;
   const support::Stopwatch watch;
   const diffgrid::Report report = support::optimize(flags, options, [&](const auto& backend) {
-    return toy::solve(grid, flags.loss, options, backend);
+    return toy::solve(grid, flags.loss, starts_smoothly, options, backend);
   });
   const double seconds = watch.seconds();
 

@@ -25,6 +25,11 @@ class Programs(ProgramTest):
         self.assertLess(report["loss"], report["initial_loss"])
         self.assertIn(b"(8, 7, 6, 3", self.read("g.npy"))
 
+    def test_the_spin_gets_stuck_at_no_size(self):
+        for side, target in [(62, 0.42), (64, 0.42), (65, 0.42), (128, 0.25)]:
+            report = self.report(f"toy --loss spin --size {side}x{side} -o grid.npy")
+            self.assertLess(report["loss"], target)
+
     def test_image_round_trip(self):
         for name in ["a.dgi", "a.NPY"]:
             self.assertGreater(self.report(f"image encode picture.png -o {name}")["psnr"], 35)
