@@ -87,4 +87,8 @@ int main(int argc, char** argv) {
   std::printf(
       "{\"dimension\": %d, \"unknowns\": %ld, \"seconds\": %.4g, \"cholmod_seconds\": %.4g}\n",
       size, static_cast<long>(unknowns), ours, theirs);
+  cholmod_free_factor(&factor, &common);
+  cholmod_free_sparse(&sparse, &common);
+  cholmod_free_triplet(&upper, &common);
+  cholmod_finish(&common);
 }

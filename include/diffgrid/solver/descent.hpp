@@ -101,7 +101,9 @@ class Descent {
     gain_since_update += step.gain;
     // A step that is far too short or too long shows that the model is out of date.
     const bool is_off = step.length < 0.5 || step.length > 1.5 || step.met_guard;
-    preconditioner_age_ += !is_off ? 1 : preconditioner.is_newton() ? newton_setback : 2;
+    preconditioner_age_ += !is_off                      ? 1
+                           : preconditioner.is_newton() ? newton_setback
+                                                        : scalar_setback;
     return step;
   }
 
@@ -137,6 +139,7 @@ class Descent {
   static constexpr double longest = 16;  ///< and so on up to this length
   static constexpr int most_trials = 25;
   static constexpr double newton_setback = 30;  ///< steps by which such a step ages a Newton system
+  static constexpr double scalar_setback = Geometry::is_mesh ? 4 : 2;  ///< and a scalar model
   static constexpr double refresh_growth = 1.1;  ///< with each update, since the state settles
   static constexpr double largest_refresh_ratio = 4;
   static constexpr double scaling_rate = 0.3;  ///< the power of a step's error that it takes up

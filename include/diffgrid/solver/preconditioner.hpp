@@ -124,7 +124,7 @@ class Preconditioner<MeshGeometry<N, T>, Backend>
   bool is_newton() const { return curvatures_ != nullptr; }
   T* pressure() const { return pressure_; }
   /// A scalar model gains little from following the state closely, so it counts as dearer.
-  double cost() const { return is_newton() ? cost_of(true, true) : 2 * cost_of(false, false); }
+  double cost() const { return is_newton() ? cost_of(true, true) : 4 * cost_of(false, false); }
 
   /// What earlier solves have spent does not make a Newton system pay.
   void begin() { spent_ = 0; }

@@ -71,7 +71,8 @@ class Cholesky final : public Factorization {
   bool factorize(const BlockMatrix& matrix, const char* held) override {
     if (std::exchange(block_, matrix.block_size()) != matrix.block_size())
       for (Front& front : fronts_) front.factor = {};
-    from_leaves([&](Front& front) { eliminate(front, matrix, held); });
+    FrontMemory memory;
+    from_leaves([&](Front& front) { eliminate(front, matrix, held, memory); });
     return std::all_of(fronts_.begin(), fronts_.end(),
                        [](const Front& front) { return front.is_definite; });
   }
@@ -175,7 +176,7 @@ class Cholesky final : public Factorization {
         if (place < at || is_held(place)) continue;
         const Index row = Index{block_} * front.row_of(place);
         for (int i = 0; i < block_; ++i)
-          for (int j = 0; j < block_; ++j)
+          for (int j = place == at ? i : 0; j < block_; ++j)
             front.dense.column(block_ * (at - front.node.own) + i)[row + j] = block[i * block_ + j];
       }
     }
@@ -210,17 +211,19 @@ class Cholesky final : public Factorization {
         }
       }
     }
-    child.dense = {};
   }
 
-  void eliminate(Front& front, const BlockMatrix& matrix, const char* held) {
+  void eliminate(Front& front, const BlockMatrix& matrix, const char* held, FrontMemory& memory) {
     const Index own = own_rows(front);
-    front.dense = DenseFront<L>(rows(front));
+    front.dense = DenseFront<L>(rows(front), memory);
     add_own_entries(front, matrix, held);
-    for_each_child(front, [&](Front& child) { add_complement(front, child); });
+    for_each_child(front, [&](Front& child) {
+      add_complement(front, child);
+      child.dense.release(memory);
+    });
     front.is_definite = front.dense.eliminate(own, cpu_);
     front.factor.take(front.dense, own, rows(front));
-    if (front.border.empty()) front.dense = {};
+    if (front.border.empty()) front.dense.release(memory);
   }
 
   /// Calls visit(entry of the front's work, the user's value) for a range of the front's vertices.

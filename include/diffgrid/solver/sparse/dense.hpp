@@ -7,42 +7,88 @@
 #include <cmath>
 #include <cstdint>
 #include <memory>
+#include <mutex>
 #include <vector>
 
 #include "diffgrid/cpu/backend.hpp"
 
 namespace diffgrid::detail {
 
-/// Undefined values that start at a line of the cache, so that no batch straddles two.
+/// Values that start at a line of the cache, so that no batch straddles two.
 class AlignedDoubles {
  public:
   AlignedDoubles() = default;
-  explicit AlignedDoubles(Index count) : memory_(new double[count + line / sizeof(double)]) {}
+  explicit AlignedDoubles(Index count)
+      : count_(count), memory_(new double[count + line / sizeof(double)]) {}
 
+  Index size() const { return memory_ ? count_ : 0; }
   double* get() const {
     return memory_.get() + -reinterpret_cast<std::uintptr_t>(memory_.get()) % line / sizeof(double);
   }
 
  private:
   static constexpr std::size_t line = 64;
+  Index count_ = 0;
   std::unique_ptr<double[]> memory_;
 };
 
-/// The lower triangle of a symmetric matrix, by columns that are padded so that a tile may overrun.
+/// Keeps the largest fronts' memory for later ones. The system takes longer to hand out fresh pages
+/// than a front takes to fill them.
+class FrontMemory {
+ public:
+  /// At least `count` values, which are undefined.
+  AlignedDoubles take(Index count) {
+    if (count < least_kept) return AlignedDoubles(count);
+    const std::lock_guard lock(mutex_);
+    const auto fits = std::find_if(kept_.begin(), kept_.end(),
+                                   [&](const AlignedDoubles& own) { return own.size() >= count; });
+    if (fits == kept_.end()) {
+      if (!kept_.empty()) kept_.erase(kept_.begin());
+      return AlignedDoubles(count + count / 2);  // Pages that are never touched cost nothing.
+    }
+    AlignedDoubles result = std::move(*fits);
+    kept_.erase(fits);
+    return result;
+  }
+
+  void give_back(AlignedDoubles memory) {
+    if (memory.size() < least_kept) return;
+    const std::lock_guard lock(mutex_);
+    const auto larger = std::find_if(kept_.begin(), kept_.end(), [&](const AlignedDoubles& own) {
+      return own.size() > memory.size();
+    });
+    kept_.insert(larger, std::move(memory));
+  }
+
+ private:
+  static constexpr Index least_kept = 1 << 15;
+  std::mutex mutex_;
+  std::vector<AlignedDoubles> kept_;  ///< from small to large
+};
+
+/// The lower triangle of a symmetric matrix, by columns. A column runs from the tile of rows that
+/// holds its diagonal entry to some padding below the last row.
 template <class L>
 class DenseFront {
  public:
   static constexpr int width = Lanes<L>::width;
 
   DenseFront() = default;
-  explicit DenseFront(Index size)
-      : size_(size), stride_((size + tile_rows + 7) / 8 * 8), values_(size * stride_) {
-    // No tile reaches further above the diagonal than it is tall.
-    for (Index j = 0; j < size; ++j)
-      std::fill(column(j) + std::max<Index>(j - tile_rows, 0), column(j + 1), 0.0);
+  DenseFront(Index size, FrontMemory& memory)
+      : size_(size), height_((size + std::max(width, 4) + tile_rows - 2) / tile_rows * tile_rows) {
+    const Index count = height_ * (height_ + tile_rows) / 2;
+    values_ = memory.take(count);
+    std::fill_n(values_.get(), count, 0.0);
   }
 
-  double* column(Index j) { return values_.get() + j * stride_; }
+  void release(FrontMemory& memory) { memory.give_back(std::move(values_)); }
+
+  /// To be indexed by the row.
+  double* column(Index j) {
+    const Index top = j - j % tile_rows;
+    return values_.get() + top * (2 * height_ - top + tile_rows) / 2 + (j - top) * stride_at(j) -
+           top;
+  }
 
   /// Leaves the columns of the Cholesky factor in the first `count`, with their diagonal inverted,
   /// and the Schur complement in the rest. Returns false if a pivot was not positive.
@@ -79,8 +125,11 @@ class DenseFront {
   static constexpr int tile_batches = 3;
   static constexpr Index tile_rows = tile_batches * width;
   static constexpr Index tile_columns = width >= 4 ? 4 : 3;
-  static constexpr Index panel_columns = 144;
-  static constexpr Index band_tiles = 192 / tile_rows;
+  static constexpr Index panel_columns = 192;
+  static constexpr Index band_tiles = 168 / tile_rows;
+
+  /// From a column to the next in the same tile.
+  Index stride_at(Index j) const { return height_ - (j - j % tile_rows); }
 
   /// Finished columns, copied so that each tile of rows has all its columns together.
   struct Panel {
@@ -94,10 +143,12 @@ class DenseFront {
     const Index group = columns.begin - columns.begin % tile_columns;
     const double* const factors =
         panel.values + group / tile_rows * panel.tile_stride + group % tile_rows;
-    double* const values = values_.get();
-    const Index stride = stride_;
+    double* const values = column(group);
+    const Index stride = stride_at(group);
     for (Index tile = tiles.begin; tile < tiles.end && panel.columns > 0; ++tile) {
       const double* const rows = panel.values + tile * panel.tile_stride;
+      unrolled<tile_columns>(
+          [&](int j) { prefetch<tile_rows + 4>(values, j * stride + tile * tile_rows); });
       auto sums = make_vec<tile_columns>([](int) { return zero_vec<L, tile_batches>(); });
       for (Index at = 0; at < panel.columns * tile_rows; at += tile_rows) {
         const auto part = make_vec<tile_batches>(
@@ -106,7 +157,7 @@ class DenseFront {
       }
       unrolled<tile_columns>([&](int j) {
         if (group + j < columns.begin || group + j >= columns.end) return;
-        const Field<double, tile_batches> target{values + (group + j) * stride, width};
+        const Field<double, tile_batches> target{values + j * stride, width};
         target.set(tile * tile_rows, target.template get<L>(tile * tile_rows) - sums[j]);
       });
     }
@@ -115,7 +166,7 @@ class DenseFront {
   DIFFGRID_FLATTEN bool finish_column(Index j, Index group, Panel& panel) {
     double* const own = column(j);
     const double* const earlier = column(group);
-    const Index stride = stride_;
+    const Index stride = stride_at(group);
     const Index before = (j - group) * stride;
     double pivot = own[j];
     for (Index k = 0; k < before; k += stride) pivot -= earlier[k + j] * earlier[k + j];
@@ -137,7 +188,7 @@ class DenseFront {
   }
 
   Index size_ = 0;
-  Index stride_ = 0;
+  Index height_ = 0;  ///< with the padding
   AlignedDoubles values_;
 };
 
