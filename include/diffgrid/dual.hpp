@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cmath>
+#include <concepts>
 #include <type_traits>
 
 #include "diffgrid/detail/dual_traits.hpp"
@@ -110,6 +111,10 @@ struct Dual : detail::DualMembers<T, K> {
     return with_slopes(select(condition, yes.value, no.value), [&](int k) {
       return select(condition, yes.derivatives[k], no.derivatives[k]);
     });
+  }
+  template <std::same_as<bool> Bool>
+  DIFFGRID_HOST_DEVICE friend Dual select(Bool condition, const Dual& yes, const Dual& no) {
+    return condition ? yes : no;
   }
   DIFFGRID_HOST_DEVICE friend Dual min(const Dual& a, const Dual& b) { return select(b < a, b, a); }
   DIFFGRID_HOST_DEVICE friend Dual max(const Dual& a, const Dual& b) { return select(a < b, b, a); }

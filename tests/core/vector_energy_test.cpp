@@ -72,10 +72,11 @@ TEMPLATE_TEST_CASE("Each vector form of a lambda agrees with the form that takes
     changed(0, 1) += 0.5;
     const auto volume = J.determinant();
     return square(log(volume / target)) + J.inverse().squaredNorm() + changed.determinant() +
+           select(N == 2, volume, 0) +
            select(volume < 0.9 && target > 1.5, J(1, 0) * J.squaredNorm(), 0);
   };
   const auto jacobian = jacobian_energy(of_jacobian, targets);
-  evaluator.check_same(jacobian, jacobian_energy([&](const auto& J, int simplex) {
+  evaluator.check_same(jacobian, jacobian_energy([&](auto& J, auto& simplex) {
                          return of_jacobian(J, targets[simplex]);
                        }));
   evaluator.check_gradient(jacobian);
@@ -246,6 +247,8 @@ TEST_CASE("Data of the wrong shape is refused by name") {
               solve(grid, jacobian_energy(weighted, Eigen::VectorXd::Ones(5))));
   CHECK_ERROR("each of the 72 vertices, not 73",
               minimize(grid, vertex_energy(weighted, Eigen::VectorXi::Ones(73))));
+  CHECK_ERROR("for one per cell, pass a vector",
+              solve(grid, energies::target_volume(Eigen::VectorXd::Ones(56))));
   CHECK_ERROR("need 2 coordinates, not 3",
               solve(grid, energies::soft_targets(Eigen::MatrixXd::Zero(72, 3))));
   CHECK_ERROR(

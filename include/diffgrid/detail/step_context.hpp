@@ -33,7 +33,7 @@ struct StepContext {
   bool needs_loss;
 
   auto vertex_data() {
-    return binder_of(vertex_store, [this](const auto& data) {
+    return binder_of(vertex_store, domain.vertex_count(), [this](const auto& data) {
       require_rows(data, domain.vertex_count(), "vertices");
       const Index slots = engine.layout().slot_count;
       std::vector<int> copy;

@@ -40,7 +40,8 @@ class Assembly : public CellSums<Geometry, Backend> {
   TermKinds found;  ///< by the evaluations so far
 
   auto vertex_data() {
-    return binder_of(vertex_store_, [count = this->cells.vertex_count](const auto& data) {
+    const Index count = this->cells.vertex_count;
+    return binder_of(vertex_store_, count, [count](const auto& data) {
       require_rows(data, count, "vertices");
       return ArrangedData<T>(data, round_up_to_block(count), 1,
                              [&](Index slot, int) { return slot < count ? slot : -1; });

@@ -61,7 +61,8 @@ class CellSums {
   }
 
   auto simplex_data() {
-    return binder_of(store_, [this](const auto& data) { return geometry_.arrange(data); });
+    return binder_of(store_, geometry_.source_simplex_count(),
+                     [this](const auto& data) { return geometry_.arrange(data); });
   }
 
   /// Returns `weight` times the sum, and adds that times its gradient. Both vectors are from

@@ -68,6 +68,7 @@ struct LatticeGeometry {
 
   Index vertex_count() const { return lattice.count(); }
   Index cell_count() const { return lattice.cells().count(); }
+  Index source_simplex_count() const { return source.count() * Cells::simplex_count; }
   /// The sum of the shares of the simplices that count.
   double total_share() const {
     const auto skipped = std::count(is_skipped.begin(), is_skipped.end(), true);
@@ -218,6 +219,7 @@ struct MeshGeometry {
   Index cell_count() const { return std::ssize(simplices); }
   double edge_length() const { return length; }
   double rest_volume() const { return volume; }
+  Index source_simplex_count() const { return labels.empty() ? cell_count() : source_count; }
   static constexpr double total_share() { return 1; }
   int label(Index simplex) const {
     return labels.empty() ? static_cast<int>(simplex) : labels[simplex];
@@ -258,7 +260,7 @@ struct MeshGeometry {
   }
 
   ArrangedData<T> arrange(const DataValues& data) const {
-    require_rows(data, labels.empty() ? cell_count() : source_count, "simplices");
+    require_rows(data, source_simplex_count(), "simplices");
     return {data, round_up_to_block(cell_count()), 1,
             [&](Index slot, int) { return slot < cell_count() ? label(slot) : -1; }};
   }

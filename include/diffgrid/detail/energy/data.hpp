@@ -167,6 +167,7 @@ template <class T, class Backend, class Arrange>
 struct DataBinder {
   using Scalar = T;
   DataStore<T, Backend>& store;
+  Index element_count;  ///< of vertices or of simplices, in the user's domain
   Arrange arrange;
 
   DataView<T, Eigen::Dynamic> view_of(const std::shared_ptr<const DataValues>& data) const {
@@ -175,8 +176,9 @@ struct DataBinder {
 };
 
 template <class T, class Backend, class Arrange>
-DataBinder<T, Backend, Arrange> binder_of(DataStore<T, Backend>& store, Arrange arrange) {
-  return {store, arrange};
+DataBinder<T, Backend, Arrange> binder_of(DataStore<T, Backend>& store, Index element_count,
+                                          Arrange arrange) {
+  return {store, element_count, arrange};
 }
 
 /// Throws unless there is a row for each of `count` elements.

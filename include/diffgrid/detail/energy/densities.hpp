@@ -123,7 +123,8 @@ struct MatrixDensity {
         unrolled<N * N>([&](int k) {
           variables(k / N, k % N) = JacobianNumber<T, N>::variable(entries[k][lane], k);
         });
-        return formula.lambda(variables, at.label(lane));
+        int label = at.label(lane);
+        return formula.lambda(variables, label);
       });
     } else {
       return formula(Jacobian<L, N>(J), at);

@@ -48,7 +48,12 @@ struct TargetVolume {
   Target target;
 
   template <class Store>
-  TargetVolume bind(const Store& /*store*/) const {
+  TargetVolume bind([[maybe_unused]] const Store& store) const {
+    if constexpr (requires { typename Target::PlainObject; })
+      require(target.size() >= store.element_count,
+              "an Eigen expression of target volumes needs an entry for each of the ",
+              store.element_count, " simplices, not ", target.size(),
+              "; for one per cell, pass a vector");
     return *this;
   }
 

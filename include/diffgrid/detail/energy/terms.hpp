@@ -86,12 +86,13 @@ struct CornerTerm {
     };
     L value(0);
     if constexpr (takes_one_lane<T, N>) {
-      if (at.label(0) < 0) return value;
+      const int label = at.label(0);
+      if (label < 0) return value;
       bool has_value = false;
       unrolled<N + 1>([&](int k) {
         if (!at.is_selected(0, k) && (has_value || k < N || !at.selection.needs_loss)) return;
         auto x = variables(corners, k);
-        const Dual<T, N> term = formula.lambda(x, at.label(0));
+        const Dual<T, N> term = formula.lambda(x, label);
         add(k, term.derivatives);
         value = term.value;
         has_value = true;

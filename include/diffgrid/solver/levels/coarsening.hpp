@@ -291,7 +291,7 @@ class Coarsening {
       geometry.labels.push_back(fine_.label(edge.triangle));
     });
     geometry.find_stars(std::ssize(fine_vertices_));
-    geometry.source_count = std::max(fine_.source_count, fine_.cell_count());
+    geometry.source_count = fine_.source_simplex_count();
     geometry.orientation = fine_.orientation;
     geometry.volume = fine_.volume;
     geometry.length = fine_.length * std::sqrt(static_cast<double>(fine_.simplices.size()) /
