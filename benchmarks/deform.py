@@ -50,7 +50,8 @@ def deform(bench: Bench) -> None:
     jobs: list[list[object]] = [
         [problem, size] for problem, all_sizes in sizes.items() for size in all_sizes
     ]
-    jobs += [["improve", path] for path in converted(bench, "volume/*.mesh")]
+    for name in ("hand", "octopus"):
+        jobs += [["improve", path] for path in converted(bench, f"volume/{name}.mesh")]
     jobs += [["register", path] for path in converted(bench, "kodak/kodim05.png")]
     if armadillo := converted(bench, "volume/armadillo-*.vtk"):
         jobs.append(["untangle", *armadillo])
