@@ -2,7 +2,7 @@
 
 #include <benchmark/benchmark.h>
 
-#include "diffgrid/detail/random.hpp"
+#include "diffgrid/detail/base/random.hpp"
 
 namespace {
 

@@ -8,8 +8,8 @@
 #include <cstdio>
 #include <cstdlib>
 
-#include "diffgrid/detail/lattice.hpp"
-#include "diffgrid/solver/sparse/cholesky.hpp"
+#include "diffgrid/detail/base/lattice.hpp"
+#include "diffgrid/detail/linear/cholesky/cholesky.hpp"
 
 namespace factorize {
 

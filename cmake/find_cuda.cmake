@@ -4,6 +4,14 @@ if(NOT DIFFGRID_CUDA)
   return()
 endif()
 
+# Only this project's own programs need the language. For a consumer, which enables it for itself,
+# the toolkit is enough, and its choice of compiler is left alone.
+if(NOT (DIFFGRID_EXAMPLES OR DIFFGRID_TESTS OR DIFFGRID_BENCHMARKS))
+  find_package(CUDAToolkit 12 QUIET)
+  set(DIFFGRID_HAS_CUDA ${CUDAToolkit_FOUND})
+  return()
+endif()
+
 # A failed search is not kept, so a toolkit that is installed later is found.
 if(NOT CMAKE_CUDA_COMPILER)
   unset(CMAKE_CUDA_COMPILER CACHE)
@@ -45,25 +53,22 @@ endif()
 set(DIFFGRID_HAS_CUDA ON)
 message(STATUS "diffgrid: CUDA ${CUDAToolkit_VERSION} at ${CMAKE_CUDA_COMPILER}")
 
-# Only this project's own programs need the language; a consumer enables it for itself.
-if(DIFFGRID_EXAMPLES OR DIFFGRID_TESTS OR DIFFGRID_BENCHMARKS)
-  if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
-    # Code for the GPU that is present needs no compiling by the driver, which an old one refuses.
-    execute_process(COMMAND nvidia-smi --query-gpu=compute_cap --format=csv,noheader
-      OUTPUT_VARIABLE present ERROR_QUIET RESULT_VARIABLE failed)
-    execute_process(COMMAND ${CMAKE_CUDA_COMPILER} --list-gpu-code OUTPUT_VARIABLE known ERROR_QUIET)
-    string(REPLACE "." "" present "${present}")
-    string(REGEX MATCHALL "[0-9]+" present "${present}")
-    foreach(architecture ${present})
-      if(NOT failed AND known MATCHES "sm_${architecture}([^0-9]|$)")
-        list(APPEND CMAKE_CUDA_ARCHITECTURES ${architecture})
-      endif()
-    endforeach()
-    if(NOT CMAKE_CUDA_ARCHITECTURES)
-      set(CMAKE_CUDA_ARCHITECTURES 75)  # with PTX, which the driver compiles for any later card
+if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
+  # Code for the GPU that is present needs no compiling by the driver, which an old one refuses.
+  execute_process(COMMAND nvidia-smi --query-gpu=compute_cap --format=csv,noheader
+    OUTPUT_VARIABLE present ERROR_QUIET RESULT_VARIABLE failed)
+  execute_process(COMMAND ${CMAKE_CUDA_COMPILER} --list-gpu-code OUTPUT_VARIABLE known ERROR_QUIET)
+  string(REPLACE "." "" present "${present}")
+  string(REGEX MATCHALL "[0-9]+" present "${present}")
+  foreach(architecture ${present})
+    if(NOT failed AND known MATCHES "sm_${architecture}([^0-9]|$)")
+      list(APPEND CMAKE_CUDA_ARCHITECTURES ${architecture})
     endif()
-    list(REMOVE_DUPLICATES CMAKE_CUDA_ARCHITECTURES)
+  endforeach()
+  if(NOT CMAKE_CUDA_ARCHITECTURES)
+    set(CMAKE_CUDA_ARCHITECTURES 75)  # with PTX, which the driver compiles for any later card
   endif()
-  enable_language(CUDA)
-  message(STATUS "diffgrid: building for the CUDA architectures ${CMAKE_CUDA_ARCHITECTURES}")
+  list(REMOVE_DUPLICATES CMAKE_CUDA_ARCHITECTURES)
 endif()
+enable_language(CUDA)
+message(STATUS "diffgrid: building for the CUDA architectures ${CMAKE_CUDA_ARCHITECTURES}")

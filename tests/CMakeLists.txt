@@ -42,7 +42,7 @@ function(add_cuda_on_host suite source)
   set_tests_properties(${suite} PROPERTIES LABELS cuda-host)
 endfunction()
 
-add_suite(core core/*.cpp kernels/*.cpp helpers/allocations.cpp)
+add_suite(core core/*.cpp helpers/allocations.cpp)
 add_cuda_on_host(core backend_test.cu)
 set_source_files_properties(helpers/allocations.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
@@ -56,8 +56,8 @@ target_sources(test-pipelines PRIVATE doc_examples.cpp)
 target_compile_definitions(test-pipelines PRIVATE DIFFGRID_TEST_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
 
 if(DIFFGRID_EXAMPLES)
-  add_suite(support support/*.cpp)
-  target_link_libraries(test-support PRIVATE diffgrid_models)
+  add_suite(common common/*.cpp)
+  target_link_libraries(test-common PRIVATE diffgrid_materials)
   add_test(NAME programs COMMAND Python3::Interpreter -B -m unittest
     WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/programs)
   set_tests_properties(programs PROPERTIES ENVIRONMENT DIFFGRID_BIN=${PROJECT_BINARY_DIR}/bin)

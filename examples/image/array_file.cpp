@@ -6,8 +6,8 @@
 #include <utility>
 #include <vector>
 
-#include "support/npy.hpp"
-#include "support/text.hpp"
+#include "common/io/npy.hpp"
+#include "common/io/text.hpp"
 
 namespace image_program {
 

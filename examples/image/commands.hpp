@@ -1,7 +1,7 @@
 #pragma once
 
+#include "common/cli/command_line.hpp"
 #include "diffgrid/image/compact_image.hpp"
-#include "support/command_line.hpp"
 
 namespace image_program {
 

@@ -7,12 +7,12 @@
 #include <optional>
 #include <vector>
 
+#include "common/cli/job.hpp"
+#include "common/image_io/picture.hpp"
+#include "common/io/files.hpp"
+#include "common/io/npy.hpp"
 #include "image/array_file.hpp"
 #include "image/commands.hpp"
-#include "support/files.hpp"
-#include "support/job.hpp"
-#include "support/npy.hpp"
-#include "support/picture.hpp"
 
 namespace image_program {
 namespace {

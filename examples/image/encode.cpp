@@ -6,12 +6,12 @@
 #include <optional>
 #include <vector>
 
+#include "common/cli/backends.hpp"
+#include "common/image_io/picture.hpp"
+#include "common/io/files.hpp"
 #include "image/array_file.hpp"
 #include "image/commands.hpp"
 #include "image/plot.hpp"
-#include "support/backends.hpp"
-#include "support/files.hpp"
-#include "support/picture.hpp"
 
 namespace diffgrid::image {
 extern template Result compact(const Image&, const Settings&, const Cuda&);

@@ -6,8 +6,8 @@
 #include <cmath>
 #include <vector>
 
+#include "common/plot/canvas.hpp"
 #include "diffgrid/image/filters.hpp"
-#include "support/canvas.hpp"
 
 namespace image_program {
 

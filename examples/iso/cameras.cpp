@@ -5,9 +5,9 @@
 #include <Eigen/LU>
 #include <algorithm>
 
-#include "support/files.hpp"
-#include "support/json.hpp"
-#include "support/text.hpp"
+#include "common/io/files.hpp"
+#include "common/io/json.hpp"
+#include "common/io/text.hpp"
 
 namespace iso_program {
 namespace {

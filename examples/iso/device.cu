@@ -1,7 +1,4 @@
 #include "diffgrid/cuda/backend.hpp"
-#include "diffgrid/isosurface/detail/grid/grid_steps.hpp"
+#include "diffgrid/isosurface/backend_code.hpp"
 
-namespace diffgrid::isosurface::detail {
-template std::unique_ptr<GridSteps> make_grid_steps(DifferentialGrid<3>&, const Options&,
-                                                    const Cuda&);
-}
+template struct diffgrid::isosurface::BackendCode<diffgrid::Cuda>;

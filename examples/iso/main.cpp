@@ -5,22 +5,19 @@
 #include <optional>
 #include <string>
 
+#include "common/cli/backends.hpp"
+#include "common/io/files.hpp"
+#include "common/io/text.hpp"
+#include "common/materials/model.hpp"
+#include "common/mesh_io/mesh_file.hpp"
 #include "diffgrid/isosurface/distance.hpp"
 #include "diffgrid/isosurface/reconstruct.hpp"
 #include "diffgrid/isosurface/scan.hpp"
 #include "iso/plot.hpp"
 #include "iso/view_folder.hpp"
 #include "iso/view_reader.hpp"
-#include "models/model.hpp"
-#include "support/backends.hpp"
-#include "support/files.hpp"
-#include "support/mesh_file.hpp"
-#include "support/text.hpp"
 
-namespace diffgrid::isosurface::detail {
-extern template std::unique_ptr<GridSteps> make_grid_steps(DifferentialGrid<3>&, const Options&,
-                                                           const Cuda&);
-}
+extern template struct diffgrid::isosurface::BackendCode<diffgrid::Cuda>;
 
 namespace {
 

@@ -4,9 +4,9 @@
 #include <optional>
 #include <vector>
 
+#include "common/plot/canvas.hpp"
+#include "common/plot/mesh_view.hpp"
 #include "diffgrid/isosurface/rasterizer.hpp"
-#include "support/canvas.hpp"
-#include "support/mesh_view.hpp"
 
 namespace iso_program {
 namespace {
@@ -95,10 +95,11 @@ std::vector<support::Panel> view_panels(const iso::Result& result, const iso::Vi
   };
   const auto lit = [&](int y, int x) -> std::optional<Color> {
     if (rendering.faces(y, x) < 0) return std::nullopt;
+    const auto corner = [&](int k) -> Eigen::Vector3d {
+      return result.mesh.vertices.row(result.mesh.faces(rendering.faces(y, x), k));
+    };
     const Eigen::Vector3d normal =
-        view.camera.rotation *
-        iso::detail::area_vector(iso::detail::face_corners(result.mesh, rendering.faces(y, x)))
-            .normalized();
+        view.camera.rotation * (corner(1) - corner(0)).cross(corner(2) - corner(0)).normalized();
     const auto light =
         static_cast<float>(0.3 + 0.7 * std::abs(normal.dot(Eigen::Vector3d(0.3, 0.4, 0.866))));
     return Color{light * clay[0], light * clay[1], light * clay[2]};

@@ -5,10 +5,10 @@
 #include <algorithm>
 #include <filesystem>
 
+#include "common/image_io/picture.hpp"
+#include "common/io/files.hpp"
+#include "common/io/npy.hpp"
 #include "iso/cameras.hpp"
-#include "support/files.hpp"
-#include "support/npy.hpp"
-#include "support/picture.hpp"
 
 namespace iso_program {
 namespace {

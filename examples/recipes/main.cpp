@@ -4,25 +4,23 @@
 
 #include <filesystem>
 
+#include "common/cli/command_line.hpp"
+#include "common/plot/mesh_view.hpp"
 #include "recipes/recipes.hpp"
-#include "support/command_line.hpp"
-#include "support/mesh_view.hpp"
 
 namespace {
 constexpr int panel_side = 384;
 }
 
 support::Canvas& Drawing::frame(const char* title, const Eigen::MatrixX2d& positions) {
-  diffgrid::detail::Bounds<2> box;
-  for (Eigen::Index i = 0; i < positions.rows(); ++i)
-    box.extend(diffgrid::detail::Point2{{positions(i, 0), positions(i, 1)}});
-  const double zoom =
-      (panel_side - 4) / std::max(box.high[0] - box.low[0], box.high[1] - box.low[1]);
+  const Eigen::Vector2d low = positions.colwise().minCoeff();
+  const Eigen::Vector2d high = positions.colwise().maxCoeff();
+  const double zoom = (panel_side - 4) / (high - low).maxCoeff();
   spots_.clear();
   for (Eigen::Index i = 0; i < positions.rows(); ++i)
     spots_.push_back(
-        {2 + zoom * (positions(i, 0) - box.low[0]), 2 + zoom * (box.high[1] - positions(i, 1))});
-  const int height = 4 + static_cast<int>(zoom * (box.high[1] - box.low[1]));
+        {2 + zoom * (positions(i, 0) - low[0]), 2 + zoom * (high[1] - positions(i, 1))});
+  const int height = 4 + static_cast<int>(zoom * (high[1] - low[1]));
   panels.push_back({title, support::Canvas(panel_side, height)});
   return panels.back().canvas;
 }

@@ -6,7 +6,7 @@
 #include <diffgrid/diffgrid.hpp>
 #include <vector>
 
-#include "support/canvas.hpp"
+#include "common/plot/canvas.hpp"
 
 class Drawing {
  public:

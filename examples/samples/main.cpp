@@ -6,10 +6,10 @@
 #include <filesystem>
 #include <numbers>
 
-#include "support/command_line.hpp"
-#include "support/files.hpp"
-#include "support/mesh_file.hpp"
-#include "support/picture.hpp"
+#include "common/cli/command_line.hpp"
+#include "common/image_io/picture.hpp"
+#include "common/io/files.hpp"
+#include "common/mesh_io/mesh_file.hpp"
 
 namespace {
 

@@ -4,12 +4,12 @@
 #include <optional>
 #include <vector>
 
-#include "support/backends.hpp"
-#include "support/canvas.hpp"
-#include "support/files.hpp"
-#include "support/job.hpp"
-#include "support/npy.hpp"
-#include "support/text.hpp"
+#include "common/cli/backends.hpp"
+#include "common/cli/job.hpp"
+#include "common/io/files.hpp"
+#include "common/io/npy.hpp"
+#include "common/io/text.hpp"
+#include "common/plot/canvas.hpp"
 #include "toy/losses.hpp"
 
 extern template diffgrid::Report toy::solve(diffgrid::DifferentialGrid<2>&, toy::Loss, bool,

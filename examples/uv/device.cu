@@ -1,8 +1,4 @@
 #include "diffgrid/cuda/backend.hpp"
-#include "diffgrid/uv/detail/solving/chart_energy.hpp"
-#include "diffgrid/uv/energies.hpp"
+#include "diffgrid/uv/backend_code.hpp"
 
-namespace diffgrid::uv::detail {
-template Report sweep_colors(ColoredMesh<2>&, const std::vector<Face>&, const BuiltInEnergy&,
-                             const Options&, const Cuda&);
-}
+template struct diffgrid::uv::BackendCode<diffgrid::Cuda>;

@@ -9,9 +9,9 @@
 #include <numeric>
 #include <tuple>
 
+#include "common/image_io/picture.hpp"
+#include "common/io/files.hpp"
 #include "diffgrid/uv/bake.hpp"
-#include "support/files.hpp"
-#include "support/picture.hpp"
 
 namespace uv_program {
 namespace {

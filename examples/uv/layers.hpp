@@ -8,8 +8,8 @@
 #include <string>
 #include <vector>
 
+#include "common/materials/gltf.hpp"
 #include "diffgrid/cpu/backend.hpp"
-#include "models/gltf.hpp"
 
 namespace uv_program {
 

@@ -5,20 +5,17 @@
 #include <optional>
 #include <string>
 
+#include "common/cli/backends.hpp"
+#include "common/io/files.hpp"
+#include "common/io/text.hpp"
+#include "common/mesh_io/uv_file.hpp"
 #include "diffgrid/uv/bake.hpp"
 #include "diffgrid/uv/parameterize.hpp"
 #include "diffgrid/uv/rounding.hpp"
-#include "support/backends.hpp"
-#include "support/files.hpp"
-#include "support/text.hpp"
-#include "support/uv_file.hpp"
 #include "uv/output.hpp"
 #include "uv/plot.hpp"
 
-namespace diffgrid::uv::detail {
-extern template Report sweep_colors(ColoredMesh<2>&, const std::vector<Face>&, const BuiltInEnergy&,
-                                    const Options&, const Cuda&);
-}
+extern template struct diffgrid::uv::BackendCode<diffgrid::Cuda>;
 
 namespace {
 

@@ -6,9 +6,9 @@
 #include <filesystem>
 #include <set>
 
-#include "models/mtl.hpp"
-#include "support/files.hpp"
-#include "support/job.hpp"
+#include "common/cli/job.hpp"
+#include "common/io/files.hpp"
+#include "common/materials/mtl.hpp"
 
 namespace uv_program {
 namespace {

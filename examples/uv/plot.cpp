@@ -2,54 +2,62 @@
 
 #include <fmt/format.h>
 
+#include <Eigen/Geometry>
 #include <algorithm>
 #include <cmath>
 #include <numbers>
 #include <vector>
 
-#include "diffgrid/uv/detail/baking/paint_sampler.hpp"
+#include "common/plot/canvas.hpp"
+#include "common/plot/mesh_view.hpp"
 #include "diffgrid/uv/quality.hpp"
-#include "support/canvas.hpp"
-#include "support/mesh_view.hpp"
+#include "diffgrid/uv/sampling.hpp"
 
 namespace uv_program {
 namespace {
 
 using diffgrid::uv::Atlas;
 using diffgrid::uv::Energy;
-using diffgrid::uv::detail::cross_product;
-using diffgrid::uv::detail::length_of;
-using diffgrid::uv::detail::Point3;
 using Eigen::Index;
 using support::Canvas;
 using support::Color;
 
 constexpr int side = 640;
 
+bool measures_lengths(Energy energy) {
+  return energy == Energy::symmetric_dirichlet || energy == Energy::texture;
+}
+bool measures_angles(Energy energy) {
+  return energy == Energy::angle || energy == Energy::equilateral;
+}
+
 /// 0 for no distortion; 1 for a stretch by 2 along one axis, or angles that are 20° off.
 double distortion(double face_energy, Energy energy) {
-  if (diffgrid::uv::detail::is_about_lengths(energy))
-    return std::acosh(face_energy / 2 - 1) / std::log(4.0);
-  return energy == Energy::angle || energy == Energy::equilateral ? face_energy / 0.35
-                                                                  : std::sqrt(face_energy);
+  if (measures_lengths(energy)) return std::acosh(face_energy / 2 - 1) / std::log(4.0);
+  return measures_angles(energy) ? face_energy / 0.35 : std::sqrt(face_energy);
 }
 
 /// Per corner, whether the edge opposite it is on a chart's outline.
 std::vector<bool> outline_of(const Atlas& atlas) {
-  diffgrid::uv::detail::Chart layout = diffgrid::uv::detail::chart_of(atlas);
-  layout.join_by_vertices();
-  std::vector<bool> is_open(layout.halfedge_count());
-  for (int corner = 0; corner < layout.halfedge_count(); ++corner)
-    is_open[corner] = layout.twins[diffgrid::uv::detail::next_halfedge(corner)] < 0;
+  const auto opposite = [&](Index corner) {
+    return std::pair(atlas.faces(corner / 3, (corner + 1) % 3),
+                     atlas.faces(corner / 3, (corner + 2) % 3));
+  };
+  std::vector<std::pair<int, int>> edges(atlas.faces.size());
+  for (Index corner = 0; corner < atlas.faces.size(); ++corner) edges[corner] = opposite(corner);
+  std::sort(edges.begin(), edges.end());
+  std::vector<bool> is_open(edges.size());
+  for (Index corner = 0; corner < atlas.faces.size(); ++corner) {
+    const auto [from, to] = opposite(corner);
+    is_open[corner] = !std::binary_search(edges.begin(), edges.end(), std::pair(to, from));
+  }
   return is_open;
 }
 
 Canvas with_scale(const Canvas& canvas, Energy energy) {
-  if (diffgrid::uv::detail::is_about_lengths(energy))
-    return support::with_heat_scale(canvas, "stretch", 1, 2, true);
-  return diffgrid::uv::detail::is_about_angles(energy)
-             ? support::with_heat_scale(canvas, "degrees", 0, 20)
-             : support::with_heat_scale(canvas, "area error", 0, 1);
+  if (measures_lengths(energy)) return support::with_heat_scale(canvas, "stretch", 1, 2, true);
+  return measures_angles(energy) ? support::with_heat_scale(canvas, "degrees", 0, 20)
+                                 : support::with_heat_scale(canvas, "area error", 0, 1);
 }
 
 Canvas draw_layout(const Atlas& atlas, const std::vector<bool>& is_open,
@@ -91,14 +99,15 @@ Shapes shapes_of(const Eigen::MatrixXd& points, const Eigen::MatrixXi& faces) {
   Shapes shapes;
   double total = 0;
   for (Index face = 0; face < faces.rows(); ++face) {
-    std::array<Point3, 3> edges{};
+    std::array<Eigen::Vector3d, 3> edges;
+    edges.fill(Eigen::Vector3d::Zero());
     for (int k = 0; k < 3; ++k)
       for (int axis = 0; axis < points.cols(); ++axis)
         edges[k][axis] = (points(faces(face, (k + 1) % 3), axis) - points(faces(face, k), axis)) /
                          (*most - *least);
-    const double area = length_of(cross_product(edges[0], edges[1]));
+    const double area = edges[0].cross(edges[1]).norm();
     const auto angle = [&](int k) {
-      return std::atan2(area, -dot(edges[k], edges[(k + 1) % 3])) * 180 / std::numbers::pi;
+      return std::atan2(area, -edges[k].dot(edges[(k + 1) % 3])) * 180 / std::numbers::pi;
     };
     const auto [narrowest, widest] = std::minmax({angle(0), angle(1), angle(2)});
     shapes.angles.insert(shapes.angles.end(), {narrowest, widest});
@@ -138,21 +147,27 @@ Canvas draw_histograms(const std::vector<double>& surface, const std::vector<dou
 }
 
 Canvas draw_painted(const diffgrid::uv::Mesh& mesh, const diffgrid::uv::Paint& paint) {
-  const diffgrid::uv::detail::PaintSampler sampler(diffgrid::uv::detail::Surface(mesh), paint);
+  const diffgrid::uv::SurfaceColors colors(mesh, paint);
   const auto color = [&](Index face, const Eigen::Vector3d& weights) {
-    if (!sampler.is_painted(face)) return Color{0.6F, 0.6F, 0.6F};
-    const auto value = sampler(face, {{weights[0], weights[1], weights[2]}});
+    const auto value = colors(face, weights).value_or(std::array{0.6F, 0.6F, 0.6F, 1.0F});
     return Color{value[0], value[1], value[2]};
   };
   return support::MeshView(mesh.vertices, mesh.faces, side).draw(mesh.vertices, mesh.faces, color);
 }
 
 Canvas draw_texture(const diffgrid::uv::Texture& texture) {
+  // One triangle covers the texture: its barycentric coordinates are (1 - u - v, u, v).
+  const Eigen::MatrixXi triangle{{0, 1, 2}};
+  const diffgrid::uv::Mesh plane{Eigen::Matrix3d::Identity(), triangle};
+  diffgrid::uv::Paint paint{{Eigen::MatrixXd{{0, 0}, {1, 0}, {0, 1}}, triangle}, {texture}};
+  paint.textures[0].transform = diffgrid::uv::Texture().transform;
+  const diffgrid::uv::SurfaceColors colors(plane, paint);
   Canvas canvas(2 * side, 2 * side);
   for (int y = 0; y < canvas.height(); ++y) {
     for (int x = 0; x < canvas.width(); ++x) {
-      const auto value = diffgrid::uv::detail::sample(
-          texture, {{(x + 0.5) / canvas.width(), 1 - (y + 0.5) / canvas.height()}});
+      const double u = (x + 0.5) / canvas.width();
+      const double v = 1 - (y + 0.5) / canvas.height();
+      const auto value = *colors(0, {1 - u - v, u, v});
       canvas.blend(x, y, {value[0], value[1], value[2]}, value[3]);
     }
   }

@@ -6,8 +6,8 @@
 #include <utility>
 
 #include "diffgrid/cpu/backend.hpp"
+#include "diffgrid/detail/base/adam_step.hpp"
 #include "diffgrid/error.hpp"
-#include "diffgrid/kernels/adam.hpp"
 
 namespace diffgrid {
 

@@ -4,12 +4,15 @@
 #include <Eigen/LU>
 #include <array>
 #include <cmath>
+#include <functional>
 #include <vector>
 
-#include "diffgrid/detail/embedding.hpp"
-#include "diffgrid/detail/mesh_graph.hpp"
-#include "diffgrid/detail/mesh_layout.hpp"
+#include "diffgrid/detail/colored_descent/layout/mesh_layout.hpp"
+#include "diffgrid/detail/domain/boundary_circle.hpp"
+#include "diffgrid/detail/domain/embedding.hpp"
+#include "diffgrid/detail/geometry/connectivity/mesh_graph.hpp"
 #include "diffgrid/error.hpp"
+#include "diffgrid/untangle.hpp"
 
 namespace diffgrid {
 
@@ -39,26 +42,44 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
   ColoredMesh(const Eigen::MatrixBase<PositionMatrix>& positions,
               const Eigen::MatrixBase<SimplexMatrix>& simplices,
               MeshBoundary boundary = MeshBoundary::fixed)
-      : boundary_(boundary) {
-    detail::require(positions.cols() == N, "positions must have ", N, " columns, not ",
-                    positions.cols());
-    detail::require(simplices.cols() == N + 1, "simplices must have ", N + 1, " columns, not ",
-                    simplices.cols());
-    detail::require(simplices.rows() > 0, "a mesh needs at least one simplex");
-    detail::require_indices_in_range(simplices, positions.rows());
-    rest_ = positions.template cast<Scalar>();
-    graph_ = detail::MeshGraph<N>(simplices.template cast<int>(), rest_.rows());
-    detail::require_finite_rows(rest_);
-    Index balance = 0;
-    for_each_simplex([&](const auto& vertices) {
-      balance += detail::orientation<N>(detail::corners_of<N>(rest_, vertices));
-    });
-    graph_.orientation = balance < 0 ? -1 : 1;
-    if (std::abs(balance) < cell_count()) this->require_valid(rest_);
-    graph_.find_boundary();
-    if (boundary == MeshBoundary::circle) fit_circle();
-    require_on_circle(rest_);
-    this->start_at(rest_);
+      : ColoredMesh(positions, simplices, boundary, false) {}
+
+  /// Repairs a mesh whose simplices may be inverted, by untangle(), and takes the result for the
+  /// rest shape. The simplices must be wound consistently. They aim for regular shapes of their
+  /// present sizes, unless prepare(mesh), which may also pin vertices, calls set_rest_shapes().
+  template <class PositionMatrix, class SimplexMatrix>
+  static ColoredMesh from_tangled(const Eigen::MatrixBase<PositionMatrix>& positions,
+                                  const Eigen::MatrixBase<SimplexMatrix>& simplices,
+                                  MeshBoundary boundary = MeshBoundary::fixed,
+                                  const std::function<void(ColoredMesh&)>& prepare = {},
+                                  const Cpu& cpu = {}) {
+    ColoredMesh mesh(positions, simplices, boundary, true);
+    if (prepare) prepare(mesh);
+    const bool has_own_shapes = !mesh.shapes_.all.empty();
+    const double typical = mesh.mean_edge();
+    for (Index s = 0; s < mesh.cell_count() && !has_own_shapes; ++s) {
+      // The mean over all simplices gives a size to one that has collapsed.
+      const double length = std::max(mesh.edge_length(s), 1e-3 * typical);
+      mesh.shapes_.add(detail::regular_simplex<N>(length, mesh.sign()), 1);
+    }
+    untangle(mesh, mesh.rest_, {}, cpu);
+    if (!has_own_shapes) mesh.shapes_ = {};
+    mesh.rest_ = mesh.positions();
+    mesh.rest_tree_.reset();
+    mesh.rest_changed();
+    return mesh;
+  }
+
+  /// For a free boundary: these vertices, which lie on one circle (in 3D, a sphere), slide on it
+  /// from now on. The rest of the boundary, such as that of a hole, stays free.
+  void keep_on_circle(const std::vector<Index>& vertices) {
+    detail::require(has_free_boundary(), "keep_on_circle() needs MeshBoundary::free");
+    detail::require(std::ssize(vertices) > N, "a circle needs at least ", N + 1, " vertices, not ",
+                    vertices.size());
+    std::vector<bool> is_member(rest_.rows());
+    for (const Index vertex : vertices) is_member[this->checked(vertex)] = true;
+    circle_ = detail::BoundaryCircle<N>(this->positions(), std::move(is_member));
+    this->rest_changed();
   }
 
   MeshBoundary boundary() const { return boundary_; }
@@ -81,9 +102,10 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
       const auto rows = detail::make_vec<N>(
           [&](int k) { return detail::make_vec<N>([&](int axis) { return columns(axis, k); }); });
       const double volume = sign() * determinant(rows);
-      const double share = weight(s);
-      if (!(volume > 0 && share >= 0 && std::isfinite(volume + share))) offenders.push_back(s);
-      shapes.add(rows, share);
+      const double importance = weight(s);
+      if (!(volume > 0 && importance >= 0 && std::isfinite(volume + importance)))
+        offenders.push_back(s);
+      shapes.add(rows, importance);
     }
     detail::require_none(offenders, "rest shapes are inverted or flat, or have no usable weight",
                          "give each the sign of the mesh's simplices, and a weight of 0 or more");
@@ -97,51 +119,53 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
     set_rest_shapes(edges, [&](int s) { return std::abs(Edges(edges(s)).determinant()); });
   }
 
-  int color_count() const { return graph_.colors.maxCoeff() + 1; }
+  int color_count() const { return colors().maxCoeff() + 1; }
   /// Per vertex, a number from 0 that none of its neighbours has.
-  const Eigen::VectorXi& colors() const { return graph_.colors; }
+  const Eigen::VectorXi& colors() const { return coloring().colors; }
 
  private:
   friend Base;
   friend struct detail::DomainAccess;
 
-  /// Least squares on |p|² = 2 c·p + k, about the boundary's mean and in units of its spread.
-  void fit_circle() {
-    std::vector<detail::Vec<double, N>> points;
-    detail::Bounds<N> box;
-    for (Index vertex = 0; vertex < rest_.rows(); ++vertex) {
-      if (!graph_.on_boundary[vertex]) continue;
-      points.push_back(coordinates_of(rest_, vertex));
-      box.extend(points.back());
-    }
-    const double size = box.high[0] - box.low[0];
-    const double share = 1 / static_cast<double>(points.size());
-    auto mean = detail::zero_vec<double, N>();
-    for (const auto& point : points) mean = mean + point * share;
-    detail::Vec<detail::Vec<double, N>, N> moments{};
-    auto right = detail::zero_vec<double, N>();
-    double mean_square = 0;
-    for (const auto& point : points) {
-      const auto p = (point - mean) * (1 / size);
-      for (int axis = 0; axis < N; ++axis) moments[axis] = moments[axis] + p * p[axis];
-      right = right + p * (dot(p, p) / 2);
-      mean_square += dot(p, p) * share;
-    }
-    const auto offset = solve_semidefinite(moments, right);
-    center_ = mean + offset * size;
-    radius_ = size * std::sqrt(mean_square + dot(offset, offset));
+  template <class PositionMatrix, class SimplexMatrix>
+  ColoredMesh(const PositionMatrix& positions, const SimplexMatrix& simplices,
+              MeshBoundary boundary, bool may_be_tangled)
+      : boundary_(boundary) {
+    detail::require(positions.cols() == N, "positions must have ", N, " columns, not ",
+                    positions.cols());
+    detail::require(simplices.cols() == N + 1, "simplices must have ", N + 1, " columns, not ",
+                    simplices.cols());
+    detail::require(simplices.rows() > 0, "a mesh needs at least one simplex");
+    detail::require_indices_in_range(simplices, positions.rows());
+    rest_ = positions.template cast<Scalar>();
+    graph_ = detail::MeshGraph<N>(simplices.template cast<int>(), rest_.rows());
+    detail::require_finite_rows(rest_);
+    // The total volume depends only on the boundary, so its sign holds in a tangle too.
+    double balance = 0;
+    for_each_simplex([&](const auto& vertices) {
+      const auto corners = detail::corners_of<N>(rest_, vertices);
+      balance += may_be_tangled ? determinant(edges_of(corners)) : detail::orientation<N>(corners);
+    });
+    graph_.orientation = balance < 0 ? -1 : 1;
+    detail::require(!may_be_tangled || std::isnormal(balance),
+                    "the mesh's boundary encloses no volume that can be measured");
+    if (!may_be_tangled && std::abs(balance) < static_cast<double>(cell_count()))
+      this->require_valid(rest_);
+    graph_.find_boundary();
+    if (boundary == MeshBoundary::circle)
+      circle_ = detail::BoundaryCircle<N>(rest_, graph_.on_boundary);
+    this->start_at(rest_, !may_be_tangled);
   }
 
-  static detail::Vec<double, N> coordinates_of(const Positions& positions, Index vertex) {
-    detail::Vec<double, N> point{};
-    for (int axis = 0; axis < N; ++axis) point[axis] = positions(vertex, axis);
-    return point;
+  /// Only an Optimizer needs it, so it is made on first use.
+  const detail::MeshColoring& coloring() const {
+    return coloring_.get([&] { return detail::MeshColoring(graph_.simplices, rest_.rows()); });
   }
 
   void require_on_boundary(const Positions& positions) const {
-    require_on_circle(positions);
-    // A mesh that overlaps itself at rest was never a bijection.
+    circle_.require_on(positions);
     if (has_free_boundary()) return;
+    // A mesh that overlaps itself at rest was never a bijection, and need not become one.
     if (auto crossing = this->crossings_in(positions);
         !crossing.empty() && this->crossings_in(rest_).empty())
       detail::require_none(std::move(crossing),
@@ -149,25 +173,10 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
                            "uncross the boundary, or use MeshBoundary::free");
   }
 
-  bool is_on_circle(const detail::Vec<double, N>& point) const {
-    const auto arm = (point - center_) * (1 / radius_);
-    return std::abs(dot(arm, arm) - 1) < 1e-3;
-  }
-
-  void require_on_circle(const Positions& positions) const {
-    if (boundary_ != MeshBoundary::circle) return;
-    std::vector<Index> strays;
-    for (Index vertex = 0; vertex < positions.rows(); ++vertex)
-      if (graph_.on_boundary[vertex] && !is_on_circle(coordinates_of(positions, vertex)))
-        strays.push_back(vertex);
-    detail::require_none(strays, "boundary vertices do not lie on one circle",
-                         "put them on it or use MeshBoundary::fixed");
-  }
-
   template <class Backend>
   auto layout(detail::Arena<Backend>& arena, const std::vector<int>& freedom) const {
     using detail::MeshFlags;
-    auto result = detail::MeshLayoutBuilder<N, Scalar, Backend>(graph_, rest_, arena)
+    auto result = detail::MeshLayoutBuilder<N, Scalar, Backend>(graph_, coloring(), rest_, arena)
                       .build([&](Index vertex) {
                         const bool slides = (freedom[vertex] & detail::Freedom::on_sphere) != 0;
                         return unsigned{freedom[vertex] != 0} << MeshFlags::movable |
@@ -197,20 +206,19 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
            this->crossings_in(this->positions(), detail::Touching::refused).empty();
   }
   detail::Sphere<N, Scalar> sphere() const {
-    return {detail::converted<Scalar>(center_), static_cast<Scalar>(radius_)};
+    return {detail::converted<Scalar>(circle_.center), static_cast<Scalar>(circle_.radius)};
   }
 
   int freedom_of(Index vertex) const {
     using detail::Freedom;
     if (graph_.star[vertex].empty()) return Freedom::held;
-    if (!graph_.on_boundary[vertex] || has_free_boundary()) return Freedom::free<N>;
-    return boundary_ == MeshBoundary::circle ? Freedom::free<N> | Freedom::on_sphere
-                                             : Freedom::held;
+    if (circle_.has(vertex)) return Freedom::free<N> | Freedom::on_sphere;
+    return graph_.on_boundary[vertex] && !has_free_boundary() ? Freedom::held : Freedom::free<N>;
   }
 
   int freedom_to_reach(Index vertex, const detail::Vec<Scalar, N>& point) const {
     const int slides = freedom_of(vertex) & detail::Freedom::on_sphere;
-    if (slides != 0 && !is_on_circle(detail::converted<double>(point)))
+    if (slides != 0 && !circle_.contains(detail::converted<double>(point)))
       detail::require_none({vertex}, "pins have a target off the circle",
                            "put it on the circle, or use MeshBoundary::free");
     return graph_.star[vertex].empty() ? detail::Freedom::held : detail::Freedom::free<N> | slides;
@@ -219,26 +227,36 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
   using RestShapes = detail::RestShapes<N, Scalar>;
 
   detail::Mat<double, N> edges_in(const Positions& positions, Index simplex) const {
-    return detail::edges_of(detail::make_vec<N + 1>(
-        [&](int k) { return coordinates_of(positions, graph_.simplices(simplex, k)); }));
+    return edges_of(detail::corners_of<N>(positions, graph_.simplices.row(simplex)));
+  }
+
+  /// The root mean square of a simplex's edges from its first corner.
+  double edge_length(Index simplex) const {
+    return std::sqrt(squared_norm(edges_in(this->positions(), simplex)) / N);
+  }
+
+  double mean_edge() const {
+    double mean = 0;
+    for (Index s = 0; s < cell_count(); ++s) mean += edge_length(s) / cell_count();
+    return mean;
   }
 
   DIFFGRID_NOINLINE detail::MeshGeometry<N, Scalar> geometry() const {
     detail::MeshGeometry<N, Scalar> result;
-    RestShapes shapes = shapes_;
+    RestShapes own;
     result.simplices.reserve(cell_count());
-    result.length = 0;
+    result.length = mean_edge();
     for (Index s = 0; s < cell_count(); ++s) {
       result.simplices.push_back(
           detail::make_vec<N + 1>([&](int k) { return graph_.simplices(s, k); }));
-      result.length += std::sqrt(squared_norm(edges_in(this->positions(), s)) / N) / cell_count();
       if (shapes_.all.empty())
-        shapes.add(edges_in(rest_, s), std::abs(determinant(edges_in(rest_, s))));
+        own.add(edges_in(rest_, s), std::abs(determinant(edges_in(rest_, s))));
     }
+    const RestShapes& shapes = shapes_.all.empty() ? own : shapes_;
     result.volume = shapes.volume;
     result.shapes = shapes.normalized();
     result.orientation = sign();
-    result.find_stars(rest_.rows());
+    result.star = graph_.star;
     return result;
   }
 
@@ -251,9 +269,8 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
       const int to = (facet + 2) % 3;
       const auto rest = shapes_.all.empty() ? edges_in(rest_, s) : shapes_.all[s].edges;
       const detail::Vec<detail::Point2, 3> corners{{{}, rest[0], rest[1]}};
-      const detail::Point2 edge = corners[to] - corners[from];
       edges.push_back(
-          {graph_.simplices(s, from), graph_.simplices(s, to), std::sqrt(dot(edge, edge))});
+          {graph_.simplices(s, from), graph_.simplices(s, to), norm(corners[to] - corners[from])});
     }
     return edges;
   }
@@ -281,8 +298,8 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
   RestShapes shapes_;  ///< empty unless the user has set them
   Positions rest_;
   detail::MeshGraph<N> graph_;
-  detail::Vec<double, N> center_{};
-  double radius_ = 0;
+  detail::Lazy<detail::MeshColoring> coloring_;
+  detail::BoundaryCircle<N> circle_;
   detail::Lazy<detail::BoxTree<N>> rest_tree_;
 };
 

@@ -6,9 +6,9 @@
 #include <cmath>
 #include <vector>
 
-#include "diffgrid/detail/embedding.hpp"
-#include "diffgrid/detail/grid_layout.hpp"
-#include "diffgrid/detail/lattice.hpp"
+#include "diffgrid/detail/base/lattice.hpp"
+#include "diffgrid/detail/colored_descent/layout/grid_layout.hpp"
+#include "diffgrid/detail/domain/embedding.hpp"
 #include "diffgrid/error.hpp"
 
 namespace diffgrid {
@@ -121,8 +121,8 @@ class DifferentialGrid : public detail::Embedding<DifferentialGrid<N, Scalar>, N
     const int cells = lattice_.size[axis] - 1;
     std::vector<Scalar>& ticks = ticks_[axis];
     for (int i = 0; i <= cells; ++i) {
-      const double share = static_cast<double>(i) / cells;
-      ticks.push_back(static_cast<Scalar>(std::lerp(double{lower}, double{upper}, share)));
+      const double t = static_cast<double>(i) / cells;
+      ticks.push_back(static_cast<Scalar>(std::lerp(double{lower}, double{upper}, t)));
       detail::require(i == 0 || ticks[i - 1] < ticks[i], "axis ", axis, " is too short for ",
                       cells + 1, " distinct coordinates; use double or move the box to the origin");
     }

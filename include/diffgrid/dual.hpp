@@ -4,8 +4,8 @@
 #include <concepts>
 #include <type_traits>
 
-#include "diffgrid/detail/dual_traits.hpp"
-#include "diffgrid/detail/elementary_functions.hpp"
+#include "diffgrid/detail/autodiff/dual_traits.hpp"
+#include "diffgrid/detail/autodiff/elementary_functions.hpp"
 
 namespace diffgrid {
 
@@ -35,8 +35,8 @@ struct Dual : detail::DualMembers<T, K> {
   }
 
   /// The number whose derivative by variable k is slope(k).
-  template <class Slope>
-  DIFFGRID_HOST_DEVICE static Dual with_slopes(T number, const Slope& slope) {
+  template <class StepGradient>
+  DIFFGRID_HOST_DEVICE static Dual with_slopes(T number, const StepGradient& slope) {
     Dual result;
     result.value = number;
     if constexpr (K > 0) detail::unrolled<K>([&](int k) { result.derivatives[k] = slope(k); });

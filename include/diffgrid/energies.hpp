@@ -7,7 +7,7 @@
 #include <type_traits>
 #include <utility>
 
-#include "diffgrid/detail/energy/ready_densities.hpp"
+#include "diffgrid/detail/assembly/energy/ready_densities.hpp"
 #include "diffgrid/energy.hpp"
 
 namespace diffgrid::detail {

@@ -10,7 +10,7 @@
 #include <utility>
 #include <vector>
 
-#include "diffgrid/kernels/config.hpp"
+#include "diffgrid/detail/base/config.hpp"
 
 namespace diffgrid {
 

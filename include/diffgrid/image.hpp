@@ -4,8 +4,8 @@
 #include <cmath>
 #include <vector>
 
+#include "diffgrid/detail/base/config.hpp"
 #include "diffgrid/error.hpp"
-#include "diffgrid/kernels/config.hpp"
 
 namespace diffgrid::image {
 

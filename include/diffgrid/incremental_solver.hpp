@@ -26,6 +26,12 @@ class IncrementalSolver {
 
   const SolveOptions& options() const { return options_; }
 
+  /// For the calls that follow. What the solver has kept stays.
+  void set_options(SolveOptions options) {
+    detail::validate(options);
+    options_ = std::move(options);
+  }
+
   /// As the function solve(). If the last call converged and nothing has changed since, this takes
   /// one evaluation of the energy. After an error the solver starts afresh.
   Report solve() {

@@ -6,8 +6,8 @@
 #include <utility>
 
 #include "diffgrid/cpu/backend.hpp"
-#include "diffgrid/detail/embedding.hpp"
-#include "diffgrid/detail/step_context.hpp"
+#include "diffgrid/detail/colored_descent/step_context.hpp"
+#include "diffgrid/detail/domain/embedding.hpp"
 #include "diffgrid/energy.hpp"
 #include "diffgrid/options.hpp"
 #include "diffgrid/report.hpp"
@@ -53,20 +53,20 @@ class Optimizer {
     }
     if (report_.steps == 0) report_.initial_loss = loss_at_start_;
     report_.stop = StopReason::finished;
-    const int window = 20 * engine_->sweep_length();
+    const int window = detail::tuning::tolerance_sweeps * engine_->sweep_length();
     std::optional<double> earlier_loss;
     while (scheduled_steps_ < options_.steps && report_.stop == StopReason::finished) {
       const int done = ++scheduled_steps_;
-      const bool tells = detail::progress_is_due(options_, done, options_.steps);
+      const bool reports = detail::progress_is_due(options_, done, options_.steps);
       const bool compares = options_.tolerance > 0 && done % window == 0;
-      advance(energy, options_.schedule((done - 0.5) / options_.steps), tells || compares);
+      advance(energy, options_.schedule((done - 0.5) / options_.steps), reports || compares);
       if (compares) {
         if (earlier_loss &&
             std::abs(*earlier_loss - report_.loss) <= options_.tolerance * std::abs(report_.loss))
           report_.stop = StopReason::converged;
         earlier_loss = report_.loss;
       }
-      if (tells) {
+      if (reports) {
         sync_if_free();
         if (!options_.progress({done, options_.steps, report_.loss}))
           report_.stop = StopReason::cancelled;
@@ -181,7 +181,8 @@ class Optimizer {
     mark_domain_changed();
   }
 
-  /// Neighbours have moved since the weights last placed this colour.
+  /// With weights, a colour is placed again before its gradient is taken, since its neighbours have
+  /// moved.
   void place() {
     if (!is_current()) restart();
     if (!is_placed_ && engine_->has_weights()) move_color();

@@ -70,7 +70,7 @@ struct Options {
   bool place_twice = false;
   /// After a reset, clears the vertex's momentum and fits its weights to where it stayed.
   bool refit_on_reset = true;
-  /// Stops when the loss changes by less than this share over 20 sweeps; 0 never stops early.
+  /// Stops when the loss changes by less than this fraction over 20 sweeps; 0 never stops early.
   double tolerance = 0;
   ProgressCallback progress{};
   int progress_interval = 1;  ///< steps between calls of `progress`

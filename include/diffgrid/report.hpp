@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "diffgrid/kernels/config.hpp"
+#include "diffgrid/detail/base/config.hpp"
 
 namespace diffgrid {
 
@@ -42,7 +42,7 @@ struct Report {
   /// sign to be proven without exact arithmetic.
   double smallest_volume = 0;
   StopReason stop = StopReason::finished;
-  /// Of the energy along the steps of solve(). One on a coarse level counts by its share of the
+  /// Of the energy along the steps of solve(). One on a coarse level counts by its fraction of the
   /// cells.
   Index evaluations = 0;
 };

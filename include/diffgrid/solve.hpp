@@ -3,10 +3,10 @@
 #include <type_traits>
 
 #include "diffgrid/cpu/backend.hpp"
-#include "diffgrid/detail/embedding.hpp"
+#include "diffgrid/detail/domain/embedding.hpp"
+#include "diffgrid/detail/quasi_newton/solver.hpp"
 #include "diffgrid/energy.hpp"
 #include "diffgrid/solve_options.hpp"
-#include "diffgrid/solver/solver.hpp"
 
 namespace diffgrid {
 namespace detail {
@@ -21,6 +21,11 @@ Report solve_domain(Domain& domain, Solver<GeometryOf<Domain>, Backend>& solver,
   validate(options);
   DomainAccess::require_untangled(domain);
   auto constraints = DomainAccess::constraints(domain, options.prevent_overlap);
+  constraints.outline.gap = options.outline_gap;
+  constraints.outline.barrier_width = options.barrier_width;
+  if constexpr (GeometryOf<Domain>::is_mesh)
+    if (options.outline_gap > 0)
+      label_pieces(constraints.outline, domain.simplices(), domain.vertex_count());
   return DomainAccess::change_positions(domain, [&](auto& positions) {
     return solver.solve(std::move(constraints), options, rows_of(positions));
   });

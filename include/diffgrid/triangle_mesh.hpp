@@ -6,6 +6,8 @@
 #include <type_traits>
 #include <utility>
 
+#include "diffgrid/detail/base/config.hpp"
+
 namespace diffgrid {
 
 namespace uv {
@@ -14,6 +16,10 @@ struct Atlas;
 namespace isosurface {
 struct Topology;
 }
+
+/// The largest triangle mesh that a pipeline takes.
+inline constexpr Index max_mesh_vertices = 100'000'000;
+inline constexpr Index max_mesh_faces = 100'000'000;
 
 /// See TriangleMesh. The arguments only let an unqualified call find the pipelines' functions.
 template <class... OfPipelines>

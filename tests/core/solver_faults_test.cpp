@@ -39,7 +39,7 @@ TEST_CASE("The guard shortens a step for its worst simplex, not once for each th
   positions.col(0) *= -1;
   objective.transfer(detail::rows_of(positions), mirrored);
   // All ten volumes are 1 - 2 t, which is 0.15 at t = 0.425.
-  const double length = objective.clearance(objective.start, mirrored, 0.15);
+  const double length = objective.max_step_length(objective.start, mirrored, 0.15);
   CHECK((length < 0.425 && length > 0.8 * 0.425));
 }
 

@@ -7,7 +7,7 @@ using namespace diffgrid;
 TEST_CASE("The sparse Cholesky solver inverts its matrix, on any number of threads") {
   const Mesh3f mesh = make_block(11);
   const auto vertices = static_cast<int>(mesh.vertex_count());
-  const auto graph = detail::MeshGraph<3>(mesh.simplices(), vertices).neighbors;
+  const auto graph = detail::MeshColoring(mesh.simplices(), vertices).neighbors;
   std::mt19937 random(4);
   for (const int size : {1, 3}) {
     detail::BlockMatrix matrix(graph, size);
@@ -151,17 +151,17 @@ TEST_CASE("Maps between lattices reproduce polynomials, and restriction is a tra
 TEST_CASE("Coarsening a flat mesh loses nothing of an affine map") {
   Mesh2d mesh = make_bar<2>(8, MeshBoundary::free);
   const auto geometry = detail::DomainAccess::geometry(mesh);
-  detail::Coarsening<double> coarse(geometry, detail::DomainAccess::constraints(mesh, false),
+  detail::CoarseMesh<double> coarse(geometry, detail::DomainAccess::constraints(mesh, false),
                                     detail::rows_of(mesh.positions()));
   CHECK(3 * coarse.geometry.simplices.size() < geometry.simplices.size());
-  double total_share = 0;
+  double total_weight = 0;
   for (std::size_t t = 0; t < coarse.geometry.simplices.size(); ++t) {
     const auto jacobian = coarse.geometry.shapes[t].jacobian(
         positions_of<double, 2>(coarse.positions(), coarse.geometry.simplices[t]));
     CHECK(squared_norm(jacobian - detail::Mat<double, 2>{{{{1, 0}}, {{0, 1}}}}) < 1e-12);
-    total_share += coarse.geometry.shapes[t].share;
+    total_weight += coarse.geometry.shapes[t].weight;
   }
-  CHECK_NEAR(total_share, 1, 1e-9);
+  CHECK_NEAR(total_weight, 1, 1e-9);
   Eigen::MatrixX2d refined(mesh.vertex_count(), 2);
   coarse.refine(detail::rows_of(refined));
   CHECK(largest_difference(refined, mesh.positions()) < 1e-9);

@@ -31,10 +31,10 @@ struct Witness {
 
 /// Calls run(domain, random, moves) on seeded domains until it has made its share of the moves.
 template <class Domain, class Run>
-void stress(const char* name, double share, const Run& run) {
+void stress(const char* name, double weight, const Run& run) {
   const char* asked = std::getenv("DIFFGRID_STRESS_MOVES");
   double moves = 0;
-  for (unsigned seed = 0; moves < share * (asked != nullptr ? std::atof(asked) : 5e4); ++seed) {
+  for (unsigned seed = 0; moves < weight * (asked != nullptr ? std::atof(asked) : 5e4); ++seed) {
     INFO(name << ", seed " << seed);
     std::mt19937 random(seed);
     auto domain = make_small<Domain>();
@@ -51,8 +51,8 @@ void stress(const char* name, double share, const Run& run) {
 }
 
 template <class Domain>
-void stress_optimizer(double share) {
-  stress<Domain>("Optimizer", share, [](Domain& domain, std::mt19937& random, double& moves) {
+void stress_optimizer(double weight) {
+  stress<Domain>("Optimizer", weight, [](Domain& domain, std::mt19937& random, double& moves) {
     Optimizer optimizer(domain,
                         {.vertices = moving_vertices[random() % moving_vertices.size()],
                          .method = static_cast<Method>(random() % 3),
@@ -75,8 +75,8 @@ void stress_optimizer(double share) {
 }
 
 template <class Domain>
-void stress_solve(double share) {
-  stress<Domain>("solve", share, [](Domain& domain, std::mt19937& random, double& moves) {
+void stress_solve(double weight) {
+  stress<Domain>("solve", weight, [](Domain& domain, std::mt19937& random, double& moves) {
     Witness witness(domain, moves);
     const auto targets = random_like(domain.positions(), random);
     const bool lies = random() % 2 == 0;
@@ -94,8 +94,8 @@ void stress_solve(double share) {
 }
 
 template <class Domain>
-void stress_untangle(double share) {
-  stress<Domain>("untangle", share, [](Domain& domain, std::mt19937& random, double& moves) {
+void stress_untangle(double weight) {
+  stress<Domain>("untangle", weight, [](Domain& domain, std::mt19937& random, double& moves) {
     Witness witness(domain, moves);
     const auto size = static_cast<typename Domain::Scalar>(std::pow(10, uniform(random, -2, 0)));
     typename Domain::Positions tangled =

@@ -162,19 +162,19 @@ TEMPLATE_TEST_CASE(
     objective.transfer(detail::rows_of(evaluator.domain.positions()), objective.start);
     const auto check = [&](const auto& energy) {
       using Geometry = typename decltype(evaluator)::Geometry;
-      std::vector<detail::Curvature<N>> found(objective.assembly.cells.slot_count);
+      std::vector<detail::Hessian<N>> found(objective.context.cells.slot_count);
       objective.energy = detail::reference_to<Geometry, Cpu>(energy);
-      objective.add_curvatures(objective.start, found.data(), 1);
+      objective.add_hessians(objective.start, found.data(), 1);
       for (Index s = 0; s < evaluator.geometry.cell_count(); s += 7) {
         const auto J = detail::converted<double>(
             evaluator.geometry.shapes[s].jacobian(positions_of<typename TestType::Scalar, N>(
                 objective.start, evaluator.geometry.simplices[s])));
         Square hessian;
         for (int k = 0; k < N * N; ++k) {
-          auto nudged = J;
-          nudged[k / N][k % N] += 1e-7;
+          auto perturbed = J;
+          perturbed[k / N][k % N] += 1e-7;
           const auto change =
-              energy.density(nudged, 0).derivatives - energy.density(J, 0).derivatives;
+              energy.density(perturbed, 0).derivatives - energy.density(J, 0).derivatives;
           for (int i = 0; i < N * N; ++i) hessian(i, k) = change[i] / 1e-7;
         }
         // The absolute value is the positive semi-definite root of the square.

@@ -6,15 +6,15 @@
 #include <string>
 #include <vector>
 
+#include "common/image_io/picture.hpp"
+#include "common/io/npy.hpp"
+#include "common/materials/gltf.hpp"
+#include "common/materials/mtl.hpp"
+#include "common/mesh_io/mesh_file.hpp"
+#include "common/mesh_io/uv_file.hpp"
 #include "diffgrid/image/decode.hpp"
 #include "diffgrid/image/dgi.hpp"
 #include "iso/cameras.hpp"
-#include "models/gltf.hpp"
-#include "models/mtl.hpp"
-#include "support/mesh_file.hpp"
-#include "support/npy.hpp"
-#include "support/picture.hpp"
-#include "support/uv_file.hpp"
 
 namespace {
 

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Fuzzes the parsers under ASan and UBSan. Usage: tests/fuzz/run.sh [SECONDS_EACH [FORMAT...]]
-# A finding is saved in build-fuzz; turn it into a case in tests/support/readers_test.cpp.
+# A finding is saved in build-fuzz; turn it into a case in tests/common/readers_test.cpp.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 source cmake/packages.sh
@@ -48,8 +48,8 @@ seed gltf a <<'END'
 "buffers":[{"byteLength":39,"uri":"data:application/octet-stream;base64,AAAAAAAAAAAAAAAAAACAPwAAAAAAAAAAAAAAAAAAgD8AAAAAAAEC"}]}
 END
 
-sources=(tests/fuzz/parsers.cpp examples/iso/cameras.cpp examples/models/{model,mtl}.cpp examples/models/gltf/*.cpp
-  examples/support/{files,text,json,mesh_file,uv_file,obj,off,ply,stl,xyz,npy,jpeg,png,exif,triangulation}.cpp)
+sources=(tests/fuzz/parsers.cpp examples/iso/cameras.cpp examples/common/materials/{model,mtl}.cpp
+  examples/common/{io,mesh_io,image_io,materials/gltf}/*.cpp)
 printf '#include "../%s"\n' "${sources[@]}" >build-fuzz/all.cpp
 clang++ -std=c++20 -O1 -g1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -Iinclude -Iexamples \
   -isystem /usr/include/eigen3 build-fuzz/all.cpp -lfmt -ljpeg -lpng -ltinygltf -o build-fuzz/parsers

@@ -98,7 +98,7 @@ TEST_CASE("The cost of storage matches finite differences") {
     return sum;
   };
   std::vector<float> gradient(values.size());
-  image::detail::Smoothness(13, 7, Cpu{})
+  image::detail::RateTerm(13, 7, Cpu{})
       .add_gradient({values.data(), &values[91]}, {gradient.data(), &gradient[91]}, 1, 0.3);
   for (std::size_t at = 0; at < values.size(); ++at) {
     values[at] += 1e-3F;
@@ -120,16 +120,16 @@ TEST_CASE("The quantiser's models predict the error of a change") {
   for (const int vertex : {12, 20, 31}) {
     auto model = color_model(grid, colors, picture, Cpu{});
     colors.pixel(vertex, 0)[1] += 0.5F;
-    CHECK_NEAR(error() - model.error, model.pulls[44 + vertex] + model.couplings.own(vertex) / 4,
-               1e-3);
-    model.couplings.spread(vertex, 0.5F, &model.pulls[44]);
-    CHECK_NEAR(model.pulls[45 + vertex],
-               color_model(grid, colors, picture, Cpu{}).pulls[45 + vertex], 1e-3);
-    const double pull = position_model(grid, 0, colors, picture, 0, Cpu{}).pulls[vertex];
+    CHECK_NEAR(error() - model.error,
+               model.gradient[44 + vertex] + model.hessian.diagonal(vertex) / 4, 1e-3);
+    model.hessian.add_column(vertex, 0.5F, &model.gradient[44]);
+    CHECK_NEAR(model.gradient[45 + vertex],
+               color_model(grid, colors, picture, Cpu{}).gradient[45 + vertex], 1e-3);
+    const double target_slope = position_model(grid, 0, colors, picture, 0, Cpu{}).gradient[vertex];
     positions(vertex, 0) += 2e-4F;
     const double above = error();
     positions(vertex, 0) -= 4e-4F;
-    CHECK_NEAR((above - error()) / (4e-4 * 22.5), 2 * pull, 0.03);
+    CHECK_NEAR((above - error()) / (4e-4 * 22.5), 2 * target_slope, 0.03);
   }
 }
 

@@ -114,7 +114,7 @@ TEST_CASE("Normal forces and surface tension match finite differences") {
   triangle.add_area_gradient(volume, 1, of_area);
   const Eigen::Vector3f place(0.2F, 0.3F, 0.5F);
   iso::detail::NormalForce{
-      corners, triangle.shares * place,
+      corners, triangle.barycentric * place,
       iso::detail::Barycentric(volume.grid.positions(), corners).slope(volume.values_at(corners)),
       1}
       .add_to(of_height, 0);

@@ -143,13 +143,13 @@ TEST_CASE("The point tree finds what a search of all points does") {
   std::vector<Eigen::Vector3f> given(300);
   for (Eigen::Vector3f& point : given) point = random_like(point, random);
   std::vector<Eigen::Vector3f> points;
-  for (const int i : iso::detail::PointTree::order_of(given)) points.push_back(given[i]);
+  for (const int i : detail::PointTree::order_of(given)) points.push_back(given[i]);
   for (int trial = 0; trial < 20; ++trial) {
     const Eigen::Vector3f place = random_like(given[0], random);
     std::vector<float> squares(given.size());
     for (std::size_t i = 0; i < given.size(); ++i) squares[i] = (place - given[i]).squaredNorm();
     std::sort(squares.begin(), squares.end());
-    const auto found = iso::detail::PointTree(points).nearest(place);
+    const auto found = detail::PointTree(points).nearest(place);
     for (std::size_t k = 0; k < found.size(); ++k) CHECK_NEAR(found[k].first, squares[k], 1e-6);
   }
 }

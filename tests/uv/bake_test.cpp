@@ -23,7 +23,7 @@ uv::Texture make_texture(int size, int channels, const Color& color) {
 uv::Atlas from_above(const uv::Mesh& mesh) { return {mesh.vertices.leftCols(2), mesh.faces}; }
 
 uv::detail::Rgba shown(const image::Image& picture, const uv::Atlas& atlas, Index face,
-                       const uv::detail::Shares& shares) {
+                       const uv::detail::Barycentric& shares) {
   return uv::detail::sample({std::make_shared<image::Image>(picture)},
                             uv::detail::blend(uv::detail::corners_of(atlas)[face], shares));
 }
@@ -76,7 +76,7 @@ TEST_CASE("Vertex colours meet across seams, and the gutters hold no other colou
   std::map<std::pair<int, int>, float> middles;
   double widest_step = 0;
   for (int corner = 0; corner < mesh.faces.size(); ++corner) {
-    uv::detail::Shares shares{{0.5, 0.5, 0.5}};
+    uv::detail::Barycentric shares{{0.5, 0.5, 0.5}};
     shares[(corner + 2) % 3] = 0;
     const float red = shown(baked, atlas, corner / 3, shares)[0];
     const auto edge =

@@ -20,12 +20,12 @@ TEST_CASE("The UV energies have the gradients of their values, and models that a
     const auto at = [&](const auto& J) { return energy(uv::detail::as_variables(J), face); };
     const auto result = at(jacobian);
     for (int k = 0; k < 4; ++k) {
-      auto nudged = jacobian;
-      nudged[k / 2][k % 2] += 1e-7;
-      CHECK_NEAR(result.derivatives[k], (at(nudged).value - result.value) / 1e-7, 1e-5);
+      auto perturbed = jacobian;
+      perturbed[k / 2][k % 2] += 1e-7;
+      CHECK_NEAR(result.derivatives[k], (at(perturbed).value - result.value) / 1e-7, 1e-5);
     }
     CHECK(dot(result.derivatives,
-              times(model_of(energy, jacobian, face, 0.5), result.derivatives)) > 0);
+              times(approximate_hessian_of(energy, jacobian, face, 0.5), result.derivatives)) > 0);
   }
 }
 

@@ -7,8 +7,8 @@
 #include "diffgrid/cpu/batch.hpp"
 #include "diffgrid/cpu/batch_math.hpp"
 #include "diffgrid/cpu/threads.hpp"
+#include "diffgrid/detail/base/vec.hpp"
 #include "diffgrid/error.hpp"
-#include "diffgrid/kernels/vec.hpp"
 
 namespace diffgrid {
 
@@ -17,7 +17,7 @@ namespace diffgrid {
 ///
 /// A back end decides where arrays live and how loops run; it computes nothing itself.
 struct Cpu {
-  int threads = 0;  ///< 0 takes OpenMP's default; a build without OpenMP is serial
+  int threads = 0;  ///< 0 takes OMP_NUM_THREADS if that is set, and else every processor
 
   static constexpr bool shares_host_memory = true;
 

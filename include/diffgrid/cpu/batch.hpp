@@ -7,7 +7,7 @@
 #include <type_traits>
 #include <utility>
 
-#include "diffgrid/kernels/lanes.hpp"
+#include "diffgrid/detail/base/lanes.hpp"
 
 namespace diffgrid::detail {
 

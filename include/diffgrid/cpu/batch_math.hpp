@@ -5,7 +5,7 @@
 // (Chebyshev interpolants, good to 1e-7) as trees, which makes that chain about a third as long.
 
 #include "diffgrid/cpu/batch.hpp"
-#include "diffgrid/kernels/vec.hpp"
+#include "diffgrid/detail/base/vec.hpp"
 
 // GCC remarks that a vector type loses its may_alias attribute as a template argument.
 #if defined(__GNUC__)

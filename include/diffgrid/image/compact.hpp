@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "diffgrid/image/compact_image.hpp"
-#include "diffgrid/image/detail/fitting.hpp"
+#include "diffgrid/image/detail/fit/fitting.hpp"
 #include "diffgrid/image/settings.hpp"
 #include "diffgrid/image/shared_grid.hpp"
 

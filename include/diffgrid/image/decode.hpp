@@ -6,11 +6,11 @@
 #include <vector>
 
 #include "diffgrid/cpu/backend.hpp"
-#include "diffgrid/detail/random.hpp"
+#include "diffgrid/detail/base/random.hpp"
 #include "diffgrid/image/compact_image.hpp"
-#include "diffgrid/image/detail/cell_batches.hpp"
-#include "diffgrid/image/detail/planes.hpp"
-#include "diffgrid/image/detail/triangles.hpp"
+#include "diffgrid/image/detail/raster/cell_batches.hpp"
+#include "diffgrid/image/detail/raster/planes.hpp"
+#include "diffgrid/image/detail/raster/triangles.hpp"
 #include "diffgrid/image/filters.hpp"
 
 namespace diffgrid::image {
@@ -28,10 +28,10 @@ struct PaintCells {
     const auto corners = cell_corners<L>(grid, colors, top_left);
     for (int k = 1; k <= 2; ++k) {
       const Corner<L, C>& a = corners[0];
-      const Shade<L, C> shade(a, corners[k], corners[k + 1]);
+      const LinearColor<L, C> linear(a, corners[k], corners[k + 1]);
       for_each_pixel(
           grid, a.at, corners[k].at, corners[k + 1].at, active, [&](L x, L y, Mask<L> inside) {
-            const auto color = shade.color(x - a.at[0], y - a.at[1]);
+            const auto color = linear.color(x - a.at[0], y - a.at[1]);
             const auto values = make_vec<C>([&](int channel) { return unpacked(color[channel]); });
             const auto offsets = pixel_offsets(select(inside, x, L(-1)), y, grid.width, channels);
             // Lanes with no pixel write to a spare, which is cheaper than a branch.
@@ -49,7 +49,7 @@ struct PaintCells {
 
 inline void paint_labels(const PixelGrid& grid, const Image& labels, Image& picture,
                          const Cpu& cpu) {
-  for_each_triangle(grid, cpu, [&](const Triangle& triangle) {
+  for_each_triangle(grid, cpu, [&](const PixelTriangle& triangle) {
     triangle.for_each_pixel([&](Index x, Index y, const Vec<float, 3>& weights) {
       std::copy_n(labels.pixel(prevailing_vertex(labels, triangle.vertices, weights), 0),
                   labels.channels(), picture.pixel(x, y));
@@ -123,11 +123,11 @@ inline Image decode_by_sampling(const CompactImage& compact, int samples = 32,
       const auto at = grid.at<float>(a) + u * second + v * third;
       const Index pixel = std::clamp<Index>(std::lround(at[1]), 0, grid.height - 1) * grid.width +
                           std::clamp<Index>(std::lround(at[0]), 0, grid.width - 1);
-      const float share = 1 / ++counts[pixel];
+      const float fraction = 1 / ++counts[pixel];
       for (int k = 0; k < colors.channels(); ++k) {
         const float value = (1 - second - third) * colors.pixel(a, 0)[k] +
                             second * colors.pixel(b, 0)[k] + third * colors.pixel(c, 0)[k];
-        picture.pixel(pixel, 0)[k] += (value - picture.pixel(pixel, 0)[k]) * share;
+        picture.pixel(pixel, 0)[k] += (value - picture.pixel(pixel, 0)[k]) * fraction;
       }
     }
   };

@@ -13,10 +13,10 @@
 
 #include "diffgrid/image/alpha.hpp"
 #include "diffgrid/image/compact_image.hpp"
-#include "diffgrid/image/detail/dgi_framing.hpp"
-#include "diffgrid/image/detail/plane_coder.hpp"
-#include "diffgrid/image/detail/planes.hpp"
-#include "diffgrid/image/detail/position_rounding.hpp"
+#include "diffgrid/image/detail/codec/dgi_framing.hpp"
+#include "diffgrid/image/detail/codec/plane_coder.hpp"
+#include "diffgrid/image/detail/codec/position_rounding.hpp"
+#include "diffgrid/image/detail/raster/planes.hpp"
 
 namespace diffgrid::image {
 
@@ -71,12 +71,12 @@ void code_planes(Coder& coder, const Image& colors, std::vector<std::vector<int>
 
 /// Raises `steps` until the rounded grid is valid.
 inline PositionRounder round_positions(const DifferentialGrid<2>& grid, int& steps) {
-  const int most_steps = no_displacement / std::max(grid.resolution()[0], grid.resolution()[1]);
+  const int max_steps = no_displacement / std::max(grid.resolution()[0], grid.resolution()[1]);
   require(steps >= 1, "position_steps must be 1 or more, not ", steps);
-  for (steps = std::min(steps, most_steps);; steps = std::min(steps + steps / 4 + 1, most_steps)) {
+  for (steps = std::min(steps, max_steps);; steps = std::min(steps + steps / 4 + 1, max_steps)) {
     PositionRounder rounder(grid, steps);
-    if (rounder.mend()) return rounder;
-    require(steps < most_steps,
+    if (rounder.repair()) return rounder;
+    require(steps < max_steps,
             "the grid has cells that are inverted or too thin for a .dgi file; store the plain "
             "array instead");
   }
@@ -135,8 +135,8 @@ inline DifferentialGrid<2> rounded_grid(DifferentialGrid<2> grid, Precision& pre
   return grid;
 }
 
-/// Rounds and compresses. No cell of the stored grid is inverted, and labels stay exact. With the
-/// picture at hand, encode() makes a smaller file.
+/// Rounds and compresses. No cell of the stored grid is inverted, and labels stay exact. Given the
+/// original picture, encode() makes a smaller file.
 inline std::string to_dgi(const Stored& stored, Precision precision = precision_for_quality(50)) {
   detail::require(precision.color_steps >= 1 && precision.color_steps <= detail::largest_level,
                   "color_steps must be from 1 to 2^24, not ", precision.color_steps);
@@ -188,10 +188,10 @@ inline Stored from_dgi(std::string_view bytes) {
       positions(vertex, axis) = lattice.coordinate(
           planes[axis][vertex] - detail::no_displacement + lattice.rest_level(vertex, axis), axis);
     for (int channel = 0; channel < colors.channels(); ++channel) {
-      const double share =
+      const double fraction =
           std::min(planes[2 + channel][vertex] / static_cast<double>(header.color_steps), 1.0);
       colors.pixel(vertex, 0)[channel] =
-          static_cast<float>(std::lerp(double{header.low}, double{header.high}, share));
+          static_cast<float>(std::lerp(double{header.low}, double{header.high}, fraction));
     }
   }
   DifferentialGrid<2> grid({colors.width(), colors.height()});

@@ -3,7 +3,7 @@
 // From a picture to the bytes of a .dgi file, which from_dgi() reads.
 
 #include "diffgrid/image/compact.hpp"
-#include "diffgrid/image/detail/goal_search.hpp"
+#include "diffgrid/image/detail/codec/goal_search.hpp"
 #include "diffgrid/image/encoding.hpp"
 
 namespace diffgrid::image {

@@ -26,10 +26,10 @@ std::vector<Taps> filter_taps(int from, int to, double radius, const Kernel& ker
   std::vector<Taps> all(to);
   for (int i = 0; i < to; ++i) {
     const double center = (i + 0.5) * step - 0.5;
-    const double reach = radius * stretch;
-    const auto last = static_cast<int>(std::min(std::floor(center + reach), from - 1.0));
+    const double support = radius * stretch;
+    const auto last = static_cast<int>(std::min(std::floor(center + support), from - 1.0));
     Taps& taps = all[i];
-    taps.first = static_cast<int>(std::max(std::ceil(center - reach), 0.0));
+    taps.first = static_cast<int>(std::max(std::ceil(center - support), 0.0));
     double total = 0;
     for (int j = taps.first; j <= last; ++j)
       total += taps.weights.emplace_back(static_cast<float>(kernel((j - center) / stretch)));

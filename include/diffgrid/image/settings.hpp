@@ -6,6 +6,7 @@
 #include <cstdint>
 
 #include "diffgrid/image/compact_image.hpp"
+#include "diffgrid/image/detail/tuning.hpp"
 #include "diffgrid/options.hpp"
 
 namespace diffgrid::image {
@@ -21,7 +22,7 @@ struct Settings {
   Loss loss = Loss::pixels;
   bool gather = true;  ///< starts from a grid that is denser at the detail, if vertices move freely
   double blur = 0;     ///< of the target at the start, in cells; gone after 40% of the steps
-  double color_rate = 0.045;  ///< as a share of the picture's range of values
+  double color_rate = 0.045;  ///< as a fraction of the picture's range of values
   std::uint64_t seed = 0;
   /// If positive, a large picture gets fewer steps: about this many pixels are visited in all.
   double pixel_budget = 2e9;
@@ -33,13 +34,15 @@ struct Settings {
                     .barrier = {.strength = 0.035, .threshold = 0.06},
                     .place_twice = true};
   Fit fit = Fit::pixels;
-  /// The price of a bit of storage, as a share of the squared error per vertex. It keeps a vertex
-  /// in line with its neighbours unless leaving it pays. The default costs next to no quality.
+  /// The rate-distortion weight λ: the squared error that one bit of storage is worth, as a
+  /// fraction of the error per vertex. It keeps a vertex near the mean of its neighbours unless
+  /// moving it lowers the error by more. The default costs almost no quality.
   double thrift = 0.015;
-  double smoothing = 0.24;  ///< a continuous fit's further thrift with positions
-  /// An error that is not worth storage, as a share of the picture's range of values.
+  double smoothing = 0.24;  ///< what a continuous fit adds to λ for the positions
+  /// An error that is not worth storage, as a fraction of the picture's range of values.
   double negligible_error = 0.7 / 255;
-  /// Prices rise with the fit's error only up to this, or a coarse grid's flat parts would blotch.
+  /// λ rises with the fit's error only up to this error, or a coarse grid's flat parts would
+  /// blotch.
   double visible_error = 4.0 / 255;
 };
 
@@ -83,7 +86,8 @@ inline std::array<int, 2> grid_resolution(const Settings& settings, const Image&
   return {along(picture.width()), along(picture.height())};
 }
 
-/// What prices are counted in: `error`, a sum of squares over `values`, with the negligible added.
+/// The unit of λ. `error` is a sum of squares over `values` values; it is capped, and the
+/// negligible error is added.
 inline double error_per_vertex(const Settings& settings, double error, Index values, double spread,
                                Index vertices) {
   const double negligible = settings.negligible_error * spread;
@@ -96,17 +100,19 @@ inline double error_per_vertex(const Settings& settings, double error, Index val
 inline Options optimizer_options(const Settings& settings, Index pixels) {
   require(settings.blur >= 0 && settings.blur <= 100, "blur must be from 0 to 100 cells, not ",
           settings.blur);
-  for (const double share :
+  for (const double fraction :
        {settings.thrift, settings.smoothing, settings.negligible_error, settings.visible_error})
-    require(share >= 0 && share <= 100,
+    require(fraction >= 0 && fraction <= 100,
             "thrift, smoothing, negligible_error and visible_error must be from 0 to 100, not ",
-            share);
+            fraction);
   Options options = settings.optimizer;
   validate(options);
-  if (!options.rate) options.rate = moves_directly(options.vertices) ? 0.2 : 0.7;
+  if (!options.rate)
+    options.rate = moves_directly(options.vertices) ? tuning::direct_rate : tuning::weight_rate;
   if (settings.pixel_budget > 0)
     options.steps = static_cast<int>(std::min<double>(
-        options.steps, std::max(settings.pixel_budget / static_cast<double>(pixels), 60.0)));
+        options.steps,
+        std::max(settings.pixel_budget / static_cast<double>(pixels), tuning::min_steps)));
   return options;
 }
 

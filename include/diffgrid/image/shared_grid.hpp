@@ -6,8 +6,8 @@
 #include <utility>
 #include <vector>
 
-#include "diffgrid/image/detail/error_model.hpp"
-#include "diffgrid/image/detail/target.hpp"
+#include "diffgrid/image/detail/fit/error_model.hpp"
+#include "diffgrid/image/detail/fit/target.hpp"
 
 namespace diffgrid::image {
 namespace detail {
@@ -25,7 +25,7 @@ inline Image labels_at(const DifferentialGrid<2>& grid, const Image& picture, co
                 channels, labels.pixel(vertex, 0));
   }
   std::vector<float> leads(grid.vertex_count());
-  for_each_triangle(pixels, cpu, [&](const Triangle& triangle) {
+  for_each_triangle(pixels, cpu, [&](const PixelTriangle& triangle) {
     triangle.for_each_pixel([&](Index x, Index y, const Vec<float, 3>& weights) {
       const auto nearest =
           static_cast<int>(std::max_element(weights.items, weights.items + 3) - weights.items);
@@ -46,7 +46,7 @@ inline Image labels_at(const DifferentialGrid<2>& grid, const Image& picture, co
 /// that has changed a little, as rounded_grid() changes one.
 inline CompactImage refit_colors(const CompactImage& image, const Image& picture, int steps = 30,
                                  const Cpu& cpu = {}) {
-  constexpr float restraint = 0.01F;
+  constexpr float regularization = 0.01F;
   detail::require_finite(picture);
   detail::require(picture.channels() == image.channels(), "the picture needs ", image.channels(),
                   " channels, not ", picture.channels());
@@ -58,7 +58,7 @@ inline CompactImage refit_colors(const CompactImage& image, const Image& picture
     detail::ErrorModel model =
         detail::color_model(detail::pixel_grid(image.grid().positions(), colors, target.image()),
                             colors, target.image(), cpu);
-    detail::solve_colors(colors, model, detail::ColorRange(picture), restraint, steps, cpu);
+    detail::solve_colors(colors, model, detail::ColorRange(picture), regularization, steps, cpu);
   }
   return {image.grid(), std::move(colors), picture.width(), picture.height(), image.fit()};
 }

@@ -6,8 +6,9 @@
 #include <vector>
 
 #include "diffgrid/cpu/backend.hpp"
-#include "diffgrid/detail/box_tree.hpp"
-#include "diffgrid/detail/random.hpp"
+#include "diffgrid/detail/base/random.hpp"
+#include "diffgrid/detail/geometry/box_tree.hpp"
+#include "diffgrid/detail/geometry/primitives.hpp"
 #include "diffgrid/isosurface/mesh.hpp"
 
 namespace diffgrid::isosurface {
@@ -21,40 +22,23 @@ struct Distances {
 
 namespace detail {
 
-inline double squared_distance_to_triangle(const Eigen::Vector3d& point,
-                                           const Eigen::Matrix3d& corners) {
-  const Eigen::Vector3d normal = area_vector(corners);
-  bool is_above = normal.squaredNorm() > 0;
-  double to_edges = largest<double>;
-  for (int k = 0; k < 3; ++k) {
-    const Eigen::Vector3d edge = corners.col((k + 1) % 3) - corners.col(k);
-    const Eigen::Vector3d arm = point - corners.col(k);
-    is_above = is_above && edge.cross(arm).dot(normal) >= 0;
-    const double along = std::clamp(arm.dot(edge) / std::max(edge.squaredNorm(), 1e-300), 0.0, 1.0);
-    to_edges = std::min(to_edges, (arm - along * edge).squaredNorm());
-  }
-  const double height = normal.dot(point - corners.col(0));
-  return is_above ? height * height / normal.squaredNorm() : to_edges;
-}
-
 /// The mean and the largest distance one way, and that of each vertex.
 inline Distances one_way(const Mesh& from, const Mesh& to, int samples, const Cpu& cpu) {
-  const auto as_vec = [](const Eigen::Vector3d& point) {
-    return Vec<double, 3>{{point.x(), point.y(), point.z()}};
+  const auto corners = [](const Mesh& mesh, Index face) {
+    return make_vec<3>([&](int k) { return point_in<3>(mesh.vertices, mesh.faces(face, k)); });
   };
   std::vector<Bounds<3>> boxes(to.faces.rows());
   for (Index face = 0; face < to.faces.rows(); ++face)
-    for (int k = 0; k < 3; ++k) boxes[face].extend(as_vec(to.vertices.row(to.faces(face, k))));
+    for (const Point3& corner : corners(to, face).items) boxes[face].extend(corner);
   const BoxTree<3> tree(boxes);
-  const auto distance = [&](const Eigen::Vector3d& point) {
-    return std::sqrt(tree.nearest(as_vec(point), [&](int face) {
-      return squared_distance_to_triangle(point, face_corners(to, face));
-    }));
+  const auto distance = [&](const Point3& point) {
+    return std::sqrt(tree.nearest(
+        point, [&](int face) { return squared_distance_to_triangle(point, corners(to, face)); }));
   };
   std::vector<double> area_up_to;
   double area = 0;
   for (Index face = 0; face < from.faces.rows(); ++face)
-    area_up_to.push_back(area += area_vector(face_corners(from, face)).norm());
+    area_up_to.push_back(area += norm(area_vector(from, face)));
 
   Eigen::VectorXd of_samples(samples);
   cpu.for_each(0, samples, [&](Index sample) {
@@ -65,15 +49,15 @@ inline Distances one_way(const Mesh& from, const Mesh& to, int samples, const Cp
     float second = 0;
     float third = 0;
     random.in_triangle(second, third);
-    of_samples[sample] =
-        distance(face_corners(from, face) * Eigen::Vector3d(1.0 - second - third, second, third));
+    const auto [a, b, c] = corners(from, face).items;
+    of_samples[sample] = distance(a * (1.0 - second - third) + b * second + c * third);
   });
   Distances result{of_samples.mean(), of_samples.maxCoeff(),
                    Eigen::VectorXd::Zero(from.vertices.rows())};
   std::vector<bool> is_used(from.vertices.rows());
   for (const int vertex : from.faces.reshaped()) is_used[vertex] = true;
   cpu.for_each(0, from.vertices.rows(), [&](Index vertex) {
-    if (is_used[vertex]) result.of_vertices[vertex] = distance(from.vertices.row(vertex));
+    if (is_used[vertex]) result.of_vertices[vertex] = distance(point_in<3>(from.vertices, vertex));
   });
   result.hausdorff = std::max(result.hausdorff, result.of_vertices.maxCoeff());
   return result;

@@ -25,17 +25,17 @@ namespace detail {
 
 /// A Gaussian blur with zeros beyond the border, which makes it its own transpose.
 inline DepthImage blurred(const DepthImage& image, double sigma) {
-  const auto reach = static_cast<Index>(std::ceil(2.5 * sigma));
+  const auto radius = static_cast<Index>(std::ceil(2.5 * sigma));
   const auto weight = [&](Index shift) {
     return static_cast<float>(std::exp(-0.5 * std::pow(static_cast<double>(shift) / sigma, 2)));
   };
   DepthImage down = image;
-  for (Index shift = 1; shift <= std::min(reach, image.rows() - 1); ++shift) {
+  for (Index shift = 1; shift <= std::min(radius, image.rows() - 1); ++shift) {
     down.topRows(image.rows() - shift) += weight(shift) * image.bottomRows(image.rows() - shift);
     down.bottomRows(image.rows() - shift) += weight(shift) * image.topRows(image.rows() - shift);
   }
   DepthImage result = down;
-  for (Index shift = 1; shift <= std::min(reach, image.cols() - 1); ++shift) {
+  for (Index shift = 1; shift <= std::min(radius, image.cols() - 1); ++shift) {
     result.leftCols(image.cols() - shift) += weight(shift) * down.rightCols(image.cols() - shift);
     result.rightCols(image.cols() - shift) += weight(shift) * down.leftCols(image.cols() - shift);
   }
@@ -57,12 +57,12 @@ inline DepthLoss masked_depth_loss(const DepthImage& rendered, const DepthImage&
   const double count = options.divide_by_mask ? std::max(mask.cast<double>().sum(), 1.0)
                                               : static_cast<double>(mask.size());
   DepthImage error = (mask > 0).select(rendered - goal, 0);
-  DepthImage share = mask;
+  DepthImage normalization = mask;
   if (options.blur > 0) {
-    share = mask / detail::blurred(mask, options.blur).max(1);
-    error = share * detail::blurred(error, options.blur);
+    normalization = mask / detail::blurred(mask, options.blur).max(1);
+    error = normalization * detail::blurred(error, options.blur);
   }
-  DepthImage gradient = error.sign() * share / static_cast<float>(count);
+  DepthImage gradient = error.sign() * normalization / static_cast<float>(count);
   if (options.blur > 0) gradient = mask * detail::blurred(gradient, options.blur);
   return {error.abs().cast<double>().sum() / count, std::move(gradient)};
 }

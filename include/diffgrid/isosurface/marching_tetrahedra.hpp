@@ -56,10 +56,10 @@ inline LevelSet extract(const Tetrahedra& tetrahedra, const Eigen::MatrixX3f& po
   surface.mesh.vertices.resize(std::ssize(surface.edges), 3);
   for (Index vertex = 0; vertex < std::ssize(surface.edges); ++vertex) {
     const auto [inside, outside] = surface.edges[vertex];
-    const double share = Crossing<double>(values[inside], values[outside]).share;
+    const double fraction = Crossing<double>(values[inside], values[outside]).fraction;
     for (int axis = 0; axis < 3; ++axis)
       surface.mesh.vertices(vertex, axis) =
-          (1 - share) * positions(inside, axis) + share * positions(outside, axis);
+          (1 - fraction) * positions(inside, axis) + fraction * positions(outside, axis);
   }
   return surface;
 }
@@ -69,11 +69,11 @@ inline void add_crossing_gradient(const Eigen::MatrixX3f& positions, const Eigen
                                   int inside, int outside, const Eigen::RowVector3f& by_point,
                                   FieldGradient& gradient) {
   const Crossing<float> crossing(values[inside], values[outside]);
-  const float by_share = by_point.dot(positions.row(outside) - positions.row(inside));
-  gradient.values[inside] += by_share * crossing.by_inside;
-  gradient.values[outside] += by_share * crossing.by_outside;
-  gradient.positions.row(inside) += (1 - crossing.share) * by_point;
-  gradient.positions.row(outside) += crossing.share * by_point;
+  const float by_fraction = by_point.dot(positions.row(outside) - positions.row(inside));
+  gradient.values[inside] += by_fraction * crossing.by_inside;
+  gradient.values[outside] += by_fraction * crossing.by_outside;
+  gradient.positions.row(inside) += (1 - crossing.fraction) * by_point;
+  gradient.positions.row(outside) += crossing.fraction * by_point;
 }
 
 inline void require_values(const DifferentialGrid<3>& grid, const Eigen::VectorXf& values) {

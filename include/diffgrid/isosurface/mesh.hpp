@@ -5,9 +5,10 @@
 #include <algorithm>
 #include <vector>
 
-#include "diffgrid/detail/adjacency.hpp"
-#include "diffgrid/detail/disjoint_sets.hpp"
-#include "diffgrid/detail/mesh_checks.hpp"
+#include "diffgrid/detail/base/adjacency.hpp"
+#include "diffgrid/detail/base/disjoint_sets.hpp"
+#include "diffgrid/detail/geometry/mesh_checks.hpp"
+#include "diffgrid/detail/geometry/primitives.hpp"
 #include "diffgrid/triangle_mesh.hpp"
 
 namespace diffgrid::isosurface {
@@ -27,9 +28,11 @@ inline Eigen::Matrix3d face_corners(const Mesh& mesh, Index face) {
   return corners;
 }
 
-/// The normal times twice the area.
-inline Eigen::Vector3d area_vector(const Eigen::Matrix3d& corners) {
-  return (corners.col(1) - corners.col(0)).cross(corners.col(2) - corners.col(0));
+using diffgrid::detail::area_vector;
+
+inline Point3 area_vector(const Mesh& mesh, Index face) {
+  const auto corner = [&](int k) { return point_in<3>(mesh.vertices, mesh.faces(face, k)); };
+  return area_vector(corner(0), corner(1), corner(2));
 }
 
 /// Of the vertices that faces use.

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "diffgrid/cpu/backend.hpp"
-#include "diffgrid/detail/adjacency.hpp"
+#include "diffgrid/detail/base/adjacency.hpp"
 #include "diffgrid/isosurface/mesh.hpp"
 #include "diffgrid/isosurface/view.hpp"
 
@@ -97,15 +97,15 @@ class DepthRasterizer {
 
   /// Whether all corners are beyond one of the four planes through the eye and the picture's edges.
   bool is_beside_the_view(Index face) const {
-    Eigen::Array4d most_inward = Eigen::Array4d::Constant(-1);
+    Eigen::Array4d max_inward = Eigen::Array4d::Constant(-1);
     for (int k = 0; k < 3; ++k) {
       const Eigen::Vector3d point = points_.col(mesh_.faces(face, k));
       const double x = camera_.fx * point.x() + camera_.cx * point.z();
       const double y = camera_.fy * point.y() + camera_.cy * point.z();
-      most_inward = most_inward.max(Eigen::Array4d(x + point.z(), camera_.width * point.z() - x,
-                                                   y + point.z(), camera_.height * point.z() - y));
+      max_inward = max_inward.max(Eigen::Array4d(x + point.z(), camera_.width * point.z() - x,
+                                                 y + point.z(), camera_.height * point.z() - y));
     }
-    return most_inward.minCoeff() < 0;
+    return max_inward.minCoeff() < 0;
   }
 
   Window window_of(Index face) const {
@@ -130,11 +130,11 @@ class DepthRasterizer {
     const EyeTriangle seen = triangle(face);
     const Eigen::Vector3d per_pixel = seen.planes.col(0) / camera_.fx;
     for (int y = window.top; y < window.bottom; ++y) {
-      Eigen::Vector3d shares = seen.planes * camera_.ray(window.left, y);
-      for (int x = window.left; x < window.right; ++x, shares += per_pixel) {
+      Eigen::Vector3d barycentric = seen.planes * camera_.ray(window.left, y);
+      for (int x = window.left; x < window.right; ++x, barycentric += per_pixel) {
         // The tolerance closes the cracks that rounding would leave along shared edges.
-        if (!(shares.minCoeff() > -1e-9 * shares.sum())) continue;
-        const auto depth = static_cast<float>(seen.volume / shares.sum());
+        if (!(barycentric.minCoeff() > -1e-9 * barycentric.sum())) continue;
+        const auto depth = static_cast<float>(seen.volume / barycentric.sum());
         if (!(depth > 0) || (result.faces(y, x) >= 0 && result.depth(y, x) <= depth)) continue;
         result.depth(y, x) = depth;
         result.faces(y, x) = face;
@@ -174,10 +174,11 @@ inline Eigen::MatrixXd render_depth_backward(const Mesh& mesh, const Camera& cam
       if (face < 0 || depth_gradient(y, x) == 0) continue;
       // Moving corner k by d changes the depth by bₖ (n · d) / (n · ray).
       const Eigen::Matrix3d planes = rasterizer.triangle(face).planes;
-      const Eigen::Vector3d shares = planes * camera.ray(x, y);
-      const Eigen::Vector3d normal = planes.colwise().sum().transpose() *
-                                     (depth_gradient(y, x) / (shares.sum() * shares.sum()));
-      for (int k = 0; k < 3; ++k) gradient.col(mesh.faces(face, k)) += shares[k] * normal;
+      const Eigen::Vector3d barycentric = planes * camera.ray(x, y);
+      const Eigen::Vector3d normal =
+          planes.colwise().sum().transpose() *
+          (depth_gradient(y, x) / (barycentric.sum() * barycentric.sum()));
+      for (int k = 0; k < 3; ++k) gradient.col(mesh.faces(face, k)) += barycentric[k] * normal;
     }
   }
   return gradient.transpose().lazyProduct(camera.rotation);

@@ -7,11 +7,11 @@
 #include <vector>
 
 #include "diffgrid/adam.hpp"
+#include "diffgrid/isosurface/backend_code.hpp"
 #include "diffgrid/isosurface/detail/finishing/finish.hpp"
 #include "diffgrid/isosurface/detail/fit/point_fit.hpp"
 #include "diffgrid/isosurface/detail/fit/rendering_fit.hpp"
 #include "diffgrid/isosurface/detail/grid/fusion.hpp"
-#include "diffgrid/isosurface/detail/grid/grid_steps.hpp"
 #include "diffgrid/isosurface/detail/input/cloud_scene.hpp"
 #include "diffgrid/isosurface/detail/input/view_scene.hpp"
 #include "diffgrid/isosurface/result.hpp"
@@ -25,8 +25,8 @@ using MakeGridSteps =
     std::function<std::unique_ptr<GridSteps>(DifferentialGrid<3>&, const Options&)>;
 
 inline double depth_residual(const Mesh& mesh, const Scene& scene, const Cpu& cpu) {
-  constexpr Index most_views = 12;
-  const Index count = std::min<Index>(std::ssize(scene.views), most_views);
+  constexpr Index max_views = 12;
+  const Index count = std::min<Index>(std::ssize(scene.views), max_views);
   const auto residual = [&](Index k) {
     const DepthView& view = scene.views[k * scene.views.size() / count];
     return masked_depth_loss(render_depth(mesh, view.camera, Cpu{1}).depth, view.depth).value;
@@ -85,23 +85,23 @@ inline Result reconstruct_scene(const Scene& scene, const Settings& settings,
   const auto fit = is_paper ? fit_volume<RenderingFit> : fit_volume<PointFit>;
   Mesh mesh = scene.is_fused ? Fusion(volume, scene, cpu).run(settings.surface)
                              : fit(volume, scene, settings, make_steps, report, cpu);
-  if (!is_closed) mesh = without_pinches(std::move(mesh));
+  if (!is_closed) mesh = without_nonmanifold_vertices(std::move(mesh));
   require_faces(mesh);
   Finisher finisher(scene, volume.cell, cpu);
   // The fit has had the whole of the progress bar.
-  const auto goes_on = [&](double share) {
+  const auto continues = [&](double fraction) {
     const ProgressCallback& progress = settings.optimizer.progress;
     if (scene.is_fused && progress &&
-        !progress({static_cast<int>(100 * share), 100, finisher.median_distance}))
+        !progress({static_cast<int>(100 * fraction), 100, finisher.median_distance}))
       report.stop = StopReason::cancelled;
     return report.stop != StopReason::cancelled;
   };
-  if (!is_paper) mesh = finisher.refined(std::move(mesh), goes_on);
+  if (!is_paper) mesh = finisher.refined(std::move(mesh), continues);
   if (!is_closed || scene.is_fused) mesh = finisher.trimmed(mesh, settings.surface);
   require_faces(mesh);
   if (scene.is_fused) {
     report.initial_loss = report.loss = finisher.median_distance;
-    if (report.stop != StopReason::cancelled) goes_on(1);
+    if (report.stop != StopReason::cancelled) continues(1);
   }
   const double residual =
       scene.views.empty() ? finisher.median_distance : depth_residual(mesh, scene, cpu);
@@ -127,7 +127,7 @@ Result reconstruct(const std::vector<View>& views, const Settings& settings = {}
                    const Backend& backend = {}) {
   detail::validate(settings);
   const auto make_steps = [&](DifferentialGrid<3>& grid, const Options& options) {
-    return detail::make_grid_steps(grid, options, backend);
+    return BackendCode<Backend>::make_grid_steps(grid, options, backend);
   };
   return detail::reconstruct_scene(detail::ViewSceneBuilder(settings, backend.host()).build(views),
                                    settings, make_steps, backend.host());

@@ -16,14 +16,14 @@ enum class Route {
   rendering,  ///< the paper's: from a cube, by the gradient of rendered depth
 };
 
-/// The parts of Route::rendering. Zero or false switches one off; shares are of the whole run.
+/// The parts of Route::rendering. Zero or false switches one off; fractions are of the whole run.
 struct PaperStages {
   bool cube_start = true;      ///< or else random values
   bool divide_by_mask = true;  ///< the loss is a mean over the mask, not over the image
-  double warm_up = 0.35;       ///< share at the start in which the grid stands still
+  double warm_up = 0.35;       ///< fraction at the start in which the grid stands still
   double cool_down = 0.07;     ///< and at the end
   int first_view_size = 256;  ///< pixels a side, rising to the views' own at nine tenths of the run
-  double blur_until = 0.25;   ///< share over which a masked blur decays
+  double blur_until = 0.25;   ///< fraction over which a masked blur decays
   double normal_offset = 1e-3;  ///< for a shape of size 2; decays over 2/15 of the moving steps
   int visibility_views = 48;    ///< components that none of these sees are removed
   int views_per_step = 3;
@@ -41,7 +41,7 @@ struct Box {
 
 struct Settings {
   /// The grid has at most resolution³ vertices, more along longer axes. 0 takes 64 for clean views,
-  /// and else as many as the noise and the spacing of the measurements bear.
+  /// and else as many as the noise and the spacing of the measurements support.
   int resolution = 64;
   Route route = Route::points;
   double value_rate = 0.045;  ///< in cells
@@ -91,9 +91,10 @@ inline void validate(const Settings& settings) {
   validate_rate(settings.value_rate);
   diffgrid::detail::validate(settings.optimizer);
   const PaperStages& paper = settings.paper;
-  for (const double share : {paper.warm_up, paper.cool_down, paper.blur_until, paper.normal_offset})
-    require(share >= 0 && share <= 1, "the paper's shares and its offset must be in [0, 1], not ",
-            share);
+  for (const double fraction :
+       {paper.warm_up, paper.cool_down, paper.blur_until, paper.normal_offset})
+    require(fraction >= 0 && fraction <= 1,
+            "the paper's shares and its offset must be in [0, 1], not ", fraction);
   require(paper.first_view_size >= 0 && paper.visibility_views >= 0 && paper.views_per_step >= 1,
           "view sizes and counts cannot be negative, and a step needs a view");
 }

@@ -6,8 +6,8 @@
 #include <cmath>
 #include <vector>
 
+#include "diffgrid/detail/base/config.hpp"
 #include "diffgrid/error.hpp"
-#include "diffgrid/kernels/config.hpp"
 
 namespace diffgrid::isosurface {
 
@@ -45,11 +45,11 @@ inline View downsampled(const View& view, int factor) {
   constexpr float same_surface = 0.03F;
   diffgrid::detail::require(factor >= 1 && factor <= std::min(view.depth.rows(), view.depth.cols()),
                             "a view cannot be downsampled by ", factor);
-  View small{view.camera, DepthImage(view.depth.rows() / factor, view.depth.cols() / factor),
-             view.depth_scale};
-  Camera& camera = small.camera;
-  camera.width = static_cast<int>(small.depth.cols());
-  camera.height = static_cast<int>(small.depth.rows());
+  View reduced{view.camera, DepthImage(view.depth.rows() / factor, view.depth.cols() / factor),
+               view.depth_scale};
+  Camera& camera = reduced.camera;
+  camera.width = static_cast<int>(reduced.depth.cols());
+  camera.height = static_cast<int>(reduced.depth.rows());
   for (double* focal_length : {&camera.fx, &camera.fy}) *focal_length /= factor;
   for (double* middle : {&camera.cx, &camera.cy}) *middle = (*middle + 0.5) / factor - 0.5;
   std::vector<float> depths;
@@ -60,7 +60,7 @@ inline View downsampled(const View& view, int factor) {
         for (int column = x * factor; column < (x + 1) * factor; ++column)
           if (view.depth(row, column) > 0 && std::isfinite(view.depth(row, column)))
             depths.push_back(view.depth(row, column));
-      small.depth(y, x) = 0;
+      reduced.depth(y, x) = 0;
       if (2 * std::ssize(depths) < factor * factor) continue;
       const auto middle = depths.begin() + std::ssize(depths) / 2;
       std::nth_element(depths.begin(), middle, depths.end());
@@ -68,10 +68,10 @@ inline View downsampled(const View& view, int factor) {
         return std::abs(depth - median) > same_surface * median;
       });
       for (const float depth : depths)
-        small.depth(y, x) += depth / static_cast<float>(depths.size());
+        reduced.depth(y, x) += depth / static_cast<float>(depths.size());
     }
   }
-  return small;
+  return reduced;
 }
 
 inline constexpr Index max_view_pixels = 4'000'000'000;  ///< over all views together

@@ -16,10 +16,10 @@ inline constexpr int max_texture_size = 16'384;
 namespace detail {
 
 /// Point i of a sequence that covers a triangle evenly however early it is stopped: Roberts' R2.
-inline Shares spread_point(Index i) {
+inline Barycentric low_discrepancy_point(Index i) {
   const double a = std::fmod(0.5 + 0.7548776662466927 * static_cast<double>(i), 1);
   const double b = std::fmod(0.5 + 0.5698402909980532 * static_cast<double>(i), 1);
-  return a + b > 1 ? Shares{{a + b - 1, 1 - a, 1 - b}} : Shares{{1 - a - b, a, b}};
+  return a + b > 1 ? Barycentric{{a + b - 1, 1 - a, 1 - b}} : Barycentric{{1 - a - b, a, b}};
 }
 
 }  // namespace detail
@@ -44,8 +44,8 @@ inline image::Image bake(const Mesh& mesh, const Paint& paint, const Atlas& atla
   return detail::Baker(mesh, sampler, atlas, size, cpu).run();
 }
 
-/// Of a baked texture against its paint, in dB, at points spread evenly over the painted surface.
-/// Alpha does not count.
+/// The PSNR of a baked texture against its paint, in dB, at points spread evenly over the painted
+/// surface. Alpha does not count.
 inline double baked_psnr(const Mesh& mesh, const Paint& paint, const Atlas& atlas,
                          const Texture& baked) {
   constexpr double points = 400'000;
@@ -62,7 +62,7 @@ inline double baked_psnr(const Mesh& mesh, const Paint& paint, const Atlas& atla
   double squares = 0;
   for (Index face = 0, i = 0; face < mesh.faces.rows(); ++face) {
     for (passed += area(face); (static_cast<double>(i) + 0.5) / points * total < passed; ++i) {
-      const detail::Shares at = detail::spread_point(i);
+      const detail::Barycentric at = detail::low_discrepancy_point(i);
       const detail::Rgba error = before(face, at) - after(face, at);
       squares += error[0] * error[0] + error[1] * error[1] + error[2] * error[2];
     }
@@ -70,9 +70,9 @@ inline double baked_psnr(const Mesh& mesh, const Paint& paint, const Atlas& atla
   return 10 * std::log10(3 * points / squares);
 }
 
-/// The texels a side with which an atlas of even density, filling `fill` of its square, is as sharp
-/// as the paint. That is its mean density, unless most of its texels lie far denser: they keep half
-/// of their sharpness.
+/// The side in texels at which an atlas of even density, filling `fill` of its square, is as sharp
+/// as the paint. It matches the paint's mean density, or half the sharpness of its median texel if
+/// that is more.
 inline double matching_texture_size(const Mesh& mesh, const Paint& paint, double fill = 0.75) {
   constexpr double texels_per_colored_face = 32;
   constexpr double texels_per_crisp_texel = 64;  // the filter must not blur a pixelated one
@@ -106,7 +106,7 @@ inline double matching_texture_size(const Mesh& mesh, const Paint& paint, double
 inline Eigen::MatrixXd structure_tensors(const Mesh& mesh, const Paint& paint,
                                          const Cpu& cpu = {}) {
   using namespace detail;
-  constexpr double most_points = 4e6;
+  constexpr double max_points = 4e6;
   validate(paint, mesh);
   const Surface surface(mesh);
   const PaintSampler sampler(surface, paint);
@@ -114,18 +114,19 @@ inline Eigen::MatrixXd structure_tensors(const Mesh& mesh, const Paint& paint,
   const auto measure_face = [&](Index face) {
     const Face shape = surface.shape(static_cast<int>(face));
     Vec<double, 3> mean{};  // xx, yy and xy in the flat shape's axes
-    if (sampler.is_painted(face) && surface.area(face) > 1e-12 * surface.mean_area()) {
-      const double share = surface.area(face) / surface.total_area();
+    if (sampler.is_painted(face) &&
+        surface.area(face) > tuning::negligible_area * surface.mean_area()) {
+      const double area_fraction = surface.area(face) / surface.total_area();
       const auto count =
-          static_cast<Index>(8 + std::fmin(sampler.texels(face), most_points * share));
+          static_cast<Index>(8 + std::fmin(sampler.texels(face), max_points * area_fraction));
       // Differences over about a texel, but never over much of the face.
       const double step =
           std::min(std::sqrt(area_of(shape) / static_cast<double>(count)), shape.apex_y / 4);
       const double slant = shape.apex_x / shape.base;
-      const Shares along = Shares{{-1, 1, 0}} * (step / 2 / shape.base);
-      const Shares across = Shares{{slant - 1, -slant, 1}} * (step / 2 / shape.apex_y);
+      const Barycentric along = Barycentric{{-1, 1, 0}} * (step / 2 / shape.base);
+      const Barycentric across = Barycentric{{slant - 1, -slant, 1}} * (step / 2 / shape.apex_y);
       for (Index i = 0; i < count; ++i) {
-        const Shares at = spread_point(i);
+        const Barycentric at = low_discrepancy_point(i);
         const Rgba x = sampler(face, at + along) - sampler(face, at - along);
         const Rgba y = sampler(face, at + across) - sampler(face, at - across);
         mean = mean + Vec<double, 3>{{dot(x, x), dot(y, y), dot(x, y)}};

@@ -3,8 +3,8 @@
 #include <Eigen/Core>
 #include <cmath>
 
+#include "diffgrid/detail/base/matrix.hpp"
 #include "diffgrid/dual.hpp"
-#include "diffgrid/kernels/matrix.hpp"
 #include "diffgrid/uv/face.hpp"
 
 namespace diffgrid::uv {
@@ -28,14 +28,14 @@ inline bool ignores_shape(Energy energy) {
 }
 
 /// These are means by area, at the scale that suits them best.
-inline bool is_about_lengths(Energy energy) {
+inline bool measures_lengths(Energy energy) {
   return energy == Energy::symmetric_dirichlet || energy == Energy::texture;
 }
 
 /// Of Energy::texture: the weight of the term that keeps a face from becoming a needle.
 inline constexpr double texture_conformality = 0.02;
 
-DIFFGRID_HOST_DEVICE inline bool is_about_angles(Energy energy) {
+DIFFGRID_HOST_DEVICE inline bool measures_angles(Energy energy) {
   return energy == Energy::angle || energy == Energy::equilateral;
 }
 
@@ -78,7 +78,7 @@ struct BuiltInEnergy {
   template <class Scalar, class Shape>
   DIFFGRID_HOST_DEVICE Scalar operator()(const Mat<Scalar, 2>& jacobian, const Shape& face) const {
     using std::sqrt;
-    if (is_about_angles(kind)) {
+    if (measures_angles(kind)) {
       Scalar sum(0);
       for_each_angle_error(jacobian, face, [&](const Scalar& error) {
         sum += sqrt(error * error + rounding * rounding);

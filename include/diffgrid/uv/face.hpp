@@ -11,7 +11,7 @@ struct Face {
   double base = 1;
   double apex_x = 0;
   double apex_y = 1;
-  double weight = 0;  ///< its share of the mean: its area, or 1 for an energy that counts faces
+  double weight = 0;  ///< its weight in the mean: its area, or 1 for an energy that counts faces
 };
 
 }  // namespace diffgrid::uv

@@ -3,12 +3,12 @@
 #include <Eigen/Core>
 #include <vector>
 
-#include "diffgrid/detail/mesh_checks.hpp"
+#include "diffgrid/detail/geometry/mesh_checks.hpp"
 #include "diffgrid/triangle_mesh.hpp"
 
 namespace diffgrid::uv {
 
-/// As people have them; see docs/uv.md for what is repaired.
+/// It need not be manifold or consistently wound; see docs/uv.md for what is repaired.
 using Mesh = TriangleMesh;
 
 /// Texture coordinates, indexed apart from the positions so that they can have seams.

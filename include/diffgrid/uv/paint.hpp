@@ -66,11 +66,11 @@ inline void validate(const Paint& paint, const Mesh& mesh) {
         paint.face_textures[face] >= -1 && paint.face_textures[face] < std::ssize(paint.textures),
         "face ", face, " names a texture that does not exist");
   const auto require_shape = [](const Eigen::MatrixXd& rows, const char* name, Index count,
-                                Index least_columns, Index most_columns) {
-    require(
-        rows.size() == 0 ||
-            (rows.rows() == count && rows.cols() >= least_columns && rows.cols() <= most_columns),
-        name, " must be ", count, " x ", least_columns, ", not ", rows.rows(), " x ", rows.cols());
+                                Index min_columns, Index max_columns) {
+    require(rows.size() == 0 ||
+                (rows.rows() == count && rows.cols() >= min_columns && rows.cols() <= max_columns),
+            name, " must be ", count, " x ", min_columns, ", not ", rows.rows(), " x ",
+            rows.cols());
     require_finite_rows(rows);
   };
   require_shape(paint.vertex_colors, "vertex_colors", mesh.vertices.rows(), 3, 4);

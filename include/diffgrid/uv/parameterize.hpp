@@ -36,7 +36,9 @@ Result run(const Mesh& mesh, const Atlas* start, const Function& energy, Setting
   return Pipeline(mesh, start, settings, chart_energy(energy, backend), backend.host()).run();
 }
 
-inline BuiltInEnergy built_in(const Settings& settings) { return {settings.energy, 2e-3}; }
+inline BuiltInEnergy built_in(const Settings& settings) {
+  return {settings.energy, tuning::angle_rounding};
+}
 
 }  // namespace detail
 

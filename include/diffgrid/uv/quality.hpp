@@ -5,8 +5,8 @@
 #include <limits>
 #include <vector>
 
-#include "diffgrid/detail/disjoint_sets.hpp"
-#include "diffgrid/uv/detail/solving/models.hpp"
+#include "diffgrid/detail/base/disjoint_sets.hpp"
+#include "diffgrid/uv/detail/solving/hessian_approximations.hpp"
 #include "diffgrid/uv/detail/surface.hpp"
 #include "diffgrid/uv/energies.hpp"
 #include "diffgrid/uv/mesh.hpp"
@@ -26,7 +26,7 @@ struct Quality {
 
 namespace detail {
 
-/// Without its twins.
+/// The result has no twins.
 inline Chart chart_of(const Atlas& atlas) {
   Chart chart{
       std::vector<Triangle>(atlas.faces.rows()), {}, std::vector<int>(atlas.uv.rows()), {}, {}};
@@ -57,7 +57,7 @@ inline void measure_energy(const Chart& layout, const Surface& surface, Energy e
                            Quality& quality) {
   const auto for_each_face = [&](double scale, const auto& visit) {
     for (int t = 0; t < layout.triangle_count(); ++t) {
-      if (!(surface.area(t) > 1e-12 * surface.mean_area())) continue;
+      if (!(surface.area(t) > tuning::negligible_area * surface.mean_area())) continue;
       const Face face =
           ignores_shape(energy) ? Face{t, 1, 0.5, std::sqrt(0.75)} : surface.shape(t, energy);
       Mat<double, 2> jacobian = scaled_by(jacobian_of(layout.uv, layout.triangles[t], face), scale);
@@ -69,7 +69,7 @@ inline void measure_energy(const Chart& layout, const Surface& surface, Energy e
   for_each_face(1, [&](int, const Mat<double, 2>& jacobian, const Face& face) {
     stretch.add(jacobian, area_of(face));
   });
-  const bool by_area = is_about_lengths(energy);
+  const bool by_area = measures_lengths(energy);
   const double scale = stretch.best_scale(energy);
   quality.face_energies.resize(layout.triangle_count());
   std::fill_n(quality.face_energies.data(), layout.triangle_count(),
@@ -84,7 +84,7 @@ inline void measure_energy(const Chart& layout, const Surface& surface, Energy e
   });
   quality.energy = sums[1] / sums[0];
   // The ratios' mean is 1 only when weighted by area, and a variance is about their own mean.
-  if (!by_area && !is_about_angles(energy)) quality.energy -= std::pow(sums[2] / sums[0] - 1, 2);
+  if (!by_area && !measures_angles(energy)) quality.energy -= std::pow(sums[2] / sums[0] - 1, 2);
 }
 
 }  // namespace detail

@@ -31,7 +31,7 @@ struct Settings {
   Boundary boundary = Boundary::free;
   Solver solver = Solver::newton;
   int newton_steps = 500;   ///< at most, per chart
-  double tolerance = 4e-4;  ///< Newton stops when steps lower the energy by less than this share
+  double tolerance = 4e-4;  ///< Newton stops when steps lower the energy by less than this fraction
   /// For Solver::colored, with `steps` counting sweeps over all colours. Its `progress` reports on
   /// either solver.
   Options optimizer{.steps = 500,
@@ -46,7 +46,7 @@ struct Settings {
   double max_distortion = 4.075;  ///< the symmetric Dirichlet energy that Seams::automatic allows
   std::optional<double> crease_angle{};          ///< in radians: sharper edges are seams
   std::vector<std::array<int, 2>> seam_edges{};  ///< pairs of rows of V
-  /// If set, open edges whose ends are within this share of the mesh's diagonal are joined.
+  /// If set, open edges whose ends are within this fraction of the mesh's diagonal are joined.
   /// Otherwise only loose faces are, where they meet exactly.
   std::optional<double> weld_tolerance{};
 

@@ -22,16 +22,6 @@ inline std::vector<Corners> corners_of(const Atlas& atlas) {
   return result;
 }
 
-inline Point3 point_in(const Eigen::MatrixXd& rows, Index row) {
-  return {{rows(row, 0), rows(row, 1), rows(row, 2)}};
-}
-
-/// Zero stays zero.
-inline Point3 unit(const Point3& a) {
-  const double length = length_of(a);
-  return length > 0 ? a * (1 / length) : a;
-}
-
 struct TangentFrame {
   Point3 normal{};
   Point3 tangent{};
@@ -50,10 +40,10 @@ inline std::vector<TangentFrame> tangent_frames(const Surface& surface,
     const Index face = corner / 3;
     const auto k = static_cast<int>(corner % 3);
     TangentFrame& frame = frames[corner];
-    if (corner_normals.size() > 0) frame.normal = unit(point_in(corner_normals, corner));
-    if (length_of(frame.normal) == 0) frame.normal = surface.normal(face);
+    if (corner_normals.size() > 0) frame.normal = normalized(point_in<3>(corner_normals, corner));
+    if (norm(frame.normal) == 0) frame.normal = surface.normal(face);
     const auto flattened = [&](const Point3& a) {
-      return unit(a - frame.normal * dot(a, frame.normal));
+      return normalized(a - frame.normal * dot(a, frame.normal));
     };
     const Point3 first = surface.edge(mesh.faces(face, k), mesh.faces(face, (k + 1) % 3));
     const Point3 second = surface.edge(mesh.faces(face, k), mesh.faces(face, (k + 2) % 3));
@@ -64,7 +54,7 @@ inline std::vector<TangentFrame> tangent_frames(const Surface& surface,
     frame.handedness = dot(frame.normal, surface.normal(face)) < 0 ? -winding : winding;
     const double angle = std::acos(std::clamp(dot(flattened(first), flattened(second)), -1.0, 1.0));
     frame.tangent = flattened((first * b[1] - second * a[1]) * winding) * angle;
-    const Point3 at = point_in(mesh.vertices, mesh.faces(face, k));
+    const Point3 at = point_in<3>(mesh.vertices, mesh.faces(face, k));
     keys.push_back({{at[0], at[1], at[2], frame.normal[0], frame.normal[1], frame.normal[2], uv[0],
                      uv[1], frame.handedness},
                     corner});
@@ -76,9 +66,9 @@ inline std::vector<TangentFrame> tangent_frames(const Surface& surface,
       sum = sum + frames[last->second].tangent;
     // UVs that have no area give no direction, and any will do.
     for (const Point3& axis : {Point3{{0, 1, 0}}, Point3{{1, 0, 0}}})
-      if (!(length_of(sum) > 0)) sum = cross_product(axis, frames[first->second].normal);
-    if (!(length_of(sum) > 0)) sum = {{1, 0, 0}};
-    for (auto key = first; key != last; ++key) frames[key->second].tangent = unit(sum);
+      if (!(norm(sum) > 0)) sum = cross(axis, frames[first->second].normal);
+    if (!(norm(sum) > 0)) sum = {{1, 0, 0}};
+    for (auto key = first; key != last; ++key) frames[key->second].tangent = normalized(sum);
   }
   return frames;
 }

@@ -9,7 +9,7 @@
 #include "diffgrid/cuda/detail/runtime.hpp"
 #include "diffgrid/cuda/detail/step_totals.hpp"
 #include "diffgrid/cuda/memory.hpp"
-#include "diffgrid/detail/user_matrices.hpp"
+#include "diffgrid/detail/assembly/user_matrices.hpp"
 
 namespace diffgrid {
 

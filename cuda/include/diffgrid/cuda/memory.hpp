@@ -9,7 +9,7 @@
 #include <utility>
 
 #include "diffgrid/cuda/detail/runtime.hpp"
-#include "diffgrid/kernels/config.hpp"
+#include "diffgrid/detail/base/config.hpp"
 
 namespace diffgrid {
 

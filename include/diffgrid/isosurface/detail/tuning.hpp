@@ -4,6 +4,7 @@
 // otherwise, and "noise" is the standard deviation of a measurement.
 
 #include <cmath>
+#include <cstddef>
 
 namespace diffgrid::isosurface::detail::tuning {
 
@@ -12,30 +13,64 @@ namespace diffgrid::isosurface::detail::tuning {
 /// Neighbouring depths that differ by more pixels' widths, plus as many noises, are of two
 /// surfaces.
 inline constexpr float depth_step = 6;
-/// A cluster far from the rest is a speck if it has under this share of the points, or this many.
-inline constexpr double speck_share = 2e-4;
-inline constexpr double speck_points = 16;
-/// Two views agree on a point within this share of its depth: loosely, and well.
+/// A cluster far from the rest is an outlier if it has under this fraction of the points, or this
+/// many.
+inline constexpr double outlier_fraction = 2e-4;
+inline constexpr double outlier_points = 16;
+/// Two views agree on a point within this fraction of its depth: loosely, and well.
 inline constexpr double loose_agreement = 0.03;
 inline constexpr double close_agreement = 0.007;
 /// Another convention must make the views agree this many times as well, for them to be refused.
 inline constexpr double better_convention = 1.25;
-/// A view is left out if this share of what it has in common with the others contradicts them.
-inline constexpr double contradicted_share = 0.3;
-/// Views are aligned with those at least this share as far away as the farthest that overlaps.
-inline constexpr float least_baseline = 0.1F;
+/// A view is left out if this fraction of what it has in common with the others contradicts them.
+inline constexpr double contradicted_fraction = 0.3;
+/// Views are aligned with those at least this fraction as far away as the farthest that overlaps.
+inline constexpr float min_baseline = 0.1F;
 /// A view's errors are correlated, so all its pixels weigh as this many independent ones.
 inline constexpr double independent_pixels = 200;
-/// New poses are kept if the views' disagreement falls to this share. A smaller gain is mostly the
-/// sensor's distortion, and would only move the scene away from where its other frames have it.
+/// New poses are kept if the views' disagreement falls to this fraction. A smaller gain is mostly
+/// the sensor's distortion, and would only move the scene away from where its other frames have it.
 inline constexpr double worthwhile_alignment = 0.6;
+
+/// Clusters are found on this many voxels across the middle nine tenths of the points.
+inline constexpr double cluster_voxels = 16;
+/// A view is compared with this many before and after it, as in a video, and with about this many
+/// others.
+inline constexpr int neighboring_views = 8;
+inline constexpr int distant_views = 32;
+/// Per point. A convention with a lower closeness explains nothing, however it compares.
+inline constexpr double min_closeness = 0.1;
+/// A larger cloud is sampled at random down to this, which the finest grid cannot resolve anyway.
+inline constexpr double max_cloud_points = 2e6;
+
+// Aligning the views. These bound its time for any number of views.
+
+/// Patches over all views, and per view; and the views that each is matched with.
+inline constexpr int total_patches = 30'000;
+inline constexpr int min_patches = 100;
+inline constexpr int max_patches = 1500;
+inline constexpr std::size_t max_partners = 10;
+/// Rounds of Gauss-Newton, and iterations of conjugate gradients in each.
+inline constexpr int max_alignment_rounds = 15;
+inline constexpr int alignment_iterations = 150;
+/// The disagreement after a round over that before it, at which they stop: at first, and later.
+inline constexpr int settling_rounds = 5;
+inline constexpr double tolerated_rise = 1.1;
+inline constexpr double required_fall = 0.995;
+/// In the scene's size. A smaller disagreement is that of rendered views.
+inline constexpr double exact_alignment = 2e-5;
+/// Depths at a more grazing angle are unreliable: for aligning, and for fitting.
+inline constexpr double min_matching_cosine = 0.3;
+inline constexpr float min_viewing_cosine = 0.2F;
 
 // Choosing the grid
 
+/// An axis that is shorter than this fraction of the longest is that of a flat sheet.
+inline constexpr float flat_aspect = 0.11F;
 inline constexpr int usual_resolution = 64;
 inline constexpr int finest_automatic_resolution = 200;
 /// Above this noise the fit would follow the noise, so the measurements are fused.
-inline constexpr float most_fitted_noise = 0.03F;
+inline constexpr float max_fitted_noise = 0.03F;
 /// A fused grid's cell is this many noises, and this many spacings of the measurements, or more.
 inline constexpr float noises_per_cell = 2.1F;
 inline constexpr float spacings_per_cell = 2.5F;
@@ -53,7 +88,7 @@ inline constexpr int bridged_cells = 2;
 // Fitting
 
 /// A length that shrinks by a constant factor per step.
-struct Shrinking {
+struct GeometricDecay {
   double first;
   double last;
 
@@ -62,63 +97,88 @@ struct Shrinking {
   }
 };
 
-/// How the forces of the fit are weighed. Pushes are inwards.
-struct Balance {
-  Shrinking huber_width;
-  Shrinking padding;   ///< how far outside the measurements the surface aims
-  float view_weight;   ///< of the views' push, against the points' pull on the same area
-  float reach_behind;  ///< how far behind a measured depth the surface still counts as seen
-  float free_push;     ///< on a surface that a camera sees through
-  float unseen_push;   ///< on one that no camera sees and no point is near
+/// The weights of the fit's terms. A push is a force inwards.
+struct TermWeights {
+  GeometricDecay huber_width;
+  GeometricDecay padding;  ///< how far outside the measurements the surface aims
+  float view_weight;       ///< of the views' push, against the points' pull on the same area
+  float depth_behind;      ///< how far behind a measured depth the surface still counts as seen
+  float free_push;         ///< on a surface that a camera sees through
+  float unseen_push;       ///< on one that no camera sees and no point is near
   float unseen_tension;
   float tension = 0.008F;
 };
 
-/// A hard push clears the webs between limbs, and what is not seen is a pit to be filled.
-inline constexpr Balance solid_balance{.huber_width = {0.04, 0.0006},
-                                       .padding = {},
-                                       .view_weight = 0.4F,
-                                       .reach_behind = 0.3F,
-                                       .free_push = 2,
-                                       .unseen_push = -0.1F,
-                                       .unseen_tension = 0.05F};
+/// A strong push removes false surfaces between limbs, and an unseen concavity is filled.
+inline constexpr TermWeights solid_weights{.huber_width = {0.04, 0.0006},
+                                           .padding = {},
+                                           .view_weight = 0.4F,
+                                           .depth_behind = 0.3F,
+                                           .free_push = 2,
+                                           .unseen_push = -0.1F,
+                                           .unseen_tension = 0.05F};
 
-/// A hard push or tension would eat a sheet's rim, and what is not seen is a pocket to be emptied.
+/// A strong push or tension would erode a sheet's rim, and an unseen volume is emptied.
 /// The padding keeps its two sides from closing up before they are in place.
-inline constexpr Balance sheet_balance{.huber_width = {0.08, 0.002},
-                                       .padding = {0.05, 0.0005},
-                                       .view_weight = 0.8F,
-                                       .reach_behind = 0.15F,
-                                       .free_push = 0.5F,
-                                       .unseen_push = 0.8F,
-                                       .unseen_tension = 0.008F};
+inline constexpr TermWeights sheet_weights{.huber_width = {0.08, 0.002},
+                                           .padding = {0.05, 0.0005},
+                                           .view_weight = 0.8F,
+                                           .depth_behind = 0.15F,
+                                           .free_push = 0.5F,
+                                           .unseen_push = 0.8F,
+                                           .unseen_tension = 0.008F};
 /// With fewer of its points beside hidden space, a shape is a sheet.
-inline constexpr double least_solid_share = 0.02;
+inline constexpr double min_solid_fraction = 0.02;
 
-/// Over which a spring adds as much force as Huber's loss has, in cells and in noises.
+/// The distance at which the quadratic term adds as much force as Huber's loss has, in cells and in
+/// noises.
 inline constexpr float spring_length = 0.2F;
 inline constexpr float spring_noises = 10;
 /// A depth is uncertain by this many noises, when it says that a place is free or measured.
 inline constexpr float free_noises = 4;
 inline constexpr float measured_noises = 3;
-/// Fewer points than this share of a tetrahedron's mean are strays; it rises with the noise.
-inline constexpr double stray_share = 0.15;
-inline constexpr double stray_share_per_noise = 8;
+/// Fewer points than this fraction of a tetrahedron's mean are strays; it rises with the noise.
+inline constexpr double stray_fraction = 0.15;
+inline constexpr double stray_fraction_per_noise = 8;
 /// A component needs the points of this many tetrahedra.
-inline constexpr double least_component = 50;
+inline constexpr double min_component = 50;
 /// How far a point counts from a surface that misses its tetrahedron: inside it, and outside.
-inline constexpr float buried_distance = -0.1F;
-inline constexpr float stranded_distance = 0.05F;
+inline constexpr float missed_inside_distance = -0.1F;
+inline constexpr float missed_outside_distance = 0.05F;
+/// The limit of the quadratic term's force, and the force from which Huber's loss counts as
+/// saturated.
+inline constexpr float max_spring_force = 5;
+inline constexpr float saturated_force = 0.9F;
+/// The fraction of the level set's samples that lie near a corner, where a triangle's error is
+/// greatest.
+inline constexpr float corner_samples = 0.2F;
+/// Per cell. A flatter field would put the surface anywhere.
+inline constexpr float min_slope = 0.2F;
+/// The value of a corner in free space that the sign rules keep inside: just below the surface.
+inline constexpr float kept_corner_value = -0.05F;
+/// A part of the inside with fewer vertices may not be cut off, since it would be lost as an
+/// outlier.
+inline constexpr std::size_t small_part_vertices = 500;
+/// For the paper's route: the first blur over the view's width, and the fraction of the run from
+/// which views have their full size.
+inline constexpr double initial_blur = 0.006;
+inline constexpr double full_size_from = 0.9;
+/// The length of the grid's steps.
 inline constexpr double grid_rate = 0.04;
 /// Per step, on a grid of the usual resolution.
 inline constexpr double points_per_step = 45000;
 inline constexpr double slices_per_step = 16000;
-/// A cell at the points is drawn together this much more strongly than one far away.
-inline constexpr float gathering = 11;
-/// Times that the grid is weighed and relaxed at half its resolution, and then at the full one.
-inline constexpr int coarse_gatherings = 10;
-inline constexpr int fine_gatherings = 2;
-inline constexpr int fine_sweeps = 10;
+/// A coarse grid takes at least this fraction of those.
+inline constexpr double min_sample_scale = 0.3;
+/// Each adds half a cell² of variance to the occupancy, so that cells shrink gradually.
+inline constexpr int occupancy_blur_passes = 8;
+/// The grid is adapted to the density (1 + density_at_points × occupancy^occupancy_exponent) ^
+/// density_exponent. An exponent under 1 favours thin parts and tips, which occupy little space.
+inline float env(const char* n, float d) { return std::getenv(n) ? std::atof(std::getenv(n)) : d; }
+inline const float density_at_points = env("DP", 11);
+inline const float occupancy_exponent = env("OE", 0.9F);
+inline const float density_exponent = env("DE", 2);
+inline const int solved_divisor = env("SD", 1);
 
 // Finishing the mesh
 
@@ -133,27 +193,45 @@ struct Finish {
 inline constexpr Finish fitted_finish{3, 0, 0.003, 1, 0.05F};
 inline constexpr Finish fused_finish{2, 0.65, 0.22, 4, 0.3F};
 
+/// A collapse may rotate a face by 60°.
+inline constexpr double min_collapse_cosine = 0.5;
+/// In the thinness of a face with no area: what collapsing a short edge may add, and what a flip
+/// must gain, so that flips do not cycle.
+inline constexpr double thinness_allowance = 0.2;
+inline constexpr double min_flip_gain = 0.02;
+/// Rounds of reweighting the bends in one step, and iterations of conjugate gradients in each.
+inline constexpr int reweighting_rounds = 2;
+inline constexpr int polishing_iterations = 15;
+/// A vertex is on the surface once this many more views confirm it than see through it, of at most
+/// this many.
+inline constexpr int confirming_views = 4;
+inline constexpr std::size_t max_voting_views = 128;
+/// A spike is retracted by this fraction of the way to its neighbours in each of these passes.
+inline constexpr double retraction_step = 0.3;
+inline constexpr int max_retraction_passes = 16;
 /// An edge at a tip is collapsed only if it is shorter than this many tolerances.
 inline constexpr double tip_tolerances = 20;
-/// The share of a view's free margin from which a vertex counts as standing out.
+/// The fraction of a view's free margin from which a vertex counts as standing out.
 inline constexpr float retraction_margin = 0.6F;
 /// A far point weighs no less, so that corners are not given up for the many points beside them.
 inline constexpr float far_point_weight = 0.1F;
 /// In noises. Smaller moves are not worth the guard's time.
-inline constexpr float least_move = 0.05F;
-/// A move may not make a face with a smaller sine thinner still.
+inline constexpr float min_move = 0.05F;
+/// A move may not take the sine of a face's smallest angle under the first, and under the second
+/// times what it was.
 inline constexpr double thinnest_sine = 0.09;
+inline constexpr double max_thinning = 0.8;
 /// The sine of the smallest angle under which a face is a sliver: about 13°.
 inline constexpr double sliver_sine = 0.22;
-/// In radians. Smaller bends cost their square and larger ones their size, which spares creases.
-inline constexpr double gentle_bend = 0.03;
+/// In radians. Smaller bends cost their square and larger ones their size, which keeps creases.
+inline constexpr double bend_rounding = 0.03;
 /// Noise above this is mostly the sensor's distortion, which does not average out, so bends cost
 /// more.
 inline constexpr double coarse_noise = 0.42;
-inline constexpr double least_noise = 1e-3;
+inline constexpr double min_noise = 1e-3;
 /// A seen surface reaches this many faces beyond those that hold a point.
 inline constexpr int rim_faces = 3;
 /// Points further from the surface do not pull it.
-inline constexpr double pull_reach = 1.3;
+inline constexpr double max_point_distance = 1.3;
 
 }  // namespace diffgrid::isosurface::detail::tuning

@@ -6,9 +6,11 @@
 #include <utility>
 #include <vector>
 
-#include "diffgrid/detail/adjacency.hpp"
-#include "diffgrid/detail/disjoint_sets.hpp"
-#include "diffgrid/solver/levels/star.hpp"
+#include "diffgrid/detail/base/adjacency.hpp"
+#include "diffgrid/detail/base/disjoint_sets.hpp"
+#include "diffgrid/detail/geometry/connectivity/mesh_graph.hpp"
+#include "diffgrid/detail/geometry/outline.hpp"
+#include "diffgrid/uv/detail/tuning.hpp"
 
 namespace diffgrid::uv::detail {
 
@@ -22,7 +24,7 @@ constexpr int next_halfedge(int halfedge) {
   return halfedge % 3 == 2 ? halfedge - 2 : halfedge + 1;
 }
 
-/// Where a half-edge is, running the other way, once its triangle's last two corners are swapped.
+/// The number of a half-edge's reverse, once its triangle's last two corners are swapped.
 constexpr int reversed_halfedge(int halfedge) { return halfedge + 2 - 2 * (halfedge % 3); }
 
 inline double doubled_area(const Points& uv, const Triangle& triangle) {
@@ -31,7 +33,7 @@ inline double doubled_area(const Points& uv, const Triangle& triangle) {
 
 /// The exact sign of a triangle's area.
 inline int sign_of(const Points& uv, const Triangle& triangle) {
-  return turn(uv[triangle[0]], uv[triangle[1]], uv[triangle[2]]);
+  return orient2d(uv[triangle[0]], uv[triangle[1]], uv[triangle[2]]);
 }
 
 /// Triangles with their own numbering of vertices, which lie or are to lie in the plane.
@@ -40,8 +42,8 @@ struct Chart {
   std::vector<int> faces;    ///< per triangle, its row in F
   std::vector<int> sources;  ///< per vertex, its row in V
   Points uv;                 ///< empty until there is a layout
-  /// Per half-edge, the one that it is joined to, or -1. The vertices cannot tell: two edges may
-  /// join the same two, as the diagonals of two quads can.
+  /// Per half-edge, its twin, or -1 on the outline. The vertices do not determine this, since two
+  /// edges may join the same pair of them, as the diagonals of two quads can.
   std::vector<int> twins;
 
   int vertex_count() const { return static_cast<int>(sources.size()); }
@@ -52,13 +54,11 @@ struct Chart {
 
   /// Per vertex, the half-edges that leave it.
   Adjacency outgoing() const {
-    return {vertex_count(), [&](auto add) {
-              for (int halfedge = 0; halfedge < halfedge_count(); ++halfedge)
-                add(tail(halfedge), halfedge);
-            }};
+    return corners_around_vertices(vertex_count(), halfedge_count(),
+                                   [&](Index corner) { return tail(static_cast<int>(corner)); });
   }
 
-  /// Sets `twins` by the vertices, for triangles that come with nothing better.
+  /// Pairs the half-edges that run between the same two vertices in opposite directions.
   void join_by_vertices() {
     const Adjacency leaving = outgoing();
     twins.assign(halfedge_count(), -1);
@@ -105,7 +105,7 @@ struct Chart {
     return cycles;
   }
 
-  /// Of the layout.
+  /// The signed area of the layout.
   double area() const {
     double sum = 0;
     for (const Triangle& triangle : triangles) sum += doubled_area(uv, triangle) / 2;
@@ -132,7 +132,7 @@ struct Chart {
 
   bool is_injective() const { return is_positive() && crossings().empty(); }
 
-  /// Takes in another chart as a piece of its own.
+  /// Adds another chart as a separate connected component.
   void append(const Chart& other) {
     const int shift = vertex_count();
     for (const int twin : other.twins) twins.push_back(twin < 0 ? -1 : twin + halfedge_count());

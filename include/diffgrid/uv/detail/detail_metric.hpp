@@ -5,12 +5,11 @@
 #include <cmath>
 #include <vector>
 
-#include "diffgrid/kernels/matrix.hpp"
+#include "diffgrid/detail/geometry/primitives.hpp"
+#include "diffgrid/uv/detail/tuning.hpp"
 #include "diffgrid/uv/mesh.hpp"
 
 namespace diffgrid::uv::detail {
-
-using Point3 = Vec<double, 3>;
 
 /// The rows and columns of a symmetric matrix that Mesh::structure_tensors holds.
 inline constexpr std::array<std::array<int, 2>, 6> tensor_entries{
@@ -22,7 +21,7 @@ class DetailMetric {
  public:
   DetailMetric() = default;
 
-  /// The rows of axes[face] span the face, and then leave it.
+  /// The rows of axes[face] are two tangents of the face and its normal.
   DetailMetric(const Mesh& mesh, const std::vector<double>& areas,
                const std::vector<Mat<double, 3>>& axes)
       : roots_(areas.size()) {
@@ -43,8 +42,8 @@ class DetailMetric {
       const double angle = std::atan2(2 * entry(x, y), entry(x, x) - entry(y, y)) / 2;
       const Point3 across = x * std::cos(angle) + y * std::sin(angle);
       const Point3 along = y * std::cos(angle) - x * std::sin(angle);
-      const double larger = std::max(entry(across, across), 0.0) + least_detail;
-      const double smaller = std::max(entry(along, along), 0.0) + least_detail;
+      const double larger = std::max(entry(across, across), 0.0) + tuning::min_detail;
+      const double smaller = std::max(entry(along, along), 0.0) + tuning::min_detail;
       const double ratio = std::pow(larger * smaller, 0.25);
       const double least = std::sqrt(smaller / ratio);
       roots_[face] = {{across * std::sqrt(larger / ratio), along * least, normal * least}};
@@ -53,16 +52,13 @@ class DetailMetric {
     for (Mat<double, 3>& root : roots_) root = scaled_by(root, std::sqrt(area / stretched_area));
   }
 
-  /// A vector as long as an edge of the face is in the metric. The total area stays.
+  /// An edge of a face, mapped so that its length is that in the metric. The total area is
+  /// unchanged.
   Point3 stretched(Index face, const Point3& edge) const { return times(roots_[face], edge); }
 
  private:
-  /// Over the mean trace: a plain colour keeps a few texels, for the model to be painted on later.
-  static constexpr double least_detail = 0.005;
-
-  /// The filter reaches over a face's edges, so the faces beside detail need texels too.
+  /// Blends each face's tensor with the area-weighted means at its vertices.
   static std::vector<Mat<double, 3>> blurred(const Mesh& mesh, const std::vector<double>& areas) {
-    constexpr double neighbors_share = 0.05;
     std::vector<Mat<double, 3>> tensors(areas.size());
     std::vector<Mat<double, 3>> sums(mesh.vertices.rows());
     std::vector<double> weights(mesh.vertices.rows());
@@ -78,12 +74,12 @@ class DetailMetric {
       }
     }
     for (Index face = 0; face < mesh.faces.rows(); ++face) {
-      tensors[face] = scaled_by(tensors[face], 1 - neighbors_share);
+      tensors[face] = scaled_by(tensors[face], 1 - tuning::detail_blur);
       for (int k = 0; k < 3; ++k) {
         const int vertex = mesh.faces(face, k);
         if (weights[vertex] > 0)
           tensors[face] =
-              tensors[face] + scaled_by(sums[vertex], neighbors_share / 3 / weights[vertex]);
+              tensors[face] + scaled_by(sums[vertex], tuning::detail_blur / 3 / weights[vertex]);
       }
     }
     return tensors;

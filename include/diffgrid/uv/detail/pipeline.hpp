@@ -20,13 +20,13 @@ class Pipeline {
         settings_(settings),
         is_built_in_(energy.is_built_in),
         solver_(surface_, settings, settings.energy, std::move(energy)),
-        work_(settings.optimizer.progress, cpu) {}
+        scheduler_(settings.optimizer.progress, cpu) {}
 
   Result run() {
     problems_ = build_problems();
-    work_.report.initial_loss = !is_built_in_       ? mean_energy()
-                                : start_ != nullptr ? energy_of(*start_)
-                                                    : energy_of(atlas_of(charts(), problems_));
+    scheduler_.report.initial_loss = !is_built_in_       ? mean_energy()
+                                     : start_ != nullptr ? energy_of(*start_)
+                                                         : energy_of(atlas_of(charts(), problems_));
     solve_all();
     std::vector<Chart> laid_out = charts();
     Result result;
@@ -47,10 +47,10 @@ class Pipeline {
             "rounding flipped ", result.quality.flipped,
             " faces as the charts were packed; remove the mesh's tiniest faces");
 
-    work_.report.loss = is_built_in_ ? result.quality.energy : mean_energy();
-    result.report = work_.report;
-    work_.begin_stage(1);
-    work_.tell(1, result.report.loss);
+    scheduler_.report.loss = is_built_in_ ? result.quality.energy : mean_energy();
+    result.report = scheduler_.report;
+    scheduler_.begin_stage(1);
+    scheduler_.report_progress(1, result.report.loss);
     return result;
   }
 
@@ -62,38 +62,33 @@ class Pipeline {
   Problems build_problems() {
     Settings free = settings_;
     free.boundary = Boundary::free;
-    ChartEnergy stretch{[&](const CoreProblem& problem, const std::vector<Face>& faces, Points& uv,
-                            const SolveOptions& options) {
-                          return solve_chart(problem, faces, uv, BuiltInEnergy{}, options,
-                                             work_.cpu);
-                        },
-                        {},
-                        true};
-    return ProblemBuilder(surface_, start_, settings_, work_)
-        .build({surface_, free, Energy::symmetric_dirichlet, std::move(stretch)});
+    const BuiltInEnergy stretch;
+    return ProblemBuilder(surface_, start_, settings_, scheduler_)
+        .build(
+            {surface_, free, Energy::symmetric_dirichlet, chart_energy(stretch, scheduler_.cpu)});
   }
 
   void solve_all() {
     const bool colored = settings_.solver == Solver::colored;
-    // The sweeps cannot move a free outline, so they polish the inside of a solved chart.
+    // The sweeps cannot move a free outline, so they only refine the inside of a solved chart.
     const bool solves = (!colored || settings_.boundary == Boundary::free) &&
                         !(problems_.is_solved && solver_.is_symmetric_dirichlet());
     std::vector<int> sizes;
     for (const ChartProblem& problem : problems_.all)
       sizes.push_back(problem.chart.triangle_count());
-    // Charts that swell would close their slits.
-    const double reach = is_texture() ? 2 * padding_on(surface_, settings_) : 0;
+    // Charts that expand under the texture energy would close their slits.
+    const double barrier_width = is_texture() ? 2 * padding_on(surface_, settings_) : 0;
     if (solves) {
-      work_.begin_stage(colored ? 0.3 : 0.85);
-      work_.run(sizes, [&](Index i, const ProgressCallback& progress) {
-        const int steps = work_.is_cancelled() ? 0 : settings_.newton_steps;
-        return solver_.solve(problems_.all[i], steps, progress, reach);
+      scheduler_.begin_stage(colored ? 0.3 : 0.85);
+      scheduler_.run(sizes, [&](Index i, const ProgressCallback& progress) {
+        const int steps = scheduler_.is_cancelled() ? 0 : settings_.newton_steps;
+        return solver_.solve(problems_.all[i], steps, progress, barrier_width);
       });
     }
     // A device takes one chart at a time.
-    for (std::size_t i = 0; i < sizes.size() && colored && !work_.is_cancelled(); ++i) {
-      work_.begin_stage(0.9 / static_cast<double>(sizes.size() - i));
-      work_.run({sizes[i]}, [&](Index, const ProgressCallback& progress) {
+    for (std::size_t i = 0; i < sizes.size() && colored && !scheduler_.is_cancelled(); ++i) {
+      scheduler_.begin_stage(0.9 / static_cast<double>(sizes.size() - i));
+      scheduler_.run({sizes[i]}, [&](Index, const ProgressCallback& progress) {
         return solver_.sweep(problems_.all[i], progress);
       });
     }
@@ -110,7 +105,7 @@ class Pipeline {
     return result;
   }
 
-  /// Of a user's energy.
+  /// The mean of a user's energy over all charts.
   double mean_energy() const {
     double energy = 0;
     double weight = 0;
@@ -130,35 +125,35 @@ class Pipeline {
     return quality.energy;
   }
 
-  /// Returns the padding that was kept, as a share of the texture's side.
+  /// Returns the padding that was kept, as a fraction of the texture's side.
   double arrange(std::vector<Chart>& charts) {
     const double asked = settings_.padding / settings_.texture_size;
     const bool reshapes = chooses_seams() && settings_.boundary == Boundary::free;
-    work_.begin_stage(0.3);
+    scheduler_.begin_stage(0.3);
     if (reshapes && is_texture())
-      part_narrow_gaps(charts, surface_, padding_on(surface_, settings_));
-    if (reshapes) split_for_packing(charts, surface_, asked, work_);
+      split_at_narrow_gaps(charts, surface_, padding_on(surface_, settings_));
+    if (reshapes) split_for_packing(charts, surface_, asked, scheduler_);
     const std::vector<Tile> tiles = start_ != nullptr ? follow_start(charts) : std::vector<Tile>{};
-    double padding = pack(charts, tiles, asked, work_.cpu);
-    work_.begin_stage(0.9);
+    double padding = pack(charts, tiles, asked, scheduler_.cpu);
+    scheduler_.begin_stage(0.9);
     if (settings_.solver == Solver::newton && settings_.newton_steps > 0) {
       if (reshapes && solver_.is_symmetric_dirichlet())
-        grow(charts, surface_, padding, settings_.max_distortion, work_);
+        grow(charts, surface_, padding, settings_.max_distortion, scheduler_);
       if (is_texture() && settings_.boundary == Boundary::free && !settings_.keep_density &&
           tiles.empty())
-        grow_for_texture(charts, surface_, padding, work_);
+        grow_for_texture(charts, surface_, padding, scheduler_);
     }
     const double between_charts = padding;
     for (const Chart& chart : charts)
       padding = std::min(
-          padding, narrowest_gap(chart, padding, paddings_along_outline * between_charts).width);
+          padding,
+          narrowest_gap(chart, padding, tuning::paddings_along_outline * between_charts).width);
     return padding;
   }
 
   /// Gives charts their former sizes if that is asked. Returns their UDIM tiles, or nothing unless
   /// each lies within one and some lie past the first.
   std::vector<Tile> follow_start(std::vector<Chart>& charts) const {
-    constexpr double slack = 0.01;
     const Chart before = chart_of(*start_);
     std::vector<Tile> tiles;
     bool are_udims = true;
@@ -174,12 +169,14 @@ class Pipeline {
       }
       // A chart that had collapsed keeps a little room.
       if (settings_.keep_density && mean_density > 0)
-        chart.scale(std::sqrt(std::max(area / chart.area() / mean_density, 1e-4)));
+        chart.scale(
+            std::sqrt(std::max(area / chart.area() / mean_density, tuning::min_kept_density)));
       Tile& tile = tiles.emplace_back();
       for (int axis = 0; axis < 2; ++axis) {
         const double low = std::floor((box.low[axis] + box.high[axis]) / 2);
         are_udims = are_udims && low >= 0 && low < (axis == 0 ? 10 : 1000) &&
-                    box.low[axis] > low - slack && box.high[axis] < low + 1 + slack;
+                    box.low[axis] > low - tuning::udim_slack &&
+                    box.high[axis] < low + 1 + tuning::udim_slack;
         tile[axis] = are_udims ? static_cast<int>(low) : 0;
       }
     }
@@ -193,7 +190,7 @@ class Pipeline {
   const Settings& settings_;
   bool is_built_in_;
   ChartSolver solver_;
-  Work work_;
+  ChartScheduler scheduler_;
   Problems problems_;
 };
 

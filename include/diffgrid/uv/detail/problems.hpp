@@ -1,6 +1,7 @@
 #pragma once
 
-// From a mesh's pieces, and perhaps an atlas, to the problems that the solvers take.
+// Cuts a mesh, or takes the charts of an atlas, and gives each chart a valid layout and its
+// constraints.
 
 #include <algorithm>
 #include <array>
@@ -8,7 +9,6 @@
 #include <utility>
 #include <vector>
 
-#include "diffgrid/untangle.hpp"
 #include "diffgrid/uv/detail/cutting/gluing.hpp"
 #include "diffgrid/uv/detail/cutting/unwrap.hpp"
 #include "diffgrid/uv/detail/packing/arrange.hpp"
@@ -26,8 +26,9 @@ struct Problems {
 
 class ProblemBuilder {
  public:
-  ProblemBuilder(const Surface& surface, const Atlas* start, const Settings& settings, Work& work)
-      : surface_(surface), start_(start), settings_(settings), work_(work) {}
+  ProblemBuilder(const Surface& surface, const Atlas* start, const Settings& settings,
+                 ChartScheduler& scheduler)
+      : surface_(surface), start_(start), settings_(settings), scheduler_(scheduler) {}
 
   /// `stretch_solver` is for the symmetric Dirichlet energy with a free boundary.
   Problems build(const ChartSolver& stretch_solver) {
@@ -37,7 +38,7 @@ class ProblemBuilder {
     result_.mirrored.resize(surface_.mesh().faces.rows());
     std::vector<Chart> pieces = find_pieces(surface_, start_, settings_, result_.reversed);
     if (start_ == nullptr && settings_.seams == Seams::automatic) {
-      Unwrapper unwrapper(surface_, settings_, stretch_solver, work_);
+      Unwrapper unwrapper(surface_, settings_, stretch_solver, scheduler_);
       pieces = unwrapper.run(std::move(pieces));
       result_.cut_pieces = unwrapper.cut_pieces;
       result_.is_solved = settings_.boundary == Boundary::free;
@@ -46,8 +47,8 @@ class ProblemBuilder {
       if (start_ != nullptr) wind_counter_clockwise(piece);
       result_.stays_in_place ? add_in_place(std::move(piece)) : add_movable(std::move(piece));
     }
-    std::sort(stuck_.begin(), stuck_.end());
-    require_none(stuck_,
+    std::sort(tangled_faces_.begin(), tangled_faces_.end());
+    require_none(tangled_faces_,
                  "faces are flipped or flat, and cannot be mended while outlines stay fixed",
                  "use a free boundary");
     if (result_.stays_in_place) share_one_scale();
@@ -76,41 +77,41 @@ class ProblemBuilder {
     for (const int face : chart.faces) result_.mirrored[face] = true;
   }
 
-  std::vector<int> freedom_of(const Chart& chart, bool holds_outline) const {
-    std::vector<int> freedom(chart.vertex_count(), Freedom::free<2>);
+  std::vector<bool> pins_of(const Chart& chart, bool pins_outline) const {
+    std::vector<bool> is_pinned(chart.vertex_count());
     for (int vertex = 0; vertex < chart.vertex_count() && !pins_.empty(); ++vertex)
-      if (pins_.contains({chart.uv[vertex][0], chart.uv[vertex][1]}))
-        freedom[vertex] = Freedom::held;
-    if (holds_outline)
-      for (const OutlineEdge& edge : chart.outline()) freedom[edge.from] = Freedom::held;
-    return freedom;
+      is_pinned[vertex] = pins_.contains({chart.uv[vertex][0], chart.uv[vertex][1]});
+    if (pins_outline)
+      for (const OutlineEdge& edge : chart.outline()) is_pinned[edge.from] = true;
+    return is_pinned;
   }
 
   void add(Chart chart) {
-    std::vector<int> freedom = freedom_of(chart, settings_.boundary == Boundary::fixed);
-    if (settings_.boundary == Boundary::circle) {
-      const std::vector<std::vector<int>> loops = loops_with_rim_last(chart, surface_);
-      for (const int vertex : loops.back()) freedom[vertex] |= Freedom::on_sphere;
-    }
-    result_.all.push_back({std::move(chart), std::move(freedom)});
+    std::vector<bool> is_pinned = pins_of(chart, settings_.boundary == Boundary::fixed);
+    std::vector<int> rim;
+    if (settings_.boundary == Boundary::circle) rim = loops_with_rim_last(chart, surface_).back();
+    result_.all.push_back({std::move(chart), std::move(is_pinned), {rim.begin(), rim.end()}});
   }
 
+  /// Flipped triangles are untangled within the chart's outline.
   void add_in_place(Chart chart) {
-    if (!chart.is_positive() && chart.area() > 0) {
+    const auto prepare = [&](ColoredMesh<2>& mesh) {
       const std::vector<Face> faces = surface_.faces(chart);
-      const CoreProblem core =
-          core_problem(chart, faces, freedom_of(chart, true), scale_of(chart, faces, false), false);
-      Columns positions(chart.uv);
-      const SolveOptions options;
-      Untangler(core.geometry, core.constraints, positions.field(), options, work_.cpu)
-          .untangle([&] {
-            chart.uv = positions.points();
-            return chart.is_positive();
-          });
-      chart.uv = positions.points();
+      set_rest_shapes(mesh, faces, scale_of(chart, faces, false));
+      set_pins(mesh, pins_of(chart, true));
+    };
+    if (!(chart.area() > 0)) {
+      for (int t = 0; t < chart.triangle_count(); ++t)
+        if (sign_of(chart.uv, chart.triangles[t]) <= 0) tangled_faces_.push_back(chart.faces[t]);
+    } else if (!chart.is_positive()) {
+      try {
+        copy_layout(ColoredMesh<2>::from_tangled(positions_of(chart), triangles_of(chart),
+                                                 MeshBoundary::free, prepare, scheduler_.cpu),
+                    chart);
+      } catch (const ElementError& error) {
+        for (const Index t : error.elements()) tangled_faces_.push_back(chart.faces[t]);
+      }
     }
-    for (int t = 0; t < chart.triangle_count(); ++t)
-      if (sign_of(chart.uv, chart.triangles[t]) <= 0) stuck_.push_back(chart.faces[t]);
     add(std::move(chart));
   }
 
@@ -125,7 +126,7 @@ class ProblemBuilder {
     }
     std::vector<Chart> charts;
     result_.cut_pieces +=
-        add_laid_out(std::move(piece), surface_, is_free, work_.cpu, charts) ? 1 : 0;
+        add_laid_out(std::move(piece), surface_, is_free, scheduler_.cpu, charts) ? 1 : 0;
     for (Chart& chart : charts) add(std::move(chart));
   }
 
@@ -146,7 +147,8 @@ class ProblemBuilder {
     ChartProblem joint{.scale = result_.all[0].scale};
     for (const ChartProblem& problem : result_.all) {
       joint.chart.append(problem.chart);
-      joint.freedom.insert(joint.freedom.end(), problem.freedom.begin(), problem.freedom.end());
+      joint.is_pinned.insert(joint.is_pinned.end(), problem.is_pinned.begin(),
+                             problem.is_pinned.end());
     }
     const std::size_t crossings = joint.chart.crossings().size();
     require(crossings == 0, "the atlas's outlines cross in ", crossings,
@@ -158,10 +160,10 @@ class ProblemBuilder {
   const Surface& surface_;
   const Atlas* start_;
   const Settings& settings_;
-  Work& work_;
+  ChartScheduler& scheduler_;
   Problems result_;
   std::set<std::array<double, 2>> pins_;
-  std::vector<Index> stuck_;
+  std::vector<Index> tangled_faces_;
 };
 
 /// The layouts as they are, corner for corner with the mesh's faces.

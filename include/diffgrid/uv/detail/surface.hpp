@@ -11,11 +11,6 @@
 
 namespace diffgrid::uv::detail {
 
-inline double length_of(const Point3& a) { return std::sqrt(dot(a, a)); }
-inline Point3 cross_product(const Point3& a, const Point3& b) {
-  return last_row_cofactors(Mat<double, 3>{{a, b, a}});
-}
-
 /// The edges of a face's flat shape from its first corner.
 inline Mat<double, 2> flat_edges(const Face& face) {
   return {{{{face.base, 0}}, {{face.apex_x, face.apex_y}}}};
@@ -30,7 +25,8 @@ inline Mat<double, 2> jacobian_of(const Points& uv, const Triangle& triangle, co
   return {{{{along[0], across[0]}}, {{along[1], across[1]}}}};
 }
 
-/// The symmetric Dirichlet energy of a layout at the scale that suits it best.
+/// Sums from which follow a layout's best uniform scale s, and its symmetric Dirichlet energy
+/// there: s² forward + backward / s², over the area.
 struct Stretch {
   double area = 0;
   double forward = 0;   ///< Σ area |J|²
@@ -45,11 +41,11 @@ struct Stretch {
     covered += weight * std::abs(volume);
   }
   double best_scale(Energy energy = Energy::symmetric_dirichlet) const {
-    if (!is_about_lengths(energy) || !std::isfinite(backward)) return std::sqrt(area / covered);
+    if (!measures_lengths(energy) || !std::isfinite(backward)) return std::sqrt(area / covered);
     return std::pow(backward / (energy == Energy::texture ? 2 * covered : forward), 0.25);
   }
   double energy() const { return 2 * std::sqrt(forward) * std::sqrt(backward) / area; }
-  /// Over that of an isometry.
+  /// The energy less that of an isometry.
   double excess() const { return energy() - 4; }
 };
 
@@ -82,7 +78,7 @@ class Surface {
     std::nth_element(sizes.begin(), median, sizes.end());
     if (!sizes.empty()) unit_ = exact_unit<double>(*median);
     for (Index face = 0; face < mesh.faces.rows(); ++face) {
-      const double doubled = length_of(normals_.emplace_back(doubled_area_vector(face)));
+      const double doubled = norm(normals_.emplace_back(doubled_area_vector(face)));
       if (doubled > 0) normals_.back() = normals_.back() * (1 / doubled);
       total_area_ += doubled / 2;
     }
@@ -111,42 +107,41 @@ class Surface {
         [&](int axis) { return (mesh_.vertices(to, axis) - mesh_.vertices(from, axis)) * unit_; });
   }
 
-  double area(Index face) const { return length_of(doubled_area_vector(face)) / 2; }
+  double area(Index face) const { return norm(doubled_area_vector(face)) / 2; }
   /// Zero for a face with no area.
   const Point3& normal(Index face) const { return normals_[face]; }
 
   /// Rows: the x and y axes of a face's flat shape, and its normal. Any for a face with no area.
   Mat<double, 3> axes(Index face) const {
-    if (length_of(normal(face)) == 0) return {{{{1, 0, 0}}, {{0, 1, 0}}, {{0, 0, 1}}}};
+    if (norm(normal(face)) == 0) return {{{{1, 0, 0}}, {{0, 1, 0}}, {{0, 0, 1}}}};
     const Point3 base = edge(mesh_.faces(face, 0), mesh_.faces(face, 1));
-    const Point3 along = base * (1 / length_of(base));
-    return {{along, cross_product(normal(face), along), normal(face)}};
+    const Point3 along = base * (1 / norm(base));
+    return {{along, cross(normal(face), along), normal(face)}};
   }
 
   /// The length of a chart's edge; never quite zero.
   double length(const Chart& chart, int a, int b) const {
-    return std::max(length_of(edge(chart.sources[a], chart.sources[b])), thinnest);
+    return std::max(norm(edge(chart.sources[a], chart.sources[b])), tuning::min_edge_length);
   }
 
-  /// The angle by which the surface turns across a half-edge with a twin; negative in a valley.
-  double bend(const Chart& chart, int halfedge) const {
+  /// The dihedral angle across a half-edge with a twin; negative in a valley.
+  double dihedral(const Chart& chart, int halfedge) const {
     const auto corner = [&](int at) { return chart.sources[chart.tail(at)]; };
     const int from = corner(halfedge);
     const Point3 along = edge(from, corner(next_halfedge(halfedge)));
-    const auto arm = [&](int at) { return edge(from, corner(next_halfedge(next_halfedge(at)))); };
-    const Point3 mine = cross_product(along, arm(halfedge));
-    const Point3 theirs = cross_product(arm(chart.twins[halfedge]), along);
-    return std::atan2(dot(cross_product(mine, theirs), along),
-                      dot(mine, theirs) * length_of(along));
+    const auto to_corner = [&](int at) {
+      return edge(from, corner(next_halfedge(next_halfedge(at))));
+    };
+    return dihedral_angle(along, cross(along, to_corner(halfedge)),
+                          cross(to_corner(chart.twins[halfedge]), along));
   }
 
   /// The true shape of a face; for Energy::texture, in the metric of its detail.
   Face shape(int face, Energy energy = Energy::symmetric_dirichlet) const {
     const Point3 base = measured(face, mesh_.faces(face, 0), mesh_.faces(face, 1), energy);
     const Point3 side = measured(face, mesh_.faces(face, 0), mesh_.faces(face, 2), energy);
-    const double length = length_of(base);
-    return {face, length, dot(base, side) / length, length_of(cross_product(base, side)) / length,
-            1};
+    const double length = norm(base);
+    return {face, length, dot(base, side) / length, norm(cross(base, side)) / length, 1};
   }
 
   /// The shapes that an energy aims for. A triangle too thin to invert stably has its edges
@@ -161,27 +156,23 @@ class Surface {
                          const Point3 side =
                              measured(chart.faces[faces.size()], chart.sources[triangle[k]],
                                       chart.sources[triangle[(k + 1) % 3]], energy);
-                         return std::max(length_of(side), thinnest);
+                         return std::max(norm(side), tuning::min_edge_length);
                        }).items;
       const double longest = std::max({a, b, c});
-      const double slack = std::max(thinnest, flattest * longest);
+      const double slack = std::max(tuning::min_edge_length, tuning::min_triangle_slack * longest);
       const double padding = std::max(slack - (a + b + c - 2 * longest), 0.0);
-      const bool is_degenerate = padding > 0 || std::min({a, b, c}) <= thinnest;
+      const bool is_degenerate = padding > 0 || std::min({a, b, c}) <= tuning::min_edge_length;
       for (double* side : {&a, &b, &c}) *side += padding;
       const double area = std::sqrt((a + b + c) * (b + c - a) * (a + c - b) * (a + b - c)) / 4;
-      // A face that has next to no area must not steer an energy that counts faces.
+      // A degenerate face must not weigh fully in an energy that counts faces.
       const double count = is_degenerate ? std::min(area / mean_area(), 1.0) : 1;
       faces.push_back({chart.faces[faces.size()], a, (a + (c - b) * (c + b) / a) / 2, 2 * area / a,
-                       is_about_lengths(energy) ? area : count});
+                       measures_lengths(energy) ? area : count});
     }
     return faces;
   }
 
  private:
-  static constexpr double thinnest = 1e-5;  ///< edge
-  /// By which two edges exceed the third, over its length.
-  static constexpr double flattest = 1e-7;
-
   Point3 measured(int face, int from, int to, Energy energy) const {
     return energy == Energy::texture ? detail_metric_.stretched(face, edge(from, to))
                                      : edge(from, to);
@@ -189,7 +180,7 @@ class Surface {
 
   Point3 doubled_area_vector(Index face) const {
     const int first = mesh_.faces(face, 0);
-    return cross_product(edge(first, mesh_.faces(face, 1)), edge(first, mesh_.faces(face, 2)));
+    return cross(edge(first, mesh_.faces(face, 1)), edge(first, mesh_.faces(face, 2)));
   }
 
   const Mesh& mesh_;
@@ -199,7 +190,7 @@ class Surface {
   DetailMetric detail_metric_;
 };
 
-/// A chart's loops, the longest on the surface last.
+/// A chart's loops, with the rim last. That is the longest on the surface; the others are holes.
 inline std::vector<std::vector<int>> loops_with_rim_last(const Chart& chart,
                                                          const Surface& surface) {
   std::vector<std::vector<int>> loops = chart.loops();
@@ -214,38 +205,5 @@ inline std::vector<std::vector<int>> loops_with_rim_last(const Chart& chart,
               loops[std::max_element(perimeters.begin(), perimeters.end()) - perimeters.begin()]);
   return loops;
 }
-
-/// Triangles as the core's solver takes them, with the faces' shapes over `scale` for rest shapes.
-inline MeshGeometry<2, double> geometry_of(const std::vector<Triangle>& triangles, Index vertices,
-                                           const std::vector<Face>& faces, double scale = 1) {
-  MeshGeometry<2, double> geometry;
-  geometry.simplices = triangles;
-  geometry.find_stars(vertices);
-  double total_weight = 0;
-  for (const Face& face : faces) total_weight += face.weight;
-  geometry.shapes.reserve(faces.size());
-  for (const Face& face : faces) {
-    geometry.shapes.push_back(
-        rest_shape<double>(scaled_by(flat_edges(face), 1 / scale), face.weight / total_weight));
-    geometry.volume += area_of(face) / (scale * scale);
-  }
-  geometry.length = std::sqrt(2 * geometry.volume / static_cast<double>(faces.size()));
-  return geometry;
-}
-
-/// Points as the core's solver takes them: all x, then all y.
-struct Columns {
-  std::vector<double> values;
-
-  explicit Columns(const Points& points) : values(2 * points.size()) {
-    for (Index i = 0; i < std::ssize(points); ++i) field().set(i, points[i]);
-  }
-  Field<double, 2> field() { return {values.data(), std::ssize(values) / 2}; }
-  Points points() {
-    Points result(values.size() / 2);
-    for (Index i = 0; i < std::ssize(result); ++i) result[i] = field().get<double>(i);
-    return result;
-  }
-};
 
 }  // namespace diffgrid::uv::detail

@@ -4,7 +4,7 @@
 #include <cstddef>
 
 #include "diffgrid/cuda/memory.hpp"
-#include "diffgrid/kernels/lanes.hpp"
+#include "diffgrid/detail/base/lanes.hpp"
 
 // A call to a host function in a kernel would build, and the kernel would silently do nothing.
 // Eigen 3.4.1 and later silence nvcc's two remarks on that, and a later pragma overrides theirs.

@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "diffgrid/cuda/detail/launch.hpp"
-#include "diffgrid/detail/step_totals.hpp"
+#include "diffgrid/detail/colored_descent/step_totals.hpp"
 
 namespace diffgrid {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-// From a level set to the mesh that is handed out.
+// Remeshes a level set, fits it to the measured points, and trims it.
 
 #include <algorithm>
 #include <cmath>
@@ -20,38 +20,40 @@ class Finisher {
       : scene_(scene),
         finish_(scene.is_fused ? tuning::fused_finish : tuning::fitted_finish),
         cell_(cell),
-        // It must outlast the rounding of the way back to the world.
+        // The margin must exceed the rounding of the transform back to world coordinates.
         margin_(1e-6 * cell + 16 * epsilon<double> * scene.center.norm() / scene.size),
         cpu_(cpu) {}
 
   /// The median distance of the points from the mesh, when they were last matched.
   double median_distance = 0;
 
-  /// goes_on(share done) is asked before each round.
-  Mesh refined(Mesh mesh, const std::function<bool(double)>& goes_on) {
-    for (int round = 0; round < finish_.rounds && goes_on(1.0 * round / finish_.rounds); ++round) {
+  /// continues(fraction done) is asked before each round.
+  Mesh refined(Mesh mesh, const std::function<bool(double)>& continues) {
+    for (int round = 0; round < finish_.rounds && continues(1.0 * round / finish_.rounds);
+         ++round) {
       GuardedMesh guarded(remeshed(mesh), margin_);
       const std::vector<Match> matches = match(guarded);
       Polisher(guarded, finish_, cell_)
-          .step(matches, std::max(median_distance / median_deviation, tuning::least_noise * cell_));
+          .step(matches, std::max(median_distance / median_deviation, tuning::min_noise * cell_));
       mesh = guarded.mesh();
     }
     return mesh;
   }
 
-  /// Leaves out what the surface is not to have. `mesh` is what refined() gave, if that was called.
+  /// Removes small components, and for Surface::seen what was not seen. `mesh` is what refined()
+  /// gave, if that was called.
   Mesh trimmed(const Mesh& mesh, Surface surface) {
     if (support_.empty()) match(GuardedMesh(mesh, margin_));
     if (surface == Surface::seen) {
       const Mesh seen = seen_part(mesh, support_, tuning::rim_faces);
-      return without_specks(seen, std::vector<double>(seen.faces.rows(), 1),
-                            tuning::least_component, false);
+      return without_small_components(seen, std::vector<double>(seen.faces.rows(), 1),
+                                      tuning::min_component, false);
     }
     const auto supported =
         std::count_if(support_.begin(), support_.end(), [](double points) { return points > 0; });
     const double per_face =
         static_cast<double>(scene_.points.size()) / static_cast<double>(supported + 1);
-    return without_specks(mesh, support_, tuning::least_component * per_face, true);
+    return without_small_components(mesh, support_, tuning::min_component * per_face, true);
   }
 
  private:

@@ -6,19 +6,19 @@
 #include <vector>
 
 #include "diffgrid/cpu/backend.hpp"
+#include "diffgrid/detail/geometry/point_tree.hpp"
 #include "diffgrid/isosurface/detail/finishing/remeshing.hpp"
-#include "diffgrid/isosurface/detail/input/point_tree.hpp"
 
 namespace diffgrid::isosurface::detail {
 
 struct Match {
   int face = -1;
-  Vec<float, 3> shares{};  ///< barycentric coordinates of the place that the point is over
-  float height = 0;        ///< above the face's plane
+  Vec<float, 3> barycentric{};  ///< barycentric coordinates of the place that the point is over
+  float height = 0;             ///< above the face's plane
   float squared_distance = largest<float>;
 };
 
-/// Walks from a face to nearer ones, which start from the match of the point before.
+/// Finds each point's face by walking over the mesh, starting from the face of the point before.
 class Matcher {
  public:
   /// The mesh has no removed faces.
@@ -37,12 +37,12 @@ class Matcher {
       frames_.push_back(
           {converted<float>(origin), converted<float>(first), converted<float>(second),
            converted<float>(Mat<double, 3>{
-               {cross(second, area) * scale, cross(area, first) * scale, unit(area)}})});
+               {cross(second, area) * scale, cross(area, first) * scale, normalized(area)}})});
     }
   }
 
-  /// A walk that ends further away than `sure` is tried again from the nearest vertex.
-  std::vector<Match> run(const std::vector<Eigen::Vector3f>& points, double sure,
+  /// A walk that ends further away than `trusted_distance` is tried again from the nearest vertex.
+  std::vector<Match> run(const std::vector<Eigen::Vector3f>& points, double trusted_distance,
                          const Cpu& cpu) const {
     constexpr Index run_length = 1024;
     const PointTree tree(vertices_);
@@ -52,7 +52,7 @@ class Matcher {
       Match& best = matches[i];
       if (i % run_length != 0 && matches[i - 1].face >= 0)
         best = walk(point, on_face(point, matches[i - 1].face));
-      if (best.squared_distance < sure * sure) return;
+      if (best.squared_distance < trusted_distance * trusted_distance) return;
       const int nearest = order_[tree.nearest<1>(points[i])[0].second];
       const Match other = walk(point, best_around(point, nearest, {}));
       if (other.squared_distance < best.squared_distance) best = other;
@@ -66,36 +66,39 @@ class Matcher {
     Vec<float, 3> origin;
     Vec<float, 3> first;
     Vec<float, 3> second;
-    Mat<float, 3> to_own;  ///< gives the shares of the two edges, and the height
+    Mat<float, 3> to_own;  ///< gives the coordinates along the two edges, and the height
   };
 
   /// Beside the face, the distance is to a near point of its outline, and not always the nearest.
   Match on_face(const Vec<float, 3>& point, int face) const {
     const Frame& frame = frames_[face];
-    const Vec<float, 3> arm = point - frame.origin;
-    const Vec<float, 3> own = times(frame.to_own, arm);
-    Vec<float, 3> shares{
+    const Vec<float, 3> offset = point - frame.origin;
+    const Vec<float, 3> own = times(frame.to_own, offset);
+    Vec<float, 3> barycentric{
         {std::max(1 - own[0] - own[1], 0.0F), std::max(own[0], 0.0F), std::max(own[1], 0.0F)}};
-    shares = shares * (1 / (shares[0] + shares[1] + shares[2]));
-    const Vec<float, 3> gap = arm - frame.first * shares[1] - frame.second * shares[2];
-    return {face, shares, own[2], dot(gap, gap)};
+    barycentric = barycentric * (1 / (barycentric[0] + barycentric[1] + barycentric[2]));
+    const Vec<float, 3> gap = offset - frame.first * barycentric[1] - frame.second * barycentric[2];
+    return {face, barycentric, own[2], dot(gap, gap)};
   }
 
   Match best_around(const Vec<float, 3>& point, int vertex, Match best) const {
-    for (const int face : mesh_.faces_around(vertex))
-      if (const Match other = on_face(point, face); other.squared_distance < best.squared_distance)
+    for (const LinkEdge& edge : mesh_.link(vertex))
+      if (const Match other = on_face(point, edge.triangle);
+          other.squared_distance < best.squared_distance)
         best = other;
     return best;
   }
 
   Match walk(const Vec<float, 3>& point, Match best) const {
-    constexpr int most_steps = 12;
-    for (int step = 0, before = -1; step < most_steps && best.face != before; ++step) {
-      const float* shares = best.shares.items;
-      if (std::min({shares[0], shares[1], shares[2]}) > 0) break;
+    constexpr int max_steps = 12;
+    for (int step = 0, before = -1; step < max_steps && best.face != before; ++step) {
+      const float* barycentric = best.barycentric.items;
+      if (std::min({barycentric[0], barycentric[1], barycentric[2]}) > 0) break;
       before = best.face;
       best = best_around(
-          point, mesh_.faces()[before][std::max_element(shares, shares + 3) - shares], best);
+          point,
+          mesh_.faces()[before][std::max_element(barycentric, barycentric + 3) - barycentric],
+          best);
     }
     return best;
   }

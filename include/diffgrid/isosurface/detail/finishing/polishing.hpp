@@ -2,19 +2,19 @@
 
 // A Gauss-Newton step of a mesh's vertices on
 //   Σ over points of |distance| / noise  +  bending × Σ over edges of length × |bend|,
-// each with its kink rounded. The second sum flattens walls, and spares the creases between them.
+// each with its kink rounded. The second sum flattens walls, and keeps the creases between them.
 
 #include <algorithm>
 #include <cmath>
 #include <vector>
 
-#include "diffgrid/isosurface/detail/conjugate_gradients.hpp"
+#include "diffgrid/detail/linear/conjugate_gradients.hpp"
 #include "diffgrid/isosurface/detail/finishing/matching.hpp"
 
 namespace diffgrid::isosurface::detail {
 
-/// The bend across the edge from corner 0 to corner 1, with corner 2 on its left and 3 on its
-/// right.
+/// The dihedral angle across the edge from corner 0 to corner 1, positive in a valley, and its
+/// gradient. Corner 2 is on the edge's left and 3 on its right.
 struct Hinge {
   double bend;
   Vec<Point, 4> gradient;
@@ -22,9 +22,9 @@ struct Hinge {
   explicit Hinge(const Vec<Point, 4>& at) : gradient{} {
     const Point edge = at[1] - at[0];
     const Vec<Point, 2> areas{{cross(edge, at[2] - at[0]), cross(at[3] - at[0], edge)}};
-    bend = bend_across(edge, areas[0], areas[1]);
+    bend = -dihedral_angle(edge, areas[0], areas[1]);
     for (int side = 0; side < 2; ++side) {
-      gradient[2 + side] = areas[side] * (length_of(edge) / dot(areas[side], areas[side]));
+      gradient[2 + side] = areas[side] * (norm(edge) / dot(areas[side], areas[side]));
       const double along = dot(at[2 + side] - at[0], edge) / dot(edge, edge);
       gradient[0] = gradient[0] - gradient[2 + side] * (1 - along);
       gradient[1] = gradient[1] - gradient[2 + side] * along;
@@ -39,22 +39,20 @@ class Polisher {
       : mesh_(mesh), points_(mesh.points()), faces_(mesh.faces()), finish_(finish), cell_(cell) {}
 
   void step(const std::vector<Match>& matches, double noise) {
-    constexpr int reweighings = 2;
-    constexpr int solver_steps = 15;
     add_points(matches, noise / cell_);
     add_hinges();
     std::vector<Move> moves(points_.size(), Move::Zero());
-    for (int round = 0; round < reweighings; ++round) {
+    for (int round = 0; round < tuning::reweighting_rounds; ++round) {
       std::vector<Move> forces(points_.size(), Move::Zero());
       const std::vector<Eigen::Matrix3f> inverses = linearize(moves, forces);
       const auto multiply = [&](const std::vector<Move>& x, std::vector<Move>& product) {
         apply(x, product);
       };
       const std::vector<Move> more =
-          conjugate_gradients(std::move(forces), inverses, solver_steps, multiply);
+          conjugate_gradients(std::move(forces), inverses, tuning::polishing_iterations, multiply);
       for (std::size_t i = 0; i < moves.size(); ++i) moves[i] += more[i];
     }
-    take(moves);
+    apply_moves(moves);
   }
 
  private:
@@ -63,15 +61,15 @@ class Polisher {
   /// The least squares of a face's points, in the heights of its corners.
   struct FaceTerm {
     Move normal = Move::Zero();
-    Eigen::Matrix3f curvature = Eigen::Matrix3f::Zero();
-    Eigen::Vector3f pull = Eigen::Vector3f::Zero();
+    Eigen::Matrix3f hessian = Eigen::Matrix3f::Zero();
+    Eigen::Vector3f right_side = Eigen::Vector3f::Zero();
   };
 
   struct HingeTerm {
     std::array<int, 4> vertices;
     std::array<Move, 4> gradient;
     float bend;
-    float cost;  ///< of a radian
+    float cost;  ///< per radian
     float weight = 0;
 
     float change(const std::vector<Move>& moves) const {
@@ -88,19 +86,19 @@ class Polisher {
     noise_ = static_cast<float>(noise);
     face_terms_.resize(faces_.size());
     for (std::size_t i = 0; i < faces_.size(); ++i)
-      face_terms_[i].normal = narrowed(
-          unit(area_vector(points_[faces_[i][0]], points_[faces_[i][1]], points_[faces_[i][2]])));
+      face_terms_[i].normal = narrowed(normalized(
+          area_vector(points_[faces_[i][0]], points_[faces_[i][1]], points_[faces_[i][2]])));
     const auto per_cell = static_cast<float>(1 / cell_);
     for (const Match& match : matches) {
       const float squared = match.squared_distance * per_cell * per_cell;
-      const auto nearness =
-          static_cast<float>(1 - squared / (tuning::pull_reach * tuning::pull_reach));
-      if (!(nearness > 0)) continue;
-      const float weight = nearness * std::max(1 / std::sqrt(1 + squared / (4 * noise_ * noise_)),
-                                               tuning::far_point_weight);
-      const Eigen::Vector3f shares(match.shares.items);
-      face_terms_[match.face].curvature += weight * shares * shares.transpose();
-      face_terms_[match.face].pull += weight * match.height * per_cell * shares;
+      const auto falloff = static_cast<float>(
+          1 - squared / (tuning::max_point_distance * tuning::max_point_distance));
+      if (!(falloff > 0)) continue;
+      const float weight = falloff * std::max(1 / std::sqrt(1 + squared / (4 * noise_ * noise_)),
+                                              tuning::far_point_weight);
+      const Eigen::Vector3f barycentric(match.barycentric.items);
+      face_terms_[match.face].hessian += weight * barycentric * barycentric.transpose();
+      face_terms_[match.face].right_side += weight * match.height * per_cell * barycentric;
     }
   }
 
@@ -109,7 +107,7 @@ class Polisher {
       for (int k = 0; k < 3; ++k) {
         const int a = face[k];
         const int b = face[(k + 1) % 3];
-        const int right = a < b ? mesh_.face_on(b, a) : -1;
+        const int right = a < b ? mesh_.triangle_on(b, a) : -1;
         if (right < 0) continue;
         HingeTerm& term = hinge_terms_.emplace_back();
         term.vertices = {a, b, face[(k + 2) % 3], third_corner(faces_[right], a, b)};
@@ -119,7 +117,7 @@ class Polisher {
         term.bend = static_cast<float>(hinge.bend);
         term.cost = static_cast<float>(finish_.bending * noise_ *
                                        (1 + std::pow(noise_ / tuning::coarse_noise, 2)) *
-                                       length_of(points_[b] - points_[a]) / cell_);
+                                       norm(points_[b] - points_[a]) / cell_);
       }
     }
   }
@@ -132,7 +130,7 @@ class Polisher {
     std::vector<Move> product(points_.size(), Move::Zero());
     for (HingeTerm& term : hinge_terms_) {
       term.weight = term.cost / std::hypot(term.bend + term.change(moves),
-                                           static_cast<float>(tuning::gentle_bend));
+                                           static_cast<float>(tuning::bend_rounding));
       for (int k = 0; k < 4; ++k) {
         forces[term.vertices[k]] -= term.weight * term.bend * term.gradient[k];
         blocks[term.vertices[k]] += term.weight * term.gradient[k] * term.gradient[k].transpose();
@@ -141,8 +139,8 @@ class Polisher {
     for (std::size_t i = 0; i < faces_.size(); ++i) {
       const FaceTerm& term = face_terms_[i];
       for (int k = 0; k < 3; ++k) {
-        forces[faces_[i][k]] += term.pull[k] * term.normal;
-        blocks[faces_[i][k]] += term.curvature(k, k) * term.normal * term.normal.transpose();
+        forces[faces_[i][k]] += term.right_side[k] * term.normal;
+        blocks[faces_[i][k]] += term.hessian(k, k) * term.normal * term.normal.transpose();
       }
     }
     apply(moves, product);
@@ -163,33 +161,35 @@ class Polisher {
       const Eigen::Vector3f heights(term.normal.dot(moves[face[0]]),
                                     term.normal.dot(moves[face[1]]),
                                     term.normal.dot(moves[face[2]]));
-      const Eigen::Vector3f pulls = term.curvature * heights;
-      for (int k = 0; k < 3; ++k) product[face[k]] += pulls[k] * term.normal;
+      const Eigen::Vector3f products = term.hessian * heights;
+      for (int k = 0; k < 3; ++k) product[face[k]] += products[k] * term.normal;
     }
     for (const HingeTerm& term : hinge_terms_) {
-      const float torque = term.weight * term.change(moves);
-      for (int k = 0; k < 4; ++k) product[term.vertices[k]] += torque * term.gradient[k];
+      const float moment = term.weight * term.change(moves);
+      for (int k = 0; k < 4; ++k) product[term.vertices[k]] += moment * term.gradient[k];
     }
   }
 
   /// A move that the guard refuses, or that makes a sliver, is tried again after its neighbours',
   /// and then at half its length.
-  void take(const std::vector<Move>& moves) {
+  void apply_moves(const std::vector<Move>& moves) {
     std::vector<int> waiting;
     for (int vertex = 0; vertex < std::ssize(moves); ++vertex)
-      if (moves[vertex].norm() > tuning::least_move * noise_) waiting.push_back(vertex);
-    for (const double share : {1.0, 1.0, 0.5}) {
+      if (moves[vertex].norm() > tuning::min_move * noise_) waiting.push_back(vertex);
+    for (const double fraction : {1.0, 1.0, 0.5}) {
       std::erase_if(waiting, [&](int vertex) {
         const double length =
-            share * cell_ / std::max<double>(moves[vertex].norm() / tuning::pull_reach, 1);
+            fraction * cell_ /
+            std::max<double>(moves[vertex].norm() / tuning::max_point_distance, 1);
         const Point place =
             points_[vertex] + make_vec<3>([&](int axis) { return length * moves[vertex][axis]; });
-        for (const int number : mesh_.faces_around(vertex)) {
-          const Face& face = faces_[number];
+        for (const LinkEdge& edge : mesh_.link(vertex)) {
+          const Face& face = faces_[edge.triangle];
           const auto at = [&](int k) { return face[k] == vertex ? place : points_[face[k]]; };
           const double sine = smallest_sine(at(0), at(1), at(2));
           if (sine < tuning::thinnest_sine &&
-              sine < 0.8 * smallest_sine(points_[face[0]], points_[face[1]], points_[face[2]]))
+              sine < tuning::max_thinning *
+                         smallest_sine(points_[face[0]], points_[face[1]], points_[face[2]]))
             return false;
         }
         return mesh_.try_move(vertex, place);

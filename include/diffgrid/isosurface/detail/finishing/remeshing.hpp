@@ -11,11 +11,6 @@
 
 namespace diffgrid::isosurface::detail {
 
-/// The normal times twice the area.
-inline Point area_vector(const Point& a, const Point& b, const Point& c) {
-  return cross(b - a, c - a);
-}
-
 /// The sine of a triangle's smallest angle.
 inline double smallest_sine(const Point& a, const Point& b, const Point& c) {
   const double x = dot(b - a, b - a);
@@ -23,12 +18,6 @@ inline double smallest_sine(const Point& a, const Point& b, const Point& c) {
   const double z = dot(a - c, a - c);
   const Point area = area_vector(a, b, c);
   return std::sqrt(dot(area, area) / std::max({x * y, y * z, z * x, 1e-300}));
-}
-
-/// How far the surface turns across the edge from a to b, between the faces with these normals on
-/// its left and its right. It is positive in a valley.
-inline double bend_across(const Point& edge, const Point& left, const Point& right) {
-  return std::atan2(dot(cross(right, left), edge), dot(left, right) * length_of(edge));
 }
 
 inline int third_corner(const Face& face, int a, int b) {
@@ -47,8 +36,8 @@ class Remesher {
       for (std::size_t number = 0; number < faces_.size(); ++number) {
         const Face face = faces_[number];
         if (face == GuardedMesh::removed) continue;
-        const Point lengths = make_vec<3>(
-            [&](int k) { return length_of(points_[face[(k + 1) % 3]] - points_[face[k]]); });
+        const Point lengths =
+            make_vec<3>([&](int k) { return norm(points_[face[(k + 1) % 3]] - points_[face[k]]); });
         const auto k =
             static_cast<int>(std::min_element(lengths.items, lengths.items + 3) - lengths.items);
         const bool is_short = lengths[k] < finish_.short_edge * cell_ * pass / passes;
@@ -86,47 +75,43 @@ class Remesher {
   bool is_tip(int vertex) const {
     Point sum{};
     double total = 0;
-    for (const int face : mesh_.faces_around(vertex)) {
+    for (const LinkEdge& edge : mesh_.link(vertex)) {
+      const int face = edge.triangle;
       sum = sum + area_of(faces_[face]);
-      total += length_of(area_of(faces_[face]));
+      total += norm(area_of(faces_[face]));
     }
-    return length_of(sum) < total / 2;
+    return norm(sum) < total / 2;
   }
 
-  /// Joins b into a, at the one of its ends and its middle that keeps the surface best.
+  /// Merges b into a, at whichever of the edge's ends and its middle changes the surface least.
   void collapse(int a, int b) {
-    mesh_.list_neighbors(a, of_a_);
-    mesh_.list_neighbors(b, of_b_);
-    const bool a_is_on_rim = of_a_.size() > mesh_.faces_around(a).size();
-    const bool b_is_on_rim = of_b_.size() > mesh_.faces_around(b).size();
-    const int sides = mesh_.face_on(b, a) >= 0 ? 2 : 1;
-    const auto is_common = [&](int vertex) {
-      return std::find(of_b_.begin(), of_b_.end(), vertex) != of_b_.end();
-    };
-    // The link condition, which keeps the topology.
-    if (std::count_if(of_a_.begin(), of_a_.end(), is_common) != sides ||
-        (sides == 2 && a_is_on_rim && b_is_on_rim) || of_a_.size() + of_b_.size() < 7)
-      return;
-    // Planes do not tell when a needle or a sheet gets shorter.
-    if (length_of(points_[a] - points_[b]) > tuning::tip_tolerances * finish_.tolerance * cell_ &&
+    const bool a_is_on_rim = mesh_.is_on_boundary(a);
+    const bool b_is_on_rim = mesh_.is_on_boundary(b);
+    // Collapsing an edge of a tetrahedron would leave two faces on each other.
+    const std::size_t valences =
+        mesh_.link(a).size() + mesh_.link(b).size() + int{a_is_on_rim} + int{b_is_on_rim};
+    if (valences < 7 || !mesh_.satisfies_link_condition(a, b)) return;
+    // The distance to the faces' planes does not show that a needle or a sheet gets shorter.
+    if (norm(points_[a] - points_[b]) > tuning::tip_tolerances * finish_.tolerance * cell_ &&
         (is_tip(a) || is_tip(b)))
       return;
     edit_.vertex = a;
     edit_.faces.clear();
     for (const int end : {a, b}) {
-      for (const int number : mesh_.faces_around(end)) {
+      for (const LinkEdge& edge : mesh_.link(end)) {
+        const int number = edge.triangle;
         Face face = faces_[number];
         const bool has_edge = has_corner(face, a + b - end);
-        if (has_edge && mesh_.faces_around(third_corner(face, a, b)).size() == 1) return;
+        if (has_edge && mesh_.link(third_corner(face, a, b)).size() == 1) return;
         std::replace(face.begin(), face.end(), b, a);
         if (!has_edge || end == a)
           edit_.faces.emplace_back(number, has_edge ? GuardedMesh::removed : face);
       }
     }
     double least = largest<double>;
-    for (const double share : {0.5, 0.0, 1.0}) {
-      if (a_is_on_rim != b_is_on_rim && share != (a_is_on_rim ? 0 : 1)) continue;
-      const Point place = points_[a] * (1 - share) + points_[b] * share;
+    for (const double t : {0.5, 0.0, 1.0}) {
+      if (a_is_on_rim != b_is_on_rim && t != (a_is_on_rim ? 0 : 1)) continue;
+      const Point place = points_[a] * (1 - t) + points_[b] * t;
       if (const double cost = collapse_cost(place); cost < least) {
         least = cost;
         edit_.place = place;
@@ -143,59 +128,61 @@ class Remesher {
     for (const auto& [number, face] : edit_.faces) {
       const Point area = area_of(faces_[number]);
       const double sine = sine_of(faces_[number]);
-      swept += std::pow(dot(area, place - points_[faces_[number][0]]), 2) / length_of(area);
-      total += length_of(area);
+      swept += std::pow(dot(area, place - points_[faces_[number][0]]), 2) / norm(area);
+      total += norm(area);
       before += thinness(sine);
       if (face == GuardedMesh::removed) continue;
       const auto at = [&](int vertex) { return vertex == edit_.vertex ? place : points_[vertex]; };
       const Point a = at(face[0]);
       const Point b = at(face[1]);
       const Point c = at(face[2]);
-      // A face may turn by 60°, or further if it is too thin to have a normal worth keeping.
-      if (dot(unit(area), unit(area_vector(a, b, c))) < 0.5 && sine > tuning::sliver_sine / 2)
+      // A face that is too thin to have a meaningful normal may rotate freely.
+      if (dot(normalized(area), normalized(area_vector(a, b, c))) < tuning::min_collapse_cosine &&
+          sine > tuning::sliver_sine / 2)
         return largest<double>;
       after += thinness(smallest_sine(a, b, c));
     }
     const double error = swept / total / std::pow(finish_.tolerance * cell_, 2);
     // Where short edges are to go as well, their neighbours may get a little thinner.
-    return error < 1 && after < before + (finish_.short_edge > 0 ? 0.2 : 0) ? error + after
-                                                                            : largest<double>;
+    return error < 1 && after < before + (finish_.short_edge > 0 ? tuning::thinness_allowance : 0)
+               ? error + after
+               : largest<double>;
   }
 
-  /// Σ length × |bend| over a face's first two edges.
+  /// Σ length × |dihedral angle| over a face's first two edges.
   double outer_bending(const Face& face) const {
     double sum = 0;
     for (int k = 0; k < 2; ++k) {
-      const int other = mesh_.face_on(face[k + 1], face[k]);
+      const int other = mesh_.triangle_on(face[k + 1], face[k]);
       const Point edge = points_[face[k + 1]] - points_[face[k]];
       if (other >= 0)
-        sum += length_of(edge) * std::abs(bend_across(edge, area_of(face), area_of(faces_[other])));
+        sum += norm(edge) * std::abs(dihedral_angle(edge, area_of(face), area_of(faces_[other])));
     }
     return sum;
   }
 
-  /// Of two faces whose last edges are the same. A cell of edge bent by a radian costs as a sliver.
+  /// The cost of two faces that share their last edge. An edge one cell long, bent by a radian,
+  /// costs as much as a face with no area.
   double pair_cost(const Face& left, const Face& right) const {
     const double cost = thinness(sine_of(left)) + thinness(sine_of(right));
     const Point edge = points_[left[0]] - points_[left[2]];
-    const double inner =
-        length_of(edge) * std::abs(bend_across(edge, area_of(left), area_of(right)));
+    const double inner = norm(edge) * std::abs(dihedral_angle(edge, area_of(left), area_of(right)));
     return cost + (inner + outer_bending(left) + outer_bending(right)) / cell_;
   }
 
   void flip(int left, int a, int b) {
-    const int right = mesh_.face_on(b, a);
+    const int right = mesh_.triangle_on(b, a);
     if (right < 0) return;
     const int c = third_corner(faces_[left], a, b);
     const int d = third_corner(faces_[right], a, b);
-    if (mesh_.face_on(c, d) >= 0 || mesh_.face_on(d, c) >= 0) return;
-    const Point across = unit(cross(points_[b] - points_[a], points_[d] - points_[c]));
+    if (mesh_.triangle_on(c, d) >= 0 || mesh_.triangle_on(d, c) >= 0) return;
+    const Point across = normalized(cross(points_[b] - points_[a], points_[d] - points_[c]));
     const Face first{c, a, d};
     const Face second{d, b, c};
     // The diagonals are this far apart where they cross, and the surface moves a third of it.
     if (std::abs(dot(across, points_[c] - points_[a])) > 3 * finish_.tolerance * cell_ ||
         dot(area_of(first), across) * dot(area_of(second), across) <= 0 ||
-        pair_cost(first, second) > pair_cost({b, c, a}, {a, d, b}) - 0.02)
+        pair_cost(first, second) > pair_cost({b, c, a}, {a, d, b}) - tuning::min_flip_gain)
       return;
     edit_.vertex = a;
     edit_.place = points_[a];
@@ -209,8 +196,6 @@ class Remesher {
   const tuning::Finish& finish_;
   double cell_;
   GuardedMesh::Edit edit_;
-  std::vector<int> of_a_;
-  std::vector<int> of_b_;
 };
 
 }  // namespace diffgrid::isosurface::detail

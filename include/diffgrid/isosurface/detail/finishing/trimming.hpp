@@ -1,25 +1,25 @@
 #pragma once
 
-// Leaving out the parts of a level set that nothing measured speaks for.
+// Removes the parts of a level set that no measurement supports.
 
 #include <algorithm>
 #include <vector>
 
-#include "diffgrid/detail/adjacency.hpp"
+#include "diffgrid/detail/geometry/connectivity/mesh_graph.hpp"
 #include "diffgrid/isosurface/detail/finishing/matching.hpp"
 
 namespace diffgrid::isosurface::detail {
 
-/// Where fans of faces meet in a lone vertex, only the largest stays.
-inline Mesh without_pinches(Mesh mesh) {
+/// Removes non-manifold vertices: where several fans of faces meet in one, only the largest stays.
+inline Mesh without_nonmanifold_vertices(Mesh mesh) {
   for (Index before = -1; before != mesh.faces.rows();) {
     before = mesh.faces.rows();
     const auto vertex_at = [&](int corner, int step) {
       return mesh.faces(corner / 3, (corner + step) % 3);
     };
-    const Adjacency corners(mesh.vertices.rows(), [&](auto add) {
-      for (int corner = 0; corner < 3 * before; ++corner) add(vertex_at(corner, 0), corner);
-    });
+    const Adjacency corners = corners_around_vertices(
+        mesh.vertices.rows(), 3 * before,
+        [&](Index corner) { return vertex_at(static_cast<int>(corner), 0); });
     DisjointSets fans(3 * before);
     std::vector<int> sizes(3 * before);
     std::vector<bool> is_kept(before, true);
@@ -38,12 +38,12 @@ inline Mesh without_pinches(Mesh mesh) {
   return mesh;
 }
 
-/// Per face, the points that lie within `reach` of it.
+/// Per face, the points that lie within `radius` of it.
 inline std::vector<double> support_of(std::size_t faces, const std::vector<Match>& matches,
-                                      double reach) {
+                                      double radius) {
   std::vector<double> support(faces);
   for (const Match& match : matches)
-    if (match.squared_distance < reach * reach) ++support[match.face];
+    if (match.squared_distance < radius * radius) ++support[match.face];
   return support;
 }
 
@@ -62,13 +62,14 @@ inline Mesh seen_part(const Mesh& mesh, const std::vector<double>& support, int 
       is_kept[face] = touched >= (ring + 1 < rings ? 1 : 3);
     }
   }
-  return without_pinches(submesh(mesh, [&](int face) -> bool { return is_kept[face]; }));
+  return without_nonmanifold_vertices(
+      submesh(mesh, [&](int face) -> bool { return is_kept[face]; }));
 }
 
-/// Without the components with under `least` support and under half of the best one's. Of a closed
-/// mesh, also without the hollows, unless one is the best: that is a room.
-inline Mesh without_specks(const Mesh& mesh, const std::vector<double>& support, double least,
-                           bool is_closed) {
+/// Removes each component whose support is under `least` and under half of the best one's. From a
+/// closed mesh it also removes cavities, unless the best component is one, as a scanned room is.
+inline Mesh without_small_components(const Mesh& mesh, const std::vector<double>& support,
+                                     double least, bool is_closed) {
   const std::vector<int> components = components_of_faces(mesh);
   std::vector<double> totals(mesh.vertices.rows() + 1);
   std::vector<double> volumes(totals.size());

@@ -1,6 +1,7 @@
 #pragma once
 
-// The start of Route::points: signs from the free space, and sizes from the points.
+// The initial values of Route::points, by space carving: signs from the free space, and magnitudes
+// from the points.
 
 #include <Eigen/Core>
 #include <algorithm>
@@ -13,30 +14,31 @@
 
 namespace diffgrid::isosurface::detail {
 
-/// The most that any camera tells of a place.
-enum class Sight : char { hidden, on_surface, free };
+/// A vertex's class: the highest that any camera gives it.
+enum class SpaceClass : char { hidden, on_surface, free };
 
-inline std::vector<Sight> look_at_vertices(const Volume& volume, const Scene& scene,
-                                           const Cpu& cpu) {
-  std::vector<Sight> sights(volume.values.size(), Sight::hidden);
+inline std::vector<SpaceClass> classify_vertices(const Volume& volume, const Scene& scene,
+                                                 const Cpu& cpu) {
+  std::vector<SpaceClass> classes(volume.values.size(), SpaceClass::hidden);
   for (const DepthView& view : scene.views) {
     cpu.for_each(0, volume.values.size(), [&](Index vertex) {
-      if (sights[vertex] == Sight::free) return;
+      if (classes[vertex] == SpaceClass::free) return;
       const auto at = view.project(volume.position(static_cast<int>(vertex)));
       if (!at) return;
       const float margin = view.free_margin(at->z(), scene.noise);
       const float depth = view.read(at->x(), at->y(), scene.noise).depth;
       if (depth > at->z() - margin)
-        sights[vertex] = depth > at->z() + margin ? Sight::free : Sight::on_surface;
+        classes[vertex] = depth > at->z() + margin ? SpaceClass::free : SpaceClass::on_surface;
     });
   }
-  return sights;
+  return classes;
 }
 
-/// Sets sizes from the distance to the points. Inside is whatever is not seen free, and at first
-/// also the nearest corner of each point's tetrahedron; those are peeled off where the rules allow.
+/// Sets magnitudes from the distance to the points. Every vertex that no camera sees as free starts
+/// inside, and so does the corner nearest to each point. Such corners are then moved outside where
+/// the sign rules allow.
 inline void carve(Volume& volume, const Scene& scene, const std::vector<SignRules::Place>& places,
-                  const std::vector<Sight>& sights, SignRules& rules) {
+                  const std::vector<SpaceClass>& classes, SignRules& rules) {
   Eigen::VectorXf& values = volume.values;
   values.setConstant(1);
   for (std::size_t i = 0; i < scene.points.size(); ++i) {
@@ -44,22 +46,23 @@ inline void carve(Volume& volume, const Scene& scene, const std::vector<SignRule
       values[vertex] = std::min(
           values[vertex],
           (volume.position(vertex) - scene.points[i]).cwiseQuotient(volume.spacing).norm() +
-              SignRules::least_magnitude);
+              SignRules::min_magnitude);
   }
-  std::vector<int> peel;
+  std::vector<int> free_corners;
   for (int vertex = 0; vertex < values.size(); ++vertex) {
     if (!volume.tetrahedra.is_inner(vertex) ||
-        (sights[vertex] == Sight::free && rules.points_near[vertex] == 0))
+        (classes[vertex] == SpaceClass::free && rules.points_near[vertex] == 0))
       continue;
     values[vertex] = -values[vertex];
-    if (sights[vertex] == Sight::free) peel.push_back(vertex);
+    if (classes[vertex] == SpaceClass::free) free_corners.push_back(vertex);
   }
-  std::stable_sort(peel.begin(), peel.end(), [&](int a, int b) { return values[a] < values[b]; });
+  std::stable_sort(free_corners.begin(), free_corners.end(),
+                   [&](int a, int b) { return values[a] < values[b]; });
   for (int round = 0; round < 4; ++round)
-    for (const int vertex : peel)
+    for (const int vertex : free_corners)
       if (values[vertex] < 0 && rules.may_flip(vertex)) values[vertex] = -values[vertex];
-  for (const int vertex : peel)
-    if (values[vertex] < 0) values[vertex] = -0.05F;
+  for (const int vertex : free_corners)
+    if (values[vertex] < 0) values[vertex] = tuning::kept_corner_value;
 }
 
 }  // namespace diffgrid::isosurface::detail

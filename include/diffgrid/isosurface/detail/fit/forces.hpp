@@ -15,39 +15,41 @@ namespace diffgrid::isosurface::detail {
 
 /// The loss on a distance from the surface, as it is at one step.
 struct DistanceLoss {
-  tuning::Balance balance = tuning::solid_balance;
+  tuning::TermWeights weights = tuning::solid_weights;
   float padding = 0;
   float huber_width = 0;
   float spring_length = 0;
 
   void advance_to(double progress, float cell, float noise) {
-    padding = cell * balance.padding.at(progress);
-    huber_width = std::max(cell * balance.huber_width.at(progress), noise);
+    padding = cell * weights.padding.at(progress);
+    huber_width = std::max(cell * weights.huber_width.at(progress), noise);
     spring_length = tuning::spring_length * cell + tuning::spring_noises * noise;
   }
 
-  /// Its slope: Huber's, and a spring that gives the few far places their due.
-  float resistance(float distance) const {
-    return std::clamp(distance / huber_width, -1.0F, 1.0F) +
-           std::clamp(distance / spring_length, -5.0F, 5.0F);
+  /// The loss's derivative: that of Huber's loss, plus a clamped quadratic term, so that the few
+  /// places that are far off still count.
+  float derivative(float distance) const {
+    return std::clamp(distance / huber_width, -1.0F, 1.0F) + std::clamp(distance / spring_length,
+                                                                        -tuning::max_spring_force,
+                                                                        tuning::max_spring_force);
   }
 };
 
 /// A loss's derivative by how far the level set moves outwards at one place.
 struct NormalForce {
   Tetrahedron corners{};
-  Eigen::Vector4f shares = Eigen::Vector4f::Zero();  ///< barycentric coordinates of the place
-  Eigen::Vector3f slope = Eigen::Vector3f::Zero();   ///< of the values
+  Eigen::Vector4f barycentric = Eigen::Vector4f::Zero();  ///< barycentric coordinates of the place
+  Eigen::Vector3f slope = Eigen::Vector3f::Zero();        ///< of the values
   float strength = 0;
 
-  /// Raising a value by δ moves the level set in by share × δ / |slope|; moving a corner by d moves
-  /// it out by share × normal · d.
-  void add_to(FieldGradient& gradient, float least_slope) const {
-    const float per_slope = strength / std::max(slope.norm(), least_slope);
-    if (!std::isfinite(per_slope) || !shares.allFinite()) return;
+  /// Raising a value by δ moves the level set in by weight × δ / |slope|; moving a corner by d
+  /// moves it out by weight × normal · d.
+  void add_to(FieldGradient& gradient, float min_slope) const {
+    const float per_slope = strength / std::max(slope.norm(), min_slope);
+    if (!std::isfinite(per_slope) || !barycentric.allFinite()) return;
     for (int k = 0; k < 4; ++k) {
-      gradient.values[corners[k]] -= shares[k] * per_slope;
-      gradient.positions.row(corners[k]) += shares[k] * per_slope * slope.transpose();
+      gradient.values[corners[k]] -= barycentric[k] * per_slope;
+      gradient.positions.row(corners[k]) += barycentric[k] * per_slope * slope.transpose();
     }
   }
 };
@@ -56,7 +58,7 @@ struct NormalForce {
 struct SliceTriangle {
   std::array<std::array<int, 2>, 3> edges{};  ///< inside and outside vertex
   Eigen::Matrix3f points;
-  Eigen::Matrix<float, 4, 3> shares = Eigen::Matrix<float, 4, 3>::Zero();
+  Eigen::Matrix<float, 4, 3> barycentric = Eigen::Matrix<float, 4, 3>::Zero();
   Eigen::Vector3f normal;
   float area;
 
@@ -64,12 +66,12 @@ struct SliceTriangle {
     for (int k = 0; k < 3; ++k) {
       const auto [inside, outside] = slice.edges[k == 0 ? 0 : k + half];
       edges[k] = {corners[inside], corners[outside]};
-      const float share =
-          Crossing<float>(volume.values[edges[k][0]], volume.values[edges[k][1]]).share;
-      shares(inside, k) = 1 - share;
-      shares(outside, k) = share;
+      const float fraction =
+          Crossing<float>(volume.values[edges[k][0]], volume.values[edges[k][1]]).fraction;
+      barycentric(inside, k) = 1 - fraction;
+      barycentric(outside, k) = fraction;
       points.col(k) =
-          (1 - share) * volume.position(edges[k][0]) + share * volume.position(edges[k][1]);
+          (1 - fraction) * volume.position(edges[k][0]) + fraction * volume.position(edges[k][1]);
     }
     normal = (points.col(1) - points.col(0)).cross(points.col(2) - points.col(0));
     area = normal.norm() / 2;
@@ -88,19 +90,19 @@ struct SliceTriangle {
 
 using ViewSample = std::array<const DepthView*, 10>;
 
-/// What the first camera that faces a point of the surface, and is not blocked, makes of it.
+/// How a point of the surface appears in the first camera that faces it and is not occluded.
 struct Visibility {
   enum Kind { unseen, measured, in_free_space } kind = unseen;
   float protrusion = 0;  ///< if measured: how far the point stands out along its normal
 };
 
 inline Visibility visibility_of(const ViewSample& cameras, const Eigen::Vector3f& point,
-                                const Eigen::Vector3f& normal, float reach_behind, float noise) {
+                                const Eigen::Vector3f& normal, float depth_behind, float noise) {
   for (const DepthView* camera : cameras) {
     const DepthView& view = *camera;
     const Eigen::Vector3f to_eye = view.eye - point;
     const float facing = normal.dot(to_eye);
-    if (facing < 0.2F * to_eye.norm()) continue;
+    if (facing < tuning::min_viewing_cosine * to_eye.norm()) continue;
     const auto at = view.project(point);
     if (!at) continue;
     const DepthReading reading = view.read(at->x(), at->y(), noise);
@@ -108,7 +110,7 @@ inline Visibility visibility_of(const ViewSample& cameras, const Eigen::Vector3f
     // A long gap is to something else behind, and says nothing of how far the point is wrong.
     if (gap > view.largest_step(at->z(), noise) / (reading.is_exact ? 1 : 3))
       return {Visibility::in_free_space};
-    if (reading.is_exact && gap > -reach_behind)
+    if (reading.is_exact && gap > -depth_behind)
       return {Visibility::measured, gap * facing / at->z()};
   }
   return {};

@@ -6,8 +6,8 @@
 
 #include "diffgrid/isosurface/detail/finishing/trimming.hpp"
 #include "diffgrid/isosurface/detail/fit/carving.hpp"
-#include "diffgrid/isosurface/detail/fit/view_push.hpp"
-#include "diffgrid/isosurface/detail/grid/gathering.hpp"
+#include "diffgrid/isosurface/detail/fit/free_space_term.hpp"
+#include "diffgrid/isosurface/detail/grid/adaptation.hpp"
 #include "diffgrid/isosurface/settings.hpp"
 
 namespace diffgrid::isosurface::detail {
@@ -23,15 +23,15 @@ class PointFit {
         scene_(scene),
         cpu_(cpu),
         rules_(volume),
-        push_(volume, scene, rules_.points_in, loss_, Random(settings.seed).fork(1), cpu),
+        free_space_(volume, scene, rules_.points_in, loss_, Random(settings.seed).fork(1), cpu),
         places_(scene.points.size()) {
     const Vertices vertices = settings.optimizer.vertices;
     if (vertices != Vertices::fixed && vertices != Vertices::half_cell)
-      gather_at_points(volume, scene, cpu);
+      adapt_to_points(volume, scene, cpu);
     locate_points();
-    const std::vector<Sight> sights = look_at_vertices(volume, scene, cpu);
-    find_thin_parts(sights);
-    carve(volume, scene, places_, sights, rules_);
+    const std::vector<SpaceClass> classes = classify_vertices(volume, scene, cpu);
+    find_thin_parts(classes);
+    carve(volume, scene, places_, classes, rules_);
   }
 
   bool grid_moves(double /*progress*/) const { return true; }
@@ -40,7 +40,7 @@ class PointFit {
   double add_gradient(int step, double progress, FieldGradient& gradient) {
     loss_.advance_to(progress, volume_.cell, scene_.noise);
     const double loss = pull_to_points(step, gradient);
-    push_.add_gradient(step, occupied_, std::ssize(pulls_), gradient);
+    free_space_.add_gradient(step, occupied_, std::ssize(pulls_), gradient);
     return loss;
   }
 
@@ -49,19 +49,20 @@ class PointFit {
     volume_.bound_values(2);
   }
 
-  /// Without the hollows, and the specks that few points support.
+  /// The level set, without cavities and without the components that few points support.
   Mesh finish() const {
     const LevelSet surface = volume_.surface();
     std::vector<double> support;
     for (const int tetrahedron : surface.tetrahedra)
       support.push_back(rules_.points_in[tetrahedron]);
-    return without_specks(surface.mesh, support, tuning::least_component * mean_points_, true);
+    return without_small_components(surface.mesh, support, tuning::min_component * mean_points_,
+                                    true);
   }
 
  private:
-  SignRules::Place place_of(int tetrahedron, const Eigen::Vector4f& shares) const {
+  SignRules::Place place_of(int tetrahedron, const Eigen::Vector4f& barycentric) const {
     int nearest = 0;
-    shares.maxCoeff(&nearest);
+    barycentric.maxCoeff(&nearest);
     return {tetrahedron, volume_.tetrahedra.corners(tetrahedron)[nearest]};
   }
 
@@ -83,33 +84,33 @@ class PointFit {
     occupied_ = std::count_if(rules_.points_in.begin(), rules_.points_in.end(),
                               [](int count) { return count > 0; });
     mean_points_ = static_cast<double>(scene_.points.size()) / static_cast<double>(occupied_);
-    rules_.least_support =
+    rules_.min_support =
         1 +
-        static_cast<int>(mean_points_ * (tuning::stray_share + tuning::stray_share_per_noise *
-                                                                   scene_.noise / volume_.cell));
+        static_cast<int>(mean_points_ * (tuning::stray_fraction + tuning::stray_fraction_per_noise *
+                                                                      scene_.noise / volume_.cell));
     stride_ =
         std::max<Index>(1, std::ssize(scene_.points) / volume_.samples(tuning::points_per_step));
   }
 
   /// A point whose tetrahedron has only free corners is on a part thinner than a cell. Vertices
-  /// that were gathered onto a sheet are not free, but then next to none is hidden.
-  void find_thin_parts(const std::vector<Sight>& sights) {
-    std::vector<int> thin_points(sights.size());
+  /// that the adaptation moved onto a sheet are not free, but then almost none is hidden.
+  void find_thin_parts(const std::vector<SpaceClass>& classes) {
+    std::vector<int> thin_points(classes.size());
     double thin = 0;
     double solid = 0;
     for (const SignRules::Place& place : places_) {
       const Tetrahedron corners = volume_.tetrahedra.corners(place.tetrahedron);
-      Sight least = Sight::free;
-      for (const int vertex : corners) least = std::min(least, sights[vertex]);
-      if (least == Sight::hidden) ++solid;
-      if (least != Sight::free) continue;
+      SpaceClass least = SpaceClass::free;
+      for (const int vertex : corners) least = std::min(least, classes[vertex]);
+      if (least == SpaceClass::hidden) ++solid;
+      if (least != SpaceClass::free) continue;
       ++thin;
       if (2 * ++thin_points[place.nearest] <= rules_.points_near[place.nearest]) continue;
       for (const int vertex : corners) rules_.is_by_thin_part[vertex] = true;
     }
     const auto points = static_cast<double>(places_.size());
-    rules_.is_sheet = thin > points / 2 || solid < tuning::least_solid_share * points;
-    loss_.balance = rules_.is_sheet ? tuning::sheet_balance : tuning::solid_balance;
+    rules_.is_sheet = thin > points / 2 || solid < tuning::min_solid_fraction * points;
+    loss_.weights = rules_.is_sheet ? tuning::sheet_weights : tuning::solid_weights;
   }
 
   /// Each step takes every stride-th point.
@@ -124,24 +125,25 @@ class PointFit {
       const Barycentric frame = volume_.walk(point, tetrahedron, 30);
       NormalForce& force = pull.force;
       force.corners = volume_.tetrahedra.corners(tetrahedron);
-      force.shares = frame.at(point).cwiseMax(0).cwiseMin(1);
-      pull.place = place_of(tetrahedron, force.shares);
+      force.barycentric = frame.at(point).cwiseMax(0).cwiseMin(1);
+      pull.place = place_of(tetrahedron, force.barycentric);
       const Eigen::Vector4f values = volume_.values_at(force.corners);
       force.slope = frame.slope(values);
       float distance =
-          force.shares.dot(values) / std::max(force.slope.norm(), volume_.least_slope());
+          force.barycentric.dot(values) / std::max(force.slope.norm(), volume_.min_slope());
       // Values that are all of one sign may be near zero with no surface anywhere near.
       if ((values.minCoeff() < 0) == (values.maxCoeff() < 0) &&
-          rules_.points_in[tetrahedron] >= rules_.least_support)
+          rules_.points_in[tetrahedron] >= rules_.min_support)
         distance +=
-            (values[0] < 0 ? tuning::buried_distance : tuning::stranded_distance) * volume_.cell;
-      force.strength = -loss_.resistance(distance + loss_.padding);
+            (values[0] < 0 ? tuning::missed_inside_distance : tuning::missed_outside_distance) *
+            volume_.cell;
+      force.strength = -loss_.derivative(distance + loss_.padding);
       return std::isfinite(distance) ? std::min(std::abs(distance), volume_.cell) : volume_.cell;
     });
     for (Index k = 0; k < count; ++k) {
       rules_.count(std::exchange(places_[first + k * stride_], pulls_[k].place), -1);
       rules_.count(pulls_[k].place, 1);
-      pulls_[k].force.add_to(gradient, volume_.least_slope());
+      pulls_[k].force.add_to(gradient, volume_.min_slope());
     }
     return sum / static_cast<double>(count);
   }
@@ -156,7 +158,7 @@ class PointFit {
   Cpu cpu_;
   SignRules rules_;
   DistanceLoss loss_;
-  ViewPush push_;
+  FreeSpaceTerm free_space_;
   std::vector<SignRules::Place> places_;  ///< per point, where it was last found
   std::vector<Pull> pulls_;
   Index occupied_ = 0;      ///< tetrahedra with a point at the start

@@ -14,27 +14,27 @@
 namespace diffgrid::isosurface::detail {
 
 /// A view with fewer pixels, or itself if it has no more than `size` a side.
-inline DepthView shrunk(const DepthView& view, int size, float noise) {
+inline DepthView resampled(const DepthView& view, int size, float noise) {
   const Camera& full = view.camera;
   const double factor = static_cast<double>(size) / std::max(full.width, full.height);
   if (factor >= 1 || std::min(full.width, full.height) * factor < 2) return view;
-  DepthView small;
-  small.set_camera({static_cast<int>(full.width * factor), static_cast<int>(full.height * factor),
-                    full.fx * factor, full.fy * factor, (full.cx + 0.5) * factor - 0.5,
-                    (full.cy + 0.5) * factor - 0.5, full.rotation, full.translation});
-  small.depth.resize(small.camera.height, small.camera.width);
+  DepthView reduced;
+  reduced.set_camera({static_cast<int>(full.width * factor), static_cast<int>(full.height * factor),
+                      full.fx * factor, full.fy * factor, (full.cx + 0.5) * factor - 0.5,
+                      (full.cy + 0.5) * factor - 0.5, full.rotation, full.translation});
+  reduced.depth.resize(reduced.camera.height, reduced.camera.width);
   const auto source = [&](int at, int count) {
     return std::min(static_cast<float>((at + 0.5) / factor - 0.5),
                     static_cast<float>(count) - 1.01F);
   };
-  for (int y = 0; y < small.camera.height; ++y) {
-    for (int x = 0; x < small.camera.width; ++x) {
+  for (int y = 0; y < reduced.camera.height; ++y) {
+    for (int x = 0; x < reduced.camera.width; ++x) {
       const DepthReading reading = view.read(source(x, full.width), source(y, full.height), noise);
-      small.depth(y, x) =
-          reading.is_exact ? reading.depth : (reading.depth == endless_depth ? 0 : unknown_depth);
+      reduced.depth(y, x) =
+          reading.is_exact ? reading.depth : (reading.depth == infinite_depth ? 0 : unknown_depth);
     }
   }
-  return small;
+  return reduced;
 }
 
 /// Route::rendering, the paper's pipeline.
@@ -45,7 +45,7 @@ class RenderingFit {
   RenderingFit(Volume& volume, const Scene& scene, const Settings& settings, const Cpu& cpu)
       : volume_(volume),
         scene_(scene),
-        stages_(settings.paper),
+        minimizer_(settings.paper),
         cpu_(cpu),
         random_(Random(settings.seed).fork(2)) {
     const Eigen::Array3f half_cells = (volume.size - 1).cast<float>() / 2 - 1.6F;
@@ -53,33 +53,34 @@ class RenderingFit {
       const float to_box =
           (volume.position(vertex).cwiseQuotient(volume.spacing).array().abs() - half_cells)
               .maxCoeff();
-      volume.values[vertex] = stages_.cube_start ? to_box : random_.uniform() - 0.1F;
+      volume.values[vertex] = minimizer_.cube_start ? to_box : random_.uniform() - 0.1F;
     }
     volume.bound_values(1);
   }
 
   bool grid_moves(double progress) const {
-    return progress >= stages_.warm_up && progress <= 1 - stages_.cool_down;
+    return progress >= minimizer_.warm_up && progress <= 1 - minimizer_.cool_down;
   }
 
   /// Returns the mean loss of this step's views.
   double add_gradient(int step, double progress, FieldGradient& gradient) const {
     LevelSet surface = volume_.surface();
     if (surface.edges.empty()) return 0;
-    puff(surface.mesh, progress);
-    std::vector<Eigen::MatrixXd> by_vertices(stages_.views_per_step);
+    offset_along_normals(surface.mesh, progress);
+    std::vector<Eigen::MatrixXd> by_vertices(minimizer_.views_per_step);
     const double sum = cpu_.reduce(
-        0, stages_.views_per_step,
+        0, minimizer_.views_per_step,
         [&](Index k) {
           const DepthView& full =
               scene_.views[random_.fork(step).fork(k).below(std::ssize(scene_.views))];
-          const DepthView view = shrunk(full, view_size(full.camera, progress), scene_.noise);
+          const DepthView view = resampled(full, view_size(full.camera, progress), scene_.noise);
           const Rendering rendering = DepthRasterizer(surface.mesh, view.camera).draw(Cpu{1});
-          const double blur = progress < stages_.blur_until
-                                  ? 0.006 * view.camera.width * (1 - progress / stages_.blur_until)
+          const double blur = progress < minimizer_.blur_until
+                                  ? tuning::initial_blur * view.camera.width *
+                                        (1 - progress / minimizer_.blur_until)
                                   : 0;
           const DepthLoss loss = masked_depth_loss(
-              rendering.depth, view.depth, {view.eye.norm() + 2, blur, stages_.divide_by_mask});
+              rendering.depth, view.depth, {view.eye.norm() + 2, blur, minimizer_.divide_by_mask});
           by_vertices[k] =
               render_depth_backward(surface.mesh, view.camera, rendering, loss.gradient);
           return loss.value;
@@ -89,7 +90,7 @@ class RenderingFit {
     // The factor keeps the gradient of one vertex well above Adam's epsilon.
     gradient =
         marching_tetrahedra_backward(volume_.grid, volume_.values, surface, 1e5 * by_vertices[0]);
-    return sum / stages_.views_per_step;
+    return sum / minimizer_.views_per_step;
   }
 
   void set_values(const Eigen::VectorXf& proposed) {
@@ -97,15 +98,15 @@ class RenderingFit {
     volume_.bound_values(1);
   }
 
-  /// Without the components that no view from around the surface sees.
+  /// The level set, without the components that no view from around it sees.
   Mesh finish() const {
     Mesh mesh = volume_.surface().mesh;
-    if (stages_.visibility_views == 0 || mesh.faces.rows() == 0) return mesh;
+    if (minimizer_.visibility_views == 0 || mesh.faces.rows() == 0) return mesh;
     const std::vector<int> components = components_of_faces(mesh);
     std::vector<bool> is_seen(mesh.vertices.rows());
-    for (int view = 0; view < stages_.visibility_views; ++view) {
+    for (int view = 0; view < minimizer_.visibility_views; ++view) {
       const Camera camera =
-          orbit_camera(mesh, volume_.grid.upper().norm(), view, stages_.visibility_views, 512);
+          orbit_camera(mesh, volume_.grid.upper().norm(), view, minimizer_.visibility_views, 512);
       const Rendering rendering = DepthRasterizer(mesh, camera).draw(cpu_);
       for (const int face : rendering.faces.reshaped<Eigen::RowMajor>())
         if (face >= 0) is_seen[components[face]] = true;
@@ -116,19 +117,22 @@ class RenderingFit {
  private:
   int view_size(const Camera& camera, double progress) const {
     const int full = std::max(camera.width, camera.height);
-    if (stages_.first_view_size == 0 || progress >= 0.9) return full;
-    return static_cast<int>(std::lerp(stages_.first_view_size, full, progress / 0.9)) / 8 * 8;
+    if (minimizer_.first_view_size == 0 || progress >= tuning::full_size_from) return full;
+    return static_cast<int>(
+               std::lerp(minimizer_.first_view_size, full, progress / tuning::full_size_from)) /
+           8 * 8;
   }
 
-  /// Pushes vertices out along their normals, so that specks too small to cover a pixel get seen.
-  void puff(Mesh& mesh, double progress) const {
+  /// Pushes vertices out along their normals, so that components too small to cover a pixel get a
+  /// gradient.
+  void offset_along_normals(Mesh& mesh, double progress) const {
     const double faded =
-        (progress - stages_.warm_up) / std::max(2.0 / 15 * (1 - stages_.warm_up), 1e-9);
-    const double offset = stages_.normal_offset * std::clamp(1 - faded, 0.0, 1.0);
+        (progress - minimizer_.warm_up) / std::max(2.0 / 15 * (1 - minimizer_.warm_up), 1e-9);
+    const double offset = minimizer_.normal_offset * std::clamp(1 - faded, 0.0, 1.0);
     if (offset == 0) return;
     Eigen::Matrix3Xd normals = Eigen::Matrix3Xd::Zero(3, mesh.vertices.rows());
     for (Index face = 0; face < mesh.faces.rows(); ++face) {
-      const Eigen::Vector3d normal = area_vector(face_corners(mesh, face));
+      const Eigen::Vector3d normal(area_vector(mesh, face).items);
       for (int k = 0; k < 3; ++k) normals.col(mesh.faces(face, k)) += normal;
     }
     for (Index vertex = 0; vertex < normals.cols(); ++vertex)
@@ -137,7 +141,7 @@ class RenderingFit {
 
   Volume& volume_;
   const Scene& scene_;
-  PaperStages stages_;
+  PaperStages minimizer_;
   Cpu cpu_;
   Random random_;
 };

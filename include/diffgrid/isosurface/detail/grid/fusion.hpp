@@ -7,18 +7,21 @@
 #include <utility>
 #include <vector>
 
+#include "diffgrid/detail/geometry/point_tree.hpp"
+#include "diffgrid/detail/linear/stencil.hpp"
 #include "diffgrid/isosurface/detail/grid/volume.hpp"
-#include "diffgrid/isosurface/detail/input/point_tree.hpp"
 #include "diffgrid/isosurface/detail/input/scene.hpp"
 
 namespace diffgrid::isosurface::detail {
 
-/// Per vertex of the undeformed grid, whether it is within `reach` cells of one that holds a point.
-inline std::vector<char> vertices_near_points(const Volume& volume, const Scene& scene, int reach) {
+/// Per vertex of the undeformed grid, whether it is within `radius` cells of one that holds a
+/// point.
+inline std::vector<char> vertices_near_points(const Volume& volume, const Scene& scene,
+                                              int radius) {
   std::vector<char> is_near(volume.values.size());
   for (const Eigen::Vector3f& point : scene.points)
     is_near[volume.rest_cell(point + volume.spacing / 2)] = 1;
-  for (int pass = 0; pass < 3 * reach; ++pass) {
+  for (int pass = 0; pass < 3 * radius; ++pass) {
     const std::vector<char> before = is_near;
     const Index stride = volume.tetrahedra.lattice().corner({}, 1 << pass % 3);
     for (int vertex = 0; vertex < std::ssize(before); ++vertex)
@@ -33,19 +36,19 @@ class Fusion {
   static constexpr float margin = 2.5F;
 
   Fusion(Volume& volume, const Scene& scene, const Cpu& cpu)
-      : volume_(volume), scene_(scene), cpu_(cpu), is_known_(volume.values.size()) {}
+      : volume_(volume), scene_(scene), cpu_(cpu), states_(volume.values.size(), Known::no) {}
 
-  /// Sets the values. If the surface is not to be closed, it ends where they do.
+  /// Sets the values. An open surface ends where they are unknown.
   Mesh run(Surface surface) {
     const bool closes = surface == Surface::closed;
     scene_.views.empty() ? fuse_points() : fuse_views(closes);
-    spread(closes ? volume_.size.sum() : tuning::bridged_cells);
+    fill_unknown(closes ? volume_.size.sum() : tuning::bridged_cells);
     if (closes) volume_.bound_values(1);
     const LevelSet level_set = volume_.surface();
     return submesh(level_set.mesh, [&](int face) {
       const Tetrahedron corners = volume_.tetrahedra.corners(level_set.tetrahedra[face]);
       return closes || std::all_of(corners.begin(), corners.end(),
-                                   [&](int at) { return is_known_[at] != 0; });
+                                   [&](int at) { return states_[at] == Known::yes; });
     });
   }
 
@@ -53,7 +56,7 @@ class Fusion {
   /// The truncated signed distance along the rays, after Curless and Levoy. For a closed surface,
   /// what is far from the points is outside if a camera sees through it, and else inside.
   void fuse_views(bool closes) {
-    const float reach =
+    const float radius =
         std::max(tuning::truncation * volume_.cell, tuning::truncation_noises * scene_.noise);
     const std::vector<char> is_near = vertices_near_points(volume_, scene_, 2);
     const std::size_t few_views = 1 + scene_.views.size() / 64;
@@ -75,7 +78,7 @@ class Fusion {
           const auto at = view.project(volume_.position(sum.vertex));
           if (!at) continue;
           const DepthReading reading = view.read(at->x(), at->y(), scene_.noise);
-          const float distance = (reading.depth - at->z()) / reach;
+          const float distance = (reading.depth - at->z()) / radius;
           sum.sightings += int{distance > 0};
           if (!is_measured(reading.depth) || distance < (reading.is_exact ? -1 : 0)) continue;
           // Noise grows with the depth, and what lies behind a surface is a guess.
@@ -89,7 +92,7 @@ class Fusion {
         volume_.values[sum.vertex] = is_measured         ? sum.value / sum.weight
                                      : sum.sightings > 0 ? 1
                                                          : -1;
-        is_known_[sum.vertex] = static_cast<char>(is_measured || closes);
+        if (is_measured || closes) states_[sum.vertex] = Known::yes;
       }
     };
     cpu_.for_each(0, volume_.size[2], fuse_layer, 1);
@@ -102,60 +105,36 @@ class Fusion {
     cpu_.for_each(0, std::ssize(is_near), [&](Index vertex) {
       if (is_near[vertex] == 0) return;
       const Eigen::Vector3f place = volume_.position(static_cast<int>(vertex));
-      const PointTree::Neighbors near = tree.nearest(place);
+      const PointTree::Neighbors nearest = tree.nearest(place);
       float total = 0;
       float value = 0;
-      for (const auto& [squared_distance, i] : near) {
-        const float weight = std::pow(1.01F - squared_distance / near.back().first, 2.0F);
+      for (const auto& [squared_distance, i] : nearest) {
+        const float weight = std::pow(1.01F - squared_distance / nearest.back().first, 2.0F);
         total += weight;
         value += weight * scene_.normals[i].dot(place - scene_.points[i]);
       }
       volume_.values[vertex] =
           std::clamp(value / (total * tuning::truncation * volume_.cell), -1.0F, 1.0F);
-      is_known_[vertex] = 1;
+      states_[vertex] = Known::yes;
     });
   }
 
-  /// Ring by ring, an unknown value becomes the mean of its known neighbours.
-  void spread(int rings) {
-    const auto around = [&](int vertex, const auto& visit) {
-      for (const int stride : {1, volume_.size[0], volume_.size[0] * volume_.size[1]}) {
-        visit(vertex - stride);
-        visit(vertex + stride);
-      }
-    };
-    std::vector<char> is_reached = is_known_;
-    std::vector<int> next;
-    const auto reach = [&](int vertex) {
-      if (volume_.tetrahedra.is_inner(vertex) && std::exchange(is_reached[vertex], 1) == 0)
-        next.push_back(vertex);
-    };
-    for (int vertex = 0; vertex < std::ssize(is_known_); ++vertex)
-      if (is_known_[vertex] != 0 && volume_.tetrahedra.is_inner(vertex)) around(vertex, reach);
-    for (; rings > 0 && !next.empty(); --rings) {
-      const std::vector<int> ring = std::exchange(next, {});
-      for (const int vertex : ring) {
-        float sum = 0;
-        float count = 0;
-        around(vertex, reach);
-        // With diagonal neighbours too, or one wrong sign would run on along an axis.
-        for (int k = 0; k < 27; ++k) {
-          const int other = vertex + k % 3 - 1 +
-                            volume_.size[0] * (k / 3 % 3 - 1 + volume_.size[1] * (k / 9 - 1));
-          if (is_known_[other] == 0) continue;
-          sum += volume_.values[other];
-          ++count;
-        }
-        volume_.values[vertex] = sum / count;
-      }
-      for (const int vertex : ring) is_known_[vertex] = 1;
-    }
+  /// The mean takes in the diagonal neighbours too, or one wrong sign would run on along an axis.
+  void fill_unknown(int rings) {
+    for (int vertex = 0; vertex < std::ssize(states_); ++vertex)
+      if (states_[vertex] == Known::no && !volume_.tetrahedra.is_inner(vertex))
+        states_[vertex] = Known::excluded;
+    const Index row = volume_.size[0];
+    const Index layer = row * volume_.size[1];
+    std::vector<Index> block(27);
+    for (int k = 0; k < 27; ++k) block[k] = k % 3 - 1 + row * (k / 3 % 3 - 1) + layer * (k / 9 - 1);
+    extrapolate(volume_.values.data(), states_, {1, -1, row, -row, layer, -layer}, block, rings);
   }
 
   Volume& volume_;
   const Scene& scene_;
   const Cpu& cpu_;
-  std::vector<char> is_known_;
+  std::vector<Known> states_;
 };
 
 }  // namespace diffgrid::isosurface::detail

@@ -44,11 +44,4 @@ class GridStepsOn : public GridSteps {
   Optimizer<DifferentialGrid<3>, Backend> optimizer_;
 };
 
-/// All of the reconstruction that runs on a back end of the user's choice.
-template <class Backend>
-std::unique_ptr<GridSteps> make_grid_steps(DifferentialGrid<3>& grid, const Options& options,
-                                           const Backend& backend) {
-  return std::make_unique<GridStepsOn<Backend>>(grid, options, backend);
-}
-
 }  // namespace diffgrid::isosurface::detail

@@ -9,9 +9,9 @@
 #include <cstdint>
 #include <vector>
 
-#include "diffgrid/detail/lattice.hpp"
+#include "diffgrid/detail/base/lattice.hpp"
+#include "diffgrid/detail/geometry/cell_simplices.hpp"
 #include "diffgrid/error.hpp"
-#include "diffgrid/kernels/cell_simplices.hpp"
 
 namespace diffgrid::isosurface::detail {
 
@@ -50,13 +50,13 @@ inline int inside_corners(const Tetrahedron& corners, const float* values) {
 /// How far along an edge the level set is. It stays off the ends, where faces would have no area.
 template <class T>
 struct Crossing {
-  T share;
-  T by_inside;  ///< derivatives of the share by the two values
+  T fraction;
+  T by_inside;  ///< derivatives of the fraction by the two values
   T by_outside;
 
   Crossing(T inside, T outside) {
     const T free = inside / (inside - outside);
-    share = std::clamp(free, T(0.002), T(0.998));
+    fraction = std::clamp(free, T(0.002), T(0.998));
     // Held at its limit, it still passes on the gradient, or a value could never change sign.
     by_inside = (1 - free) / (inside - outside);
     by_outside = free / (inside - outside);

@@ -7,6 +7,7 @@
 
 #include "diffgrid/differential_grid.hpp"
 #include "diffgrid/isosurface/detail/grid/tetrahedra.hpp"
+#include "diffgrid/isosurface/detail/tuning.hpp"
 #include "diffgrid/isosurface/marching_tetrahedra.hpp"
 
 namespace diffgrid::isosurface::detail {
@@ -38,16 +39,15 @@ struct Barycentric {
   }
 };
 
-/// Shares resolution³ vertices among the axes so that cells come out about as cubes.
+/// Divides resolution³ vertices among the axes so that cells come out about as cubes.
 inline Eigen::Array3i vertices_per_axis(int resolution, const Eigen::Vector3f& half_extent,
                                         float margin) {
-  constexpr float flat_shape = 0.11F;
   const Eigen::Array3f shape = half_extent / half_extent.maxCoeff();
   const auto spare = static_cast<int>(2 * margin) + 1;
   const auto counts = [&](int cells) {
     const Eigen::Array3i across = (shape * static_cast<float>(cells)).round().max(2).cast<int>();
     // A flat sheet must pass between two layers. One that lay in it would be taken for a solid.
-    return ((shape < flat_shape).select(across / 2 * 2 + 1, across) + spare).eval();
+    return ((shape < tuning::flat_aspect).select(across / 2 * 2 + 1, across) + spare).eval();
   };
   int cells = resolution - spare;
   while (cells + spare < 3 * resolution &&
@@ -83,12 +83,14 @@ struct Volume {
   }
   LevelSet surface() const { return extract(tetrahedra, grid.positions(), values); }
 
-  /// Flatter values count as this steep, or they would put the surface anywhere.
-  float least_slope() const { return 0.2F / cell; }
+  /// A lower bound on the values' gradient, since value / gradient estimates a distance.
+  float min_slope() const { return tuning::min_slope / cell; }
 
   /// A number of samples for a grid of 64³, scaled to the surface in this one.
   Index samples(double count) const {
-    return static_cast<Index>(count * std::max(std::pow(resolution / 64.0, 2), 0.3));
+    return static_cast<Index>(count *
+                              std::max(std::pow(1.0 * resolution / tuning::usual_resolution, 2),
+                                       tuning::min_sample_scale));
   }
 
   /// Limits the values, and keeps the boundary outside so that the surface is closed.
@@ -100,11 +102,11 @@ struct Volume {
 
   /// Walks from a tetrahedron towards the one that holds a point, for a bounded number of steps.
   /// Returns the frame of the one where it ends.
-  Barycentric walk(const Eigen::Vector3f& point, int& tetrahedron, int most_steps) const {
+  Barycentric walk(const Eigen::Vector3f& point, int& tetrahedron, int max_steps) const {
     for (int step = 0;; ++step) {
       Barycentric frame(grid.positions(), tetrahedra.corners(tetrahedron));
       int behind = 0;
-      if (!(frame.at(point).minCoeff(&behind) < -1e-5F) || step == most_steps) return frame;
+      if (!(frame.at(point).minCoeff(&behind) < -1e-5F) || step == max_steps) return frame;
       const int next = tetrahedra.adjacent(tetrahedron, behind);
       if (next < 0) return frame;
       tetrahedron = next;

@@ -1,6 +1,7 @@
 #pragma once
 
-// Whether depth views tell of one surface, and if not, under which convention they would.
+// Whether depth views are consistent with one surface, and if not, under which convention they
+// would.
 
 #include <algorithm>
 #include <cmath>
@@ -9,13 +10,13 @@
 #include <vector>
 
 #include "diffgrid/cpu/backend.hpp"
-#include "diffgrid/detail/random.hpp"
+#include "diffgrid/detail/base/random.hpp"
 #include "diffgrid/isosurface/convention.hpp"
 #include "diffgrid/isosurface/detail/input/depth_view.hpp"
 
 namespace diffgrid::isosurface::detail {
 
-/// Zero if there are none.
+/// The median, or zero if there are no values.
 template <class Number>
 Number median_of(std::vector<Number> values) {
   if (values.empty()) return 0;
@@ -36,7 +37,7 @@ inline std::vector<Eigen::Array2i> random_pixels(const DepthImage& depth, int co
   return pixels;
 }
 
-/// What one view makes of the points of another.
+/// How many of one view's points another view confirms or contradicts.
 struct Overlap {
   int view = 0;
   double agreed = 0;
@@ -54,7 +55,6 @@ class Agreement {
 
   /// Throws if the views agree far better under another convention.
   void require_best_convention() const {
-    constexpr double least_closeness = 0.1;  // per point
     std::vector<std::pair<Convention, std::string>> others{
         {{.inverted_poses = true}, "their poses are inverted"},
         {{.opengl_axes = true}, "their cameras have OpenGL's axes"},
@@ -73,27 +73,27 @@ class Agreement {
     cpu_.for_each(
         0, std::ssize(others), [&](Index i) { scores[i] = closeness(others[i].first); }, 1);
     const auto best = std::max_element(scores.begin(), scores.end());
-    if (*best < least_closeness || *best < tuning::better_convention * closeness({})) return;
+    if (*best < tuning::min_closeness || *best < tuning::better_convention * closeness({})) return;
     const auto& [convention, words] = others[best - scores.begin()];
     throw ConventionError("the views do not agree as given, but do if " + words, convention);
   }
 
-  /// Per view, with each of a few dozen others.
+  /// Per view, its overlap with each of a few dozen others.
   std::vector<std::vector<Overlap>> overlaps() const {
-    constexpr int near = 8;  // frames of a film overlap those just before and after
-    constexpr int far = 32;
     const auto count = static_cast<int>(views_.size());
     std::vector<std::vector<Overlap>> all(count);
     const auto compare_all = [&](Index from) {
       for (int to = 0; to < count; ++to)
-        if (to != from && (std::abs(to - from) <= near || (to + from) % (count / far + 1) == 0))
+        if (to != from && (std::abs(to - from) <= tuning::neighboring_views ||
+                           (to + from) % (count / tuning::distant_views + 1) == 0))
           all[from].push_back(compare(static_cast<int>(from), to, {}));
     };
     cpu_.for_each(0, count, compare_all, 1);
     return all;
   }
 
-  /// The views that the others contradict, or that alone meet none. Throws if most are such.
+  /// The views that the others contradict, or that overlap none although the others overlap. Throws
+  /// if most are such.
   std::vector<bool> outliers(const std::vector<std::vector<Overlap>>& overlaps) const {
     std::vector<double> agreed(views_.size());
     std::vector<double> contradicted(views_.size());
@@ -105,26 +105,27 @@ class Agreement {
         }
       }
     }
-    std::vector<double> shares;
+    std::vector<double> fractions;
     for (std::size_t view = 0; view < views_.size(); ++view)
-      shares.push_back(contradicted[view] / (agreed[view] + contradicted[view] + samples / 4.0));
-    const double usual_share = median_of(shares);
-    require(usual_share < 2 * tuning::contradicted_share,
+      fractions.push_back(contradicted[view] / (agreed[view] + contradicted[view] + samples / 4.0));
+    const double median_fraction = median_of(fractions);
+    require(median_fraction < 2 * tuning::contradicted_fraction,
             "the views contradict each other under every known convention; check that each pose "
             "belongs to its depth image, and the depth scale");
-    const double usual_agreed = median_of(agreed);
+    const double median_agreed = median_of(agreed);
     std::vector<bool> is_outlier;
     for (std::size_t view = 0; view < views_.size(); ++view)
-      is_outlier.push_back(shares[view] > std::max(tuning::contradicted_share, 3 * usual_share) ||
-                           (usual_agreed > 2 * samples && std::ssize(pixels_[view]) == samples &&
-                            agreed[view] < usual_agreed / 100));
+      is_outlier.push_back(fractions[view] >
+                               std::max(tuning::contradicted_fraction, 3 * median_fraction) ||
+                           (median_agreed > 2 * samples && std::ssize(pixels_[view]) == samples &&
+                            agreed[view] < median_agreed / 100));
     return is_outlier;
   }
 
   static constexpr int samples = 200;
 
  private:
-  /// Per point, over all pairs of a few views.
+  /// The mean closeness per point, over all pairs of a few views.
   double closeness(const Convention& convention) const {
     const auto stride = static_cast<int>(views_.size() / 24 + 1);
     double sum = 0;
@@ -144,12 +145,12 @@ class Agreement {
       return views_[view].depth(y, x) / (views_[view].depth_scale * convention.depth_scale *
                                          (convention.ray_lengths ? camera.ray(x, y).norm() : 1));
     };
-    const Eigen::Matrix3d turn = target.rotation * source.rotation.transpose();
-    const Eigen::Vector3d shift = target.translation - turn * source.translation;
+    const Eigen::Matrix3d rotation = target.rotation * source.rotation.transpose();
+    const Eigen::Vector3d shift = target.translation - rotation * source.translation;
     Overlap overlap{to};
     for (const Eigen::Array2i& pixel : pixels_[from]) {
       const Eigen::Vector3d point =
-          turn * (source.ray(pixel[0], pixel[1]) * depth_in(from, source, pixel[0], pixel[1])) +
+          rotation * (source.ray(pixel[0], pixel[1]) * depth_in(from, source, pixel[0], pixel[1])) +
           shift;
       const double x = target.fx * point.x() / point.z() + target.cx + 0.5;
       const double y = target.fy * point.y() / point.z() + target.cy + 0.5;

@@ -7,26 +7,26 @@
 #include <cmath>
 #include <vector>
 
-#include "diffgrid/isosurface/detail/conjugate_gradients.hpp"
+#include "diffgrid/detail/linear/conjugate_gradients.hpp"
 #include "diffgrid/isosurface/detail/input/agreement.hpp"
 
 namespace diffgrid::isosurface::detail {
 
-/// The views are in a frame in which the scene's size is about 1. A prior holds the eyes and the
-/// directions near the given ones, each as firmly as the changes so far show it to deserve, and so
-/// decides where the scene as a whole lies.
+/// The views are in a frame in which the scene's size is about 1. A Gaussian prior keeps the
+/// cameras' positions and orientations near the given ones, and so fixes the gauge. Its variances
+/// are estimated from the corrections so far.
 class Alignment {
  public:
   Alignment(std::vector<DepthView>& views, const std::vector<std::vector<Overlap>>& overlaps,
             float noise, const Cpu& cpu)
       : views_(views), noise_(noise), cpu_(cpu), patches_(views.size()), pairs_(views.size()) {
-    constexpr std::size_t most_partners = 10;
-    const int count = std::clamp(30'000 / static_cast<int>(views.size()), 100, 1500);
+    const int count = std::clamp(tuning::total_patches / static_cast<int>(views.size()),
+                                 tuning::min_patches, tuning::max_patches);
     const auto prepare = [&](Index view) {
       for (const Eigen::Array2i& pixel : random_pixels(views[view].depth, count, Random(view)))
         add_patch(views[view], pixel, patches_[view]);
       const std::vector<int> partners = partners_of(views[view], overlaps[view]);
-      const std::size_t kept = std::min(partners.size(), most_partners);
+      const std::size_t kept = std::min(partners.size(), tuning::max_partners);
       for (std::size_t k = 0; k < kept; ++k)
         pairs_[view].push_back({partners[k * partners.size() / kept]});
     };
@@ -46,21 +46,22 @@ class Alignment {
       all.insert(all.end(), some.begin(), some.end());
     matches_ = static_cast<double>(all.size());
     if (matches_ < Agreement::samples) return 0;
-    spread_ = median_of(std::move(all)) / median_deviation;
-    return spread_ / std::sqrt(2.0);
+    deviation_ = median_of(std::move(all)) / median_deviation;
+    return deviation_ / std::sqrt(2.0);
   }
 
   /// Returns what measure() does. The poses stay unless that falls clearly.
   double refine() {
-    constexpr int most_rounds = 15;
-    constexpr double exact = 2e-5;
     const double start = measure();
     double now = start;
-    for (int round = 0; round < most_rounds && now > exact; ++round) {
+    for (int round = 0; round < tuning::max_alignment_rounds && now > tuning::exact_alignment;
+         ++round) {
       step();
       const double before = std::exchange(now, measure());
-      if (now > (round >= 5 || now > tuning::worthwhile_alignment * start ? 0.995 : 1.1) * before)
-        break;
+      // The first rounds after a clear gain may go uphill, while the prior's variances settle.
+      const bool may_rise =
+          round < tuning::settling_rounds && now <= tuning::worthwhile_alignment * start;
+      if (now > (may_rise ? tuning::tolerated_rise : tuning::required_fall) * before) break;
     }
     if (now > 0 && now < tuning::worthwhile_alignment * start) return now;
     for (std::size_t view = 0; view < views_.size(); ++view) views_[view].set_camera(given_[view]);
@@ -68,10 +69,11 @@ class Alignment {
   }
 
  private:
-  using Twist = Eigen::Matrix<double, 6, 1>;  ///< a turn about the origin, and then a shift
-  using Block = Eigen::Matrix<double, 6, 6>;
+  /// A rotation about the origin, and then a translation.
+  using Twist = Eigen::Matrix<double, 6, 1>;
+  using Block = Eigen::Matrix<double, 6, 6, Eigen::DontAlign>;
 
-  /// In its camera's frame.
+  /// A point of the surface and its normal, in its camera's frame.
   struct Patch {
     Eigen::Vector3d point;
     Eigen::Vector3d normal;
@@ -80,11 +82,11 @@ class Alignment {
   /// The normal equations for a view's twist less its partner's.
   struct Pair {
     int partner = 0;
-    Block curvature = Block::Zero();
-    Twist slope = Twist::Zero();
+    Block hessian = Block::Zero();
+    Twist gradient = Twist::Zero();
   };
 
-  /// Frames from nearly one place share their errors, and would make a film seem free of noise.
+  /// Frames from nearly one place share their errors, and would make a video seem free of noise.
   std::vector<int> partners_of(const DepthView& view, const std::vector<Overlap>& overlaps) const {
     const auto baseline = [&](int other) { return (views_[other].eye - view.eye).norm(); };
     std::vector<int> partners;
@@ -95,7 +97,7 @@ class Alignment {
       longest = std::max(longest, baseline(overlap.view));
     }
     std::erase_if(partners,
-                  [&](int other) { return baseline(other) < tuning::least_baseline * longest; });
+                  [&](int other) { return baseline(other) < tuning::min_baseline * longest; });
     return partners;
   }
 
@@ -128,7 +130,6 @@ class Alignment {
   }
 
   void match(Index view, Pair& pair, std::vector<float>& distances) const {
-    constexpr double least_facing = 0.3;
     const Camera& camera = views_[view].camera;
     const DepthView& partner = views_[pair.partner];
     pair = {pair.partner};
@@ -138,38 +139,29 @@ class Alignment {
       const Eigen::Vector3d normal = camera.rotation.transpose() * patch.normal;
       const Eigen::Vector3d to_eye = partner.eye.cast<double>() - point;
       const auto at = partner.project(point.cast<float>());
-      if (!at || normal.dot(to_eye) < least_facing * to_eye.norm()) continue;
+      if (!at || normal.dot(to_eye) < tuning::min_matching_cosine * to_eye.norm()) continue;
       const DepthReading reading = partner.read(at->x(), at->y(), noise_);
       const double gap = reading.depth / at->z() - 1;
       if (!reading.is_exact || std::abs(gap) > tuning::loose_agreement) continue;
       const double distance = gap * normal.dot(to_eye);
       distances.push_back(static_cast<float>(std::abs(distance)));
-      const Eigen::Vector3d lever = point.cross(normal);
-      const Twist by_twist{lever[0], lever[1], lever[2], normal[0], normal[1], normal[2]};
-      const double weight = 1 / (1 + std::pow(distance / (2 * spread_), 2));  // Cauchy's
-      pair.curvature += (weight * by_twist).lazyProduct(by_twist.transpose());
-      pair.slope += weight * distance * by_twist;
+      const Eigen::Vector3d moment = point.cross(normal);
+      const Twist by_twist{moment[0], moment[1], moment[2], normal[0], normal[1], normal[2]};
+      const double weight =
+          1 / (1 + std::pow(distance / (2 * deviation_), 2));  // of the Cauchy loss
+      pair.hessian += (weight * by_twist).lazyProduct(by_twist.transpose());
+      pair.gradient += weight * distance * by_twist;
     }
   }
 
-  /// By Gauss-Jordan, which needs no pivots on a positive definite matrix.
-  static Block inverse_of(Block matrix) {
-    for (int k = 0; k < 6; ++k) {
-      const double pivot = std::exchange(matrix(k, k), 1);
-      matrix.row(k) /= pivot;
-      for (int row = 0; row < 6; ++row)
-        if (row != k) matrix.row(row) -= std::exchange(matrix(row, k), 0) * matrix.row(k);
-    }
-    return matrix;
-  }
-
-  /// How far a view has turned, and then how far its eye has moved.
+  /// A view's rotation vector since its given pose, and then the displacement of its eye.
   Twist change_of(std::size_t view) const {
-    const Eigen::Matrix3d turn = views_[view].camera.rotation.transpose() * given_[view].rotation;
+    const Eigen::Matrix3d rotation =
+        views_[view].camera.rotation.transpose() * given_[view].rotation;
     const Eigen::Vector3d move = views_[view].camera.position() - given_[view].position();
-    return {(turn(2, 1) - turn(1, 2)) / 2,
-            (turn(0, 2) - turn(2, 0)) / 2,
-            (turn(1, 0) - turn(0, 1)) / 2,
+    return {(rotation(2, 1) - rotation(1, 2)) / 2,
+            (rotation(0, 2) - rotation(2, 0)) / 2,
+            (rotation(1, 0) - rotation(0, 1)) / 2,
             move[0],
             move[1],
             move[2]};
@@ -177,8 +169,8 @@ class Alignment {
 
   void step() {
     const std::size_t count = views_.size();
-    const double weight =
-        tuning::independent_pixels * static_cast<double>(count) / (matches_ * spread_ * spread_);
+    const double weight = tuning::independent_pixels * static_cast<double>(count) /
+                          (matches_ * deviation_ * deviation_);
     std::vector<Block> priors(count, Block::Zero());
     std::vector<Twist> forces(count, Twist::Zero());
     for (std::size_t view = 0; view < count; ++view) {
@@ -187,46 +179,46 @@ class Alignment {
         Twist by_twist = Twist::Unit(k);
         if (k >= 3)
           by_twist.head<3>() = views_[view].camera.position().cross(Eigen::Vector3d::Unit(k - 3));
-        const double firmness = 1 / (weight * (k < 3 ? turn_variance_ : eye_variance_));
-        priors[view] += (firmness * by_twist).lazyProduct(by_twist.transpose());
-        forces[view] -= firmness * change[k] * by_twist;
+        const double precision = 1 / (weight * (k < 3 ? rotation_variance_ : eye_variance_));
+        priors[view] += (precision * by_twist).lazyProduct(by_twist.transpose());
+        forces[view] -= precision * change[k] * by_twist;
       }
     }
     std::vector<Block> inverses = priors;
     for (std::size_t view = 0; view < count; ++view) {
       for (const Pair& pair : pairs_[view]) {
-        inverses[view] += pair.curvature;
-        inverses[pair.partner] += pair.curvature;
-        forces[view] -= pair.slope;
-        forces[pair.partner] += pair.slope;
+        inverses[view] += pair.hessian;
+        inverses[pair.partner] += pair.hessian;
+        forces[view] -= pair.gradient;
+        forces[pair.partner] += pair.gradient;
       }
     }
-    for (Block& block : inverses) block = inverse_of(block);
+    for (Block& block : inverses) block = block.inverse().eval();
     const auto multiply = [&](const std::vector<Twist>& twists, std::vector<Twist>& product) {
       for (std::size_t view = 0; view < count; ++view) {
         product[view] += priors[view].lazyProduct(twists[view]);
         for (const Pair& pair : pairs_[view]) {
-          const Twist pull = pair.curvature.lazyProduct(twists[view] - twists[pair.partner]);
-          product[view] += pull;
-          product[pair.partner] -= pull;
+          const Twist force = pair.hessian.lazyProduct(twists[view] - twists[pair.partner]);
+          product[view] += force;
+          product[pair.partner] -= force;
         }
       }
     };
-    apply(conjugate_gradients(forces, inverses, 150, multiply));
+    apply(conjugate_gradients(forces, inverses, tuning::alignment_iterations, multiply));
   }
 
   void apply(const std::vector<Twist>& twists) {
-    turn_variance_ = eye_variance_ = spread_ * spread_ / tuning::independent_pixels;
+    rotation_variance_ = eye_variance_ = deviation_ * deviation_ / tuning::independent_pixels;
     for (std::size_t view = 0; view < views_.size(); ++view) {
       Camera camera = views_[view].camera;
-      const Eigen::Vector3d turn = twists[view].head<3>();
+      const Eigen::Vector3d rotation = twists[view].head<3>();
       const Eigen::Vector3d eye =
-          camera.position() + turn.cross(camera.position()) + twists[view].tail<3>();
-      camera.rotation *= Eigen::AngleAxisd(-turn.norm(), turn.normalized()).matrix();
+          camera.position() + rotation.cross(camera.position()) + twists[view].tail<3>();
+      camera.rotation *= Eigen::AngleAxisd(-rotation.norm(), rotation.normalized()).matrix();
       camera.translation = -camera.rotation * eye;
       views_[view].set_camera(camera);
       const Twist squares = change_of(view).cwiseAbs2() / static_cast<double>(3 * views_.size());
-      turn_variance_ += squares.head<3>().sum();
+      rotation_variance_ += squares.head<3>().sum();
       eye_variance_ += squares.tail<3>().sum();
     }
   }
@@ -237,9 +229,9 @@ class Alignment {
   std::vector<std::vector<Patch>> patches_;
   std::vector<std::vector<Pair>> pairs_;
   std::vector<Camera> given_;
-  double spread_ = tuning::loose_agreement;  ///< of the distances between two views
+  double deviation_ = tuning::loose_agreement;  ///< of the distances between two views
   double matches_ = 0;
-  double turn_variance_ = 1e-4;
+  double rotation_variance_ = 1e-4;
   double eye_variance_ = 1e-4;
 };
 

@@ -2,6 +2,7 @@
 
 // From a point cloud to a Scene with normals.
 
+#include <Eigen/Eigenvalues>
 #include <algorithm>
 #include <cmath>
 #include <numbers>
@@ -9,9 +10,9 @@
 #include <tuple>
 #include <vector>
 
-#include "diffgrid/detail/adjacency.hpp"
-#include "diffgrid/detail/mesh_checks.hpp"
-#include "diffgrid/isosurface/detail/input/point_tree.hpp"
+#include "diffgrid/detail/base/adjacency.hpp"
+#include "diffgrid/detail/geometry/mesh_checks.hpp"
+#include "diffgrid/detail/geometry/point_tree.hpp"
 #include "diffgrid/isosurface/detail/input/scene.hpp"
 #include "diffgrid/isosurface/point_cloud.hpp"
 
@@ -40,21 +41,19 @@ class CloudSceneBuilder {
   }
 
  private:
-  static constexpr double most_points = 2e6;  ///< of more, a random share is taken
-
   void load(const PointCloud& cloud) {
     const Eigen::AlignedBox3d box = box_of(settings_);
     const auto points_of = [&](Index, int stride, const auto& visit) {
       for (Index row = 0; row < cloud.points.rows(); row += stride)
         if (const Eigen::Vector3d point = cloud.points.row(row); box.contains(point)) visit(point);
     };
-    const Eigen::AlignedBox3d bounds = bounds_without_specks(1, points_of, cpu_);
+    const Eigen::AlignedBox3d bounds = bounds_without_outliers(1, points_of, cpu_);
     Random random(settings_.seed);
     std::vector<Index> rows;
     for (Index row = 0; row < cloud.points.rows(); ++row)
       if (bounds.contains(Eigen::Vector3d(cloud.points.row(row)))) rows.push_back(row);
     const auto count = static_cast<double>(rows.size());
-    std::erase_if(rows, [&](Index) { return random.uniform() * count > most_points; });
+    std::erase_if(rows, [&](Index) { return random.uniform() * count > tuning::max_cloud_points; });
     // Scans that were merged, and meshes without their faces, repeat points.
     const auto place = [&](Index row) {
       return std::tuple(cloud.points(row, 0), cloud.points(row, 1), cloud.points(row, 2));
@@ -83,19 +82,13 @@ class CloudSceneBuilder {
     }
   }
 
-  /// The eigenvector of a covariance with the least eigenvalue is its adjugate's with the greatest.
+  /// The eigenvector with the least eigenvalue.
   static Eigen::Vector3f thinnest_direction(const Eigen::Matrix3d& covariance) {
-    Eigen::Matrix3d power;
-    for (int k = 0; k < 3; ++k)
-      power.col(k) = covariance.col((k + 1) % 3).cross(covariance.col((k + 2) % 3));
-    if (!(power.trace() > 0)) return Eigen::Vector3f::UnitZ();
-    for (int squaring = 0; squaring < 4; ++squaring) {
-      power /= power.trace();
-      power = (power * power).eval();
-    }
-    int column = 0;
-    power.diagonal().maxCoeff(&column);
-    return power.col(column).normalized().cast<float>();
+    return Eigen::SelfAdjointEigenSolver<Eigen::Matrix3d>()
+        .computeDirect(covariance)
+        .eigenvectors()
+        .col(0)
+        .cast<float>();
   }
 
   /// Gives a normal to each point that lacks one, and the scene its noise. Returns the spacing.
@@ -107,20 +100,21 @@ class CloudSceneBuilder {
     std::vector<float> deviations(points.size());
     std::vector<float> breadths(points.size());
     cpu_.for_each(0, std::ssize(points), [&](Index i) {
-      const PointTree::Neighbors near = tree.nearest(points[i]);
+      const PointTree::Neighbors nearest = tree.nearest(points[i]);
       Eigen::Vector3d mean = Eigen::Vector3d::Zero();
       Eigen::Matrix3d covariance = Eigen::Matrix3d::Zero();
       for (int k = 0; k < PointTree::neighbors; ++k) {
-        neighbors_[i][k] = near[k].second;
-        const Eigen::Vector3d arm = (points[near[k].second] - points[i]).cast<double>();
-        mean += arm / PointTree::neighbors;
-        covariance += arm * arm.transpose() / PointTree::neighbors;
+        neighbors_[i][k] = nearest[k].second;
+        const Eigen::Vector3d offset = (points[nearest[k].second] - points[i]).cast<double>();
+        mean += offset / PointTree::neighbors;
+        covariance += offset * offset.transpose() / PointTree::neighbors;
       }
       covariance -= mean * mean.transpose();
       if (is_oriented_[i] == 0) scene_.normals[i] = thinnest_direction(covariance);
       const Eigen::Vector3d normal = scene_.normals[i].cast<double>();
       deviations[i] = static_cast<float>(std::sqrt(std::abs(normal.dot(covariance * normal))));
-      spacings[i] = std::sqrt(std::numbers::pi_v<float> * near.back().first / PointTree::neighbors);
+      spacings[i] =
+          std::sqrt(std::numbers::pi_v<float> * nearest.back().first / PointTree::neighbors);
       breadths[i] =
           static_cast<float>(1 - covariance.squaredNorm() / std::pow(covariance.trace(), 2));
     });
@@ -130,8 +124,9 @@ class CloudSceneBuilder {
     return median_of(std::move(spacings));
   }
 
-  /// Directions spread along the surest links first (Hoppe et al.). A neighbour's normal is
-  /// expected to be the mirror image of one's own, which holds across sharp edges and thin walls.
+  /// Orientations propagate along the most confident links first (Hoppe et al.). A neighbour's
+  /// normal is expected to be the mirror image of one's own, which holds across sharp edges and
+  /// thin walls.
   void orient_normals() {
     std::vector<Eigen::Vector3f>& normals = scene_.normals;
     if (std::count(is_oriented_.begin(), is_oriented_.end(), 0) == 0) return;
@@ -141,19 +136,20 @@ class CloudSceneBuilder {
     });
     std::vector<float> votes(normals.size());
     std::priority_queue<std::pair<float, int>> queue;
-    const auto spread_from = [&](int i) {
+    const auto propagate_from = [&](int i) {
       is_oriented_[i] = 1;
       for (const int other : links[i]) {
         if (is_oriented_[other] != 0) continue;
         const Eigen::Vector3f along = (scene_.points[other] - scene_.points[i]).normalized();
         const float rise = normals[i].dot(along);
         const float match = (normals[i] - 2 * rise * along).dot(normals[other]);
-        // A link that leaves the tangent plane may be noise as well as a wall.
+        // A link that leaves the tangent plane may be noise or may cross a thin wall, so it counts
+        // less.
         votes[other] += match * match * match * (1 - rise * rise) * (1 - rise * rise);
         queue.emplace(std::abs(votes[other]), other);
       }
     };
-    const auto drain = [&] {
+    const auto propagate_all = [&] {
       std::vector<int> reached;
       while (!queue.empty()) {
         const int i = queue.top().second;
@@ -161,17 +157,17 @@ class CloudSceneBuilder {
         if (is_oriented_[i] != 0) continue;
         if (votes[i] < 0) normals[i] = -normals[i];
         reached.push_back(i);
-        spread_from(i);
+        propagate_from(i);
       }
       return reached;
     };
     for (int i = 0; i < std::ssize(normals); ++i)
-      if (is_oriented_[i] != 0) spread_from(i);
-    drain();
+      if (is_oriented_[i] != 0) propagate_from(i);
+    propagate_all();
     for (int seed = 0; seed < std::ssize(normals); ++seed) {
       if (is_oriented_[seed] != 0) continue;
       queue.emplace(0, seed);
-      const std::vector<int> piece = drain();
+      const std::vector<int> piece = propagate_all();
       // Outward normals have a positive flux of the position.
       Eigen::Vector3d middle = Eigen::Vector3d::Zero();
       for (const int i : piece)

@@ -14,17 +14,17 @@
 namespace diffgrid::isosurface::detail {
 
 inline constexpr float unknown_depth = std::numeric_limits<float>::quiet_NaN();
-inline constexpr float endless_depth = std::numeric_limits<float>::infinity();
+inline constexpr float infinite_depth = std::numeric_limits<float>::infinity();
 
 /// The median of a normal distribution's absolute values, over its standard deviation.
 inline constexpr float median_deviation = 0.6745F;
 
-inline bool is_measured(float depth) { return depth > 0 && depth < endless_depth; }
+inline bool is_measured(float depth) { return depth > 0 && depth < infinite_depth; }
 
-/// What the four pixels around a place in a view say of the depth there.
+/// The depth at a point of a view, from the four pixels around it.
 struct DepthReading {
   float depth = unknown_depth;
-  bool is_exact = false;  ///< or else the surface is no nearer than this
+  bool is_exact = false;  ///< if not, `depth` is only a lower bound
 };
 
 /// A view in the scene's frame. A depth of 0 is a ray that meets nothing, and NaN is not known.
@@ -70,8 +70,8 @@ struct DepthView {
     const std::array around{depth(row, column), depth(row, column + 1), depth(row + 1, column),
                             depth(row + 1, column + 1)};
     const auto empty = std::count(around.begin(), around.end(), 0.0F);
-    if (empty == 4) return {endless_depth};
-    float nearest = endless_depth;
+    if (empty == 4) return {infinite_depth};
+    float nearest = infinite_depth;
     float farthest = 0;
     int measured = 0;
     for (const float value : around) {

@@ -15,7 +15,7 @@ namespace diffgrid::isosurface::detail {
 
 struct Scene {
   std::vector<DepthView> views;          ///< none for a point cloud
-  std::vector<Eigen::Vector3f> points;   ///< about evenly spread, and near ones mostly in a row
+  std::vector<Eigen::Vector3f> points;   ///< about evenly spread, and in spatial order
   std::vector<Eigen::Vector3f> normals;  ///< of a point cloud
   Eigen::Vector3d center;  ///< a point p of the frame is center + size × p in the world
   double size = 1;
@@ -37,7 +37,7 @@ struct Scene {
   /// About how long a cell is at a resolution, times that resolution.
   float mean_side() const { return 2 * std::cbrt(half_extent.prod()); }
 
-  /// The finest that the measurements bear, which lie `spacing` apart.
+  /// The finest resolution that the noise and the `spacing` of the measurements support.
   int fused_resolution(float spacing) const {
     constexpr float usual = tuning::usual_resolution;
     const float by_noise = std::max(mean_side() / (tuning::noises_per_cell * noise), usual);
@@ -54,12 +54,11 @@ inline Eigen::AlignedBox3d box_of(const Settings& settings) {
   return {Eigen::Vector3d(settings.box->lower.data()), Eigen::Vector3d(settings.box->upper.data())};
 }
 
-/// The bounds of points without their specks: small clusters that lie apart from the rest.
+/// The bounding box of points, without the small clusters that lie apart from the rest.
 /// for_each_point(part, stride, visit) visits every stride-th point of one of `parts`.
 template <class ForEachPoint>
-Eigen::AlignedBox3d bounds_without_specks(Index parts, const ForEachPoint& for_each_point,
-                                          const Cpu& cpu) {
-  constexpr double voxels_across = 16;  // the middle nine tenths of the points
+Eigen::AlignedBox3d bounds_without_outliers(Index parts, const ForEachPoint& for_each_point,
+                                            const Cpu& cpu) {
   using Voxel = std::array<double, 3>;
   struct Cluster {
     Eigen::AlignedBox3d box;
@@ -83,7 +82,8 @@ Eigen::AlignedBox3d bounds_without_specks(Index parts, const ForEachPoint& for_e
     if (values.empty()) return {};
     std::sort(values.begin(), values.end());
     const std::size_t tail = values.size() / 20;
-    side = std::max(side, (values[values.size() - 1 - tail] - values[tail]) / voxels_across);
+    side =
+        std::max(side, (values[values.size() - 1 - tail] - values[tail]) / tuning::cluster_voxels);
   }
   const double per_length = side > 0 ? 1 / side : 0;
   std::vector<std::map<Voxel, Cluster>> of_parts(parts);
@@ -120,7 +120,7 @@ Eigen::AlignedBox3d bounds_without_specks(Index parts, const ForEachPoint& for_e
         for (const double y : {-1, 0, 1})
           for (const double z : {-1, 0, 1}) open.push_back({at[0] + x, at[1] + y, at[2] + z});
     }
-    if (cluster.points > std::max(tuning::speck_points, tuning::speck_share * all.points))
+    if (cluster.points > std::max(tuning::outlier_points, tuning::outlier_fraction * all.points))
       kept.extend(cluster.box);
   }
   return kept.isEmpty() ? all.box : kept;

@@ -4,8 +4,8 @@
 #include <cmath>
 #include <vector>
 
-#include "diffgrid/detail/adjacency.hpp"
-#include "diffgrid/detail/lattice.hpp"
+#include "diffgrid/detail/base/adjacency.hpp"
+#include "diffgrid/detail/base/lattice.hpp"
 #include "diffgrid/isosurface/detail/input/alignment.hpp"
 #include "diffgrid/isosurface/detail/input/scene.hpp"
 
@@ -25,13 +25,13 @@ class ViewSceneBuilder {
     const double pixel_noise = find_frame();
     Alignment alignment(views_, overlaps, static_cast<float>(pixel_noise), cpu_);
     // A quantised depth is smooth from pixel to pixel, and only other views show its error. They
-    // also show that the bends of a clean, coarse view are no noise.
+    // also show that the second differences of a clean, coarse view are curvature and not noise.
     const double disagreement = settings_.trust_poses ? alignment.measure() : alignment.refine();
     scene_.noise = static_cast<float>(std::max(pixel_noise, disagreement));
     scene_.resolution = settings_.resolution > 0 ? settings_.resolution : tuning::usual_resolution;
     const double cell = scene_.mean_side() / std::min(scene_.resolution, tuning::usual_resolution);
     scene_.is_fused = !is_paper && (disagreement > 0 ? disagreement : pixel_noise) >
-                                       tuning::most_fitted_noise * cell;
+                                       tuning::max_fitted_noise * cell;
     if (scene_.is_fused && settings_.resolution == 0)
       scene_.resolution = scene_.fused_resolution(pixel_width());
     sample_points();
@@ -85,28 +85,31 @@ class ViewSceneBuilder {
     });
   }
 
-  /// From the median second difference along rows, which a smooth surface hardly has; -1 if none.
+  /// The standard deviation, from the median second difference along rows, which a smooth surface
+  /// hardly has; -1 if none.
   static float estimate_noise(const DepthImage& depth) {
-    std::vector<float> bends;
+    std::vector<float> differences;
     for (Index y = 0; y < depth.rows(); y += 1 + depth.rows() / 32)
       for (Index x = 2; x < depth.cols(); ++x)
         if (depth(y, x) > 0 && depth(y, x - 1) > 0 && depth(y, x - 2) > 0)
-          bends.push_back(
+          differences.push_back(
               std::abs((depth(y, x) - depth(y, x - 1)) - (depth(y, x - 1) - depth(y, x - 2))));
-    return bends.empty() ? -1 : median_of(std::move(bends)) / (median_deviation * std::sqrt(6.0F));
+    return differences.empty()
+               ? -1
+               : median_of(std::move(differences)) / (median_deviation * std::sqrt(6.0F));
   }
 
-  /// With two of them, or it is an outlier.
+  /// True if two of the pixel's eight neighbours have a similar depth.
   static bool agrees_with_neighbors(const DepthView& view, const DepthImage& depth, int x, int y,
                                     float noise) {
     const float step = view.largest_step(depth(y, x), noise);
-    int alike = 0;
+    int similar = 0;
     for (const int row : {y, y - 1, y + 1}) {
       if (row < 0 || row >= depth.rows()) continue;
       for (int column = std::max(x - 1, 0); column <= std::min(x + 1, view.camera.width - 1);
            ++column)
-        alike += int{std::abs(depth(row, column) - depth(y, x)) <= step};
-      if (alike >= 3) return true;
+        similar += int{std::abs(depth(row, column) - depth(y, x)) <= step};
+      if (similar >= 3) return true;
     }
     return false;
   }
@@ -153,7 +156,7 @@ class ViewSceneBuilder {
       for (DepthView& view : views_)
         for (float& depth : view.depth.reshaped<Eigen::RowMajor>())
           if (depth > *settings_.max_depth * view.depth_scale) depth = 0;
-    const Eigen::AlignedBox3d bounds = bounds_without_specks(std::ssize(views_), points_of, cpu_);
+    const Eigen::AlignedBox3d bounds = bounds_without_outliers(std::ssize(views_), points_of, cpu_);
     require(!bounds.isEmpty() || (!settings_.box && !settings_.max_depth),
             "nothing was measured within the box and the largest depth; widen them");
     require(!bounds.isEmpty(),
@@ -172,7 +175,7 @@ class ViewSceneBuilder {
     return median_of(noises_) / scene_.size;
   }
 
-  /// Of a typical pixel, on the surface.
+  /// The median width of a pixel on the surface.
   float pixel_width() const {
     std::vector<float> widths;
     for (const DepthView& view : views_)
@@ -188,15 +191,15 @@ class ViewSceneBuilder {
     const float per_voxel =
         scene_.is_fused ? tuning::points_per_fused_cell : tuning::points_per_fitted_voxel;
     const double per_length = across / scene_.mean_side();
-    const Eigen::Vector3d reach = scene_.half_extent.cast<double>().array() + 1e-5;
-    const Eigen::Array3i size = (2 * per_length * reach).cast<int>().array() + 1;
+    const Eigen::Vector3d half_size = scene_.half_extent.cast<double>().array() + 1e-5;
+    const Eigen::Array3i size = (2 * per_length * half_size).cast<int>().array() + 1;
     const Lattice<3> voxels{{size[0], size[1], size[2]}};
     const auto voxel_of = [&](const Eigen::Vector3d& point) {
-      const Eigen::Vector3i at = ((point + reach) * per_length).cast<int>();
+      const Eigen::Vector3i at = ((point + half_size) * per_length).cast<int>();
       return static_cast<int>(voxels.index({at[0], at[1], at[2]}));
     };
-    const Eigen::AlignedBox3d box(-reach, reach);
-    // Every few pixels are enough to tell a crowded voxel.
+    const Eigen::AlignedBox3d box(-half_size, half_size);
+    // Every few pixels are enough to estimate a voxel's count.
     constexpr int stride = 5;
     std::vector<float> counts(voxels.count());
     for (const DepthView& view : views_)
@@ -221,8 +224,8 @@ class ViewSceneBuilder {
     require(!scene_.points.empty(), "too few depths are valid; check the depth files");
   }
 
-  /// A scanner writes 0 both for the background and for a failed pixel. It is the latter where
-  /// other pixels or views have put a point on its ray.
+  /// A scanner writes 0 both for the background and for a failed pixel. A 0 is marked as unknown
+  /// where a measured point lies on its ray.
   void mark_dropouts(DepthView& view) const {
     const std::size_t stride = 1 + scene_.points.size() / view.depth.size();
     for (std::size_t i = 0; i < scene_.points.size(); i += stride) {

@@ -30,31 +30,29 @@ class Baker {
     add_faces();
     add_outlines();
     system_.start(cpu_);
-    for (int sweep = 0; sweep < (is_large() ? 12 : 40); ++sweep) {
+    for (int sweep = 0; sweep < effort().sweeps; ++sweep) {
       system_.sweep(cpu_);
-      for (Stitch& stitch : stitches_) tighten(stitch);
+      for (SeamSample& sample : seam_samples_) update_shared_error(sample);
     }
     return std::move(system_).finish(paint_.channels());
   }
 
  private:
   static constexpr int band_rows = 32;
-  static constexpr double outline_spacing = 0.5;  ///< between samples, in texels
-  /// Of such a sample. A heavier one closes a seam more tightly, and blurs what lies beside it.
-  static constexpr float stitch_weight = 1;
-  static constexpr float rim_weight = 0.05F;
 
-  /// A point of a seam, as its two sides see it. Both are asked for their true value plus one
-  /// error that they share, so a step in the paint itself stays.
-  struct Stitch {
+  /// A point of a seam, as its two sides see it. Each side is fitted to its true value plus an
+  /// error that is common to both, so that the seam closes but a step in the paint itself stays.
+  struct SeamSample {
     std::array<TexelSystem::Taps, 2> sides;
     Rgba sum;  ///< of the true values
     Rgba shared_error{};
   };
 
-  bool is_large() const { return size_ > 1500; }
+  tuning::Baking effort() const {
+    return size_ > tuning::large_texture ? tuning::large_baking : tuning::small_baking;
+  }
 
-  /// Bands of rows that do not touch run together.
+  /// Bands of rows that are not adjacent run in parallel.
   void add_faces() {
     const Index bands = size_ / band_rows + 1;
     const Adjacency faces_in(bands, [&](auto add) {
@@ -74,13 +72,15 @@ class Baker {
     }
   }
 
-  /// On a lattice that is finer than both the old texels and the new.
+  /// Samples the part of a face in one band, on a lattice that is finer than both the old texels
+  /// and the new.
   void add_face(Index face, Index band) {
     const Corners& at = layout_[face];
     const double area = doubled_area(at[0], at[1], at[2]);
     if (area == 0) return;
-    const double least = is_large() ? 2 : 4;
-    const double most = std::max(least, std::min(4096.0 / size_, 32.0));
+    const double least = effort().min_sample_rate;
+    const double most =
+        std::max(least, std::min(tuning::max_samples_across / size_, tuning::max_sample_rate));
     const double rate = std::floor(
         std::fmax(std::fmin(std::sqrt(paint_.texels(face) / area_of(at)) + 1, most), least));
     const auto weight = static_cast<float>(1 / (rate * rate));
@@ -119,7 +119,7 @@ class Baker {
     Chart chart = chart_of(atlas_);
     chart.join_by_vertices();
     const auto place = [&](int corner) {
-      const Point3 at = point_in(mesh_.vertices, mesh_.faces(corner / 3, corner % 3));
+      const Point3 at = point_in<3>(mesh_.vertices, mesh_.faces(corner / 3, corner % 3));
       return Place{at[0], at[1], at[2]};
     };
     std::map<std::pair<Place, Place>, std::vector<int>> edges;
@@ -135,31 +135,32 @@ class Baker {
       for (const int side : sides)
         length = std::max(
             length, norm(layout_[side / 3][side % 3] - layout_[side / 3][next_halfedge(side) % 3]));
-      const int count = static_cast<int>(length / outline_spacing) + 1;
+      const int count = static_cast<int>(length / tuning::outline_sample_spacing) + 1;
       for (int i = 0; i < count; ++i) {
-        Stitch stitch{};
+        SeamSample sample{};
         for (std::size_t k = 0; k < sides.size(); ++k) {
           const int side = sides[k];
           const double along = (i + 0.5) / count;
-          Shares shares{};
-          shares[side % 3] = place(side) == ends.first ? 1 - along : along;
-          shares[next_halfedge(side) % 3] = 1 - shares[side % 3];
-          const Rgba value = paint_(side / 3, shares);
-          stitch.sides[k % 2] = system_.taps(blend(layout_[side / 3], shares));
-          stitch.sum = stitch.sum + value;
-          system_.add(stitch.sides[k % 2], value, sides.size() == 2 ? stitch_weight : rim_weight);
+          Barycentric barycentric{};
+          barycentric[side % 3] = place(side) == ends.first ? 1 - along : along;
+          barycentric[next_halfedge(side) % 3] = 1 - barycentric[side % 3];
+          const Rgba value = paint_(side / 3, barycentric);
+          sample.sides[k % 2] = system_.taps(blend(layout_[side / 3], barycentric));
+          sample.sum = sample.sum + value;
+          system_.add(sample.sides[k % 2], value,
+                      sides.size() == 2 ? tuning::seam_weight : tuning::open_edge_weight);
         }
-        if (sides.size() == 2) stitches_.push_back(stitch);
+        if (sides.size() == 2) seam_samples_.push_back(sample);
       }
     }
   }
 
-  void tighten(Stitch& stitch) {
+  void update_shared_error(SeamSample& sample) {
     const Rgba error =
-        (system_.value(stitch.sides[0]) + system_.value(stitch.sides[1]) - stitch.sum) * 0.5F;
-    for (const TexelSystem::Taps& side : stitch.sides)
-      system_.change(side, error - stitch.shared_error, stitch_weight);
-    stitch.shared_error = error;
+        (system_.value(sample.sides[0]) + system_.value(sample.sides[1]) - sample.sum) * 0.5F;
+    for (const TexelSystem::Taps& side : sample.sides)
+      system_.change(side, error - sample.shared_error, tuning::seam_weight);
+    sample.shared_error = error;
   }
 
   const Mesh& mesh_;
@@ -169,7 +170,7 @@ class Baker {
   const Cpu& cpu_;
   TexelSystem system_;
   std::vector<Corners> layout_;  ///< in texels
-  std::vector<Stitch> stitches_;
+  std::vector<SeamSample> seam_samples_;
 };
 
 }  // namespace diffgrid::uv::detail

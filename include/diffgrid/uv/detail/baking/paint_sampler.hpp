@@ -10,12 +10,11 @@
 namespace diffgrid::uv::detail {
 
 using Rgba = Vec<float, 4>;
-/// Barycentric coordinates.
-using Shares = Vec<double, 3>;
+using Barycentric = Vec<double, 3>;
 
 template <class Point>
-Point blend(const Vec<Point, 3>& corners, const Shares& shares) {
-  return corners[0] * shares[0] + corners[1] * shares[1] + corners[2] * shares[2];
+Point blend(const Vec<Point, 3>& corners, const Barycentric& barycentric) {
+  return corners[0] * barycentric[0] + corners[1] * barycentric[1] + corners[2] * barycentric[2];
 }
 
 inline double area_of(const Corners& corners) {
@@ -30,7 +29,7 @@ inline Index wrapped(Index at, Index size, Wrap wrap) {
   return at < size ? at : period - 1 - at;
 }
 
-/// `uv` is past the texture's transform.
+/// The texture's transform has already been applied to `uv`.
 inline Rgba sample(const Texture& texture, const Point2& uv) {
   constexpr double furthest = 1e15;  // texels; an index holds it
   const image::Image& image = *texture.image;
@@ -76,7 +75,7 @@ class PaintSampler {
     new_frames_ = tangent_frames(surface, corners_of(*target), paint.corner_normals);
     for (Index corner = 0; corner < paint.corner_tangents.rows(); ++corner) {
       if (paint.corner_tangents(corner, 3) == 0) continue;
-      old_frames_[corner].tangent = unit(point_in(paint.corner_tangents, corner));
+      old_frames_[corner].tangent = normalized(point_in<3>(paint.corner_tangents, corner));
       old_frames_[corner].handedness = paint.corner_tangents(corner, 3) < 0 ? -1 : 1;
     }
   }
@@ -90,7 +89,7 @@ class PaintSampler {
     return texture_of(face) != nullptr || paint_.vertex_colors.size() > 0;
   }
 
-  /// As few as hold all that is shown.
+  /// The fewest channels that hold all of the paint.
   int channels() const {
     bool has_color = paint_.vertex_colors.size() > 0 || paint_.is_normal_map;
     bool has_alpha = paint_.vertex_colors.cols() == 4;
@@ -109,29 +108,29 @@ class PaintSampler {
                : area_of(layout_[face]) * static_cast<double>(texture->image->pixel_count());
   }
 
-  /// Of a painted face.
-  Rgba operator()(Index face, const Shares& shares) const {
+  /// The colour at a point of a painted face.
+  Rgba operator()(Index face, const Barycentric& barycentric) const {
     const Texture* texture = texture_of(face);
-    if (texture == nullptr) return vertex_color(face, shares);
-    Rgba value = sample(*texture, blend(layout_[face], shares));
+    if (texture == nullptr) return vertex_color(face, barycentric);
+    Rgba value = sample(*texture, blend(layout_[face], barycentric));
     if (new_frames_.empty()) return value;
     const Point3 stored = make_vec<3>([&](int axis) { return 2.0 * value[axis] - 1; });
-    const Mat<double, 3> from = axes_at(old_frames_, face, shares);
-    const Mat<double, 3> to = axes_at(new_frames_, face, shares);
+    const Mat<double, 3> from = axes_at(old_frames_, face, barycentric);
+    const Mat<double, 3> to = axes_at(new_frames_, face, barycentric);
     // Blended axes are not quite orthogonal, so this takes the inverse and not the transpose.
-    const Point3 turned =
-        unit(times(cofactors(to), blend(from, stored))) * (determinant(to) < 0 ? -1.0 : 1.0);
-    for (int axis = 0; axis < 3; ++axis) value[axis] = static_cast<float>(turned[axis] + 1) / 2;
+    const Point3 rotated =
+        normalized(times(cofactors(to), blend(from, stored))) * (determinant(to) < 0 ? -1.0 : 1.0);
+    for (int axis = 0; axis < 3; ++axis) value[axis] = static_cast<float>(rotated[axis] + 1) / 2;
     return value;
   }
 
  private:
-  Rgba vertex_color(Index face, const Shares& shares) const {
+  Rgba vertex_color(Index face, const Barycentric& barycentric) const {
     Rgba color{{1, 1, 1, 1}};
     for (int channel = 0; channel < paint_.vertex_colors.cols(); ++channel) {
-      const Shares values =
+      const Barycentric values =
           make_vec<3>([&](int k) { return paint_.vertex_colors(mesh_.faces(face, k), channel); });
-      color[channel] = static_cast<float>(std::clamp(dot(values, shares), 0.0, 1.0));
+      color[channel] = static_cast<float>(std::clamp(dot(values, barycentric), 0.0, 1.0));
       if (paint_.vertex_colors_are_linear && channel < 3) color[channel] = srgb_of(color[channel]);
     }
     return color;
@@ -139,16 +138,16 @@ class PaintSampler {
 
   /// Rows: the tangent, the bitangent and the normal.
   static Mat<double, 3> axes_at(const std::vector<TangentFrame>& frames, Index face,
-                                const Shares& shares) {
+                                const Barycentric& barycentric) {
     const TangentFrame* at = &frames[3 * face];
-    const Point3 tangent = blend(make_vec<3>([&](int k) { return at[k].tangent; }), shares);
-    const Point3 normal = blend(make_vec<3>([&](int k) { return at[k].normal; }), shares);
-    return {{tangent, cross_product(normal, tangent) * at->handedness, normal}};
+    const Point3 tangent = blend(make_vec<3>([&](int k) { return at[k].tangent; }), barycentric);
+    const Point3 normal = blend(make_vec<3>([&](int k) { return at[k].normal; }), barycentric);
+    return {{tangent, cross(normal, tangent) * at->handedness, normal}};
   }
 
   const Mesh& mesh_;
   const Paint& paint_;
-  std::vector<Corners> layout_;  ///< past the textures' transforms
+  std::vector<Corners> layout_;  ///< with the textures' transforms applied
   std::vector<TangentFrame> old_frames_;
   std::vector<TangentFrame> new_frames_;
 };

@@ -6,7 +6,7 @@
 #include <cmath>
 #include <vector>
 
-#include "diffgrid/cpu/backend.hpp"
+#include "diffgrid/detail/linear/stencil.hpp"
 #include "diffgrid/uv/detail/baking/paint_sampler.hpp"
 
 namespace diffgrid::uv::detail {
@@ -22,7 +22,7 @@ class TexelSystem {
   };
 
   explicit TexelSystem(int size)
-      : size_(size), stride_(size + 2), couplings_(stride_ * stride_), sums_(stride_ * stride_) {}
+      : size_(size), stride_(size + 2), matrix_(stride_, stride_), sums_(stride_ * stride_) {}
 
   Point2 point_at(const Point2& uv) const {
     return {{uv[0] * size_ + 0.5, (1 - uv[1]) * size_ + 0.5}};
@@ -38,56 +38,41 @@ class TexelSystem {
             {{(1 - across) * (1 - down), across * (1 - down), (1 - across) * down, across * down}}};
   }
 
-  /// Asks for a value at a point. The weights of the samples within a texel should sum to about 1.
+  /// Adds a sample: the term weight × |filtered value - `value`|². The weights of the samples
+  /// within a texel should sum to about 1.
   void add(const Taps& at, const Rgba& value, float weight) {
-    const Vec<float, 4> scaled = at.weights * weight;
-    for (int k = 0; k < 4; ++k) couplings_[at.texels[k]].own += scaled[k] * at.weights[k];
-    Couplings& first = couplings_[at.texels[0]];
-    first.to[0] += scaled[0] * at.weights[1];
-    first.to[2] += scaled[0] * at.weights[2];
-    first.to[3] += scaled[0] * at.weights[3];
-    couplings_[at.texels[1]].to[1] += scaled[1] * at.weights[2];
-    couplings_[at.texels[1]].to[2] += scaled[1] * at.weights[3];
-    couplings_[at.texels[2]].to[0] += scaled[2] * at.weights[3];
+    for (int i = 0; i < 4; ++i)
+      for (int j = i; j < 4; ++j)
+        matrix_(at.texels[i], at.texels[j]) += weight * at.weights[i] * at.weights[j];
     change(at, value, weight);
   }
 
-  /// Adds to the value that add() asked for.
+  /// Adds `by` to the value of a sample that add() was given.
   void change(const Taps& at, const Rgba& by, float weight) {
     for (int k = 0; k < 4; ++k)
       sums_[at.texels[k]] = sums_[at.texels[k]] + by * (weight * at.weights[k]);
   }
 
-  /// Starts each texel at the mean of the samples that see it, and holds it loosely to that: one at
-  /// the rim of a chart is barely seen, and would take any value.
+  /// Starts each texel at the mean of the samples that see it, and regularises it towards that
+  /// mean. A texel at the rim of a chart is barely seen, and could otherwise take any value.
   void start(const Cpu& cpu) {
-    constexpr float hold = 1e-3F;
     values_.resize(sums_.size());
-    for_each_row(cpu, 1, 1, [&](Index texel) {
-      Couplings& couplings = couplings_[texel];
-      float coverage = couplings.own;
-      for (int k = 0; k < 4; ++k) coverage += couplings.to[k] + couplings_[texel - offset(k)].to[k];
-      if (!(couplings.own > 0)) return;
+    cpu.for_each(0, std::ssize(sums_), [&](Index texel) {
+      float coverage = matrix_.diagonal(texel);
+      if (!(coverage > 0)) return;
+      matrix_.for_each_neighbor(texel, [&](Index, float entry) { coverage += entry; });
       values_[texel] = sums_[texel] * (1 / coverage);
-      sums_[texel] = sums_[texel] + values_[texel] * hold;
-      couplings.own += hold;
+      sums_[texel] = sums_[texel] + values_[texel] * tuning::texel_regularization;
+      matrix_(texel, texel) += tuning::texel_regularization;
     });
   }
 
-  /// A Gauss-Seidel sweep that keeps the values in [0, 1]. Rows that do not touch run together.
+  /// A Gauss-Seidel sweep that keeps the values in [0, 1].
   void sweep(const Cpu& cpu) {
-    for (const int first_row : {1, 2})
-      for_each_row(cpu, first_row, 2, [&](Index texel) {
-        const Couplings& couplings = couplings_[texel];
-        if (!(couplings.own > 0)) return;
-        Rgba rest = sums_[texel];
-        for (int k = 0; k < 4; ++k)
-          rest = rest - values_[texel + offset(k)] * couplings.to[k] -
-                 values_[texel - offset(k)] * couplings_[texel - offset(k)].to[k];
-        rest = rest * (1 / couplings.own);
-        values_[texel] =
-            make_vec<4>([&](int c) { return std::min(std::max(rest[c], 0.0F), 1.0F); });
-      });
+    const auto clamp = [](Index, const Rgba& value) {
+      return make_vec<4>([&](int c) { return std::min(std::max(value[c], 0.0F), 1.0F); });
+    };
+    matrix_.sweep(values_.data(), sums_.data(), clamp, cpu);
   }
 
   Rgba value(const Taps& at) const {
@@ -109,63 +94,21 @@ class TexelSystem {
   }
 
  private:
-  /// A row of the normal equations: to the texel itself, and to the four that come after it.
-  struct Couplings {
-    float own = 0;
-    Vec<float, 4> to{};
-  };
-
-  /// To the right, and then the three below from the left.
-  Index offset(int k) const { return k == 0 ? 1 : stride_ + k - 2; }
-
-  template <class Visit>
-  void for_each_row(const Cpu& cpu, int first_row, int step, const Visit& visit) const {
-    const auto row = [&](Index i) {
-      const Index start = (first_row + i * step) * stride_;
-      for (Index texel = start + 1; texel <= start + size_; ++texel) visit(texel);
-    };
-    cpu.for_each(0, (size_ - first_row + step) / step, row, 32);
-  }
-
   /// Each chart spreads outwards ring by ring, so that a coarse mipmap averages it with its own
   /// colours for as long as there is room.
   void fill_gutters() {
-    enum class Fill : char { border, empty, queued, known };
-    std::vector<Fill> fills(values_.size(), Fill::border);
-    const auto around = [&](Index texel, const auto& visit) {
-      for (const Index step : {Index{1}, Index{-1}, stride_, -stride_}) visit(texel + step);
-    };
-    for_each_row(Cpu{1}, 1, 1, [&](Index texel) {
-      fills[texel] = couplings_[texel].own > 0 ? Fill::known : Fill::empty;
-    });
-    couplings_ = std::vector<Couplings>();
-    std::vector<Index> next;
-    const auto queue = [&](Index texel) {
-      if (fills[texel] != Fill::empty) return;
-      fills[texel] = Fill::queued;
-      next.push_back(texel);
-    };
-    for (Index texel = 0; texel < std::ssize(fills); ++texel)
-      if (fills[texel] == Fill::known) around(texel, queue);
-    while (!next.empty()) {
-      const std::vector<Index> ring = std::exchange(next, {});
-      for (const Index texel : ring) {
-        Rgba sum{};
-        float count = 0;
-        around(texel, [&](Index other) {
-          if (fills[other] != Fill::known) return queue(other);
-          sum = sum + values_[other];
-          ++count;
-        });
-        values_[texel] = sum * (1 / count);
-      }
-      for (const Index texel : ring) fills[texel] = Fill::known;
-    }
+    std::vector<Known> states(values_.size(), Known::excluded);
+    for (Index y = 1; y <= size_; ++y)
+      for (Index texel = y * stride_ + 1; texel <= y * stride_ + size_; ++texel)
+        states[texel] = matrix_.diagonal(texel) > 0 ? Known::yes : Known::no;
+    matrix_ = {};
+    const std::vector<Index> sides{1, -1, stride_, -stride_};
+    extrapolate(values_.data(), states, sides, sides);
   }
 
   int size_;
   Index stride_;
-  std::vector<Couplings> couplings_;
+  StencilMatrix matrix_;
   std::vector<Rgba> sums_;  ///< the right-hand side
   std::vector<Rgba> values_;
 };

@@ -26,17 +26,14 @@ inline std::vector<double> angle_defects(const Chart& chart, const std::vector<F
 
 /// Per half-edge, whether it borders a large planar region that mostly ends in sharp edges.
 inline std::vector<bool> borders_of_flat_faces(const Chart& piece, const Surface& surface) {
-  constexpr double planar = 0.01;       // radians between two faces, at most
-  constexpr double sharp = 0.6;         // and at least
-  constexpr double least_share = 0.01;  // of the piece's area
-  constexpr int many_triangles = 12;    // so many in one plane are no accident, whatever their area
-  std::vector<float> bends(piece.halfedge_count(), std::numbers::pi_v<float>);
+  std::vector<float> dihedrals(piece.halfedge_count(), std::numbers::pi_v<float>);
   DisjointSets regions(piece.triangle_count());
   for (int halfedge = 0; halfedge < piece.halfedge_count(); ++halfedge) {
     const int twin = piece.twins[halfedge];
     if (twin < halfedge) continue;
-    bends[halfedge] = bends[twin] = static_cast<float>(std::abs(surface.bend(piece, halfedge)));
-    if (bends[halfedge] < planar) regions.join(halfedge / 3, twin / 3);
+    dihedrals[halfedge] = dihedrals[twin] =
+        static_cast<float>(std::abs(surface.dihedral(piece, halfedge)));
+    if (dihedrals[halfedge] < tuning::coplanar_angle) regions.join(halfedge / 3, twin / 3);
   }
   struct Region {
     double area = 0;
@@ -54,18 +51,18 @@ inline std::vector<bool> borders_of_flat_faces(const Chart& piece, const Surface
     region.normal_sum = region.normal_sum + surface.normal(piece.faces[t]) * area;
     ++region.triangles;
     for (int side = 3 * t; side < 3 * t + 3; ++side)
-      if (bends[side] >= planar && piece.twins[side] >= 0)
-        region.sharp_over_soft += (bends[side] > sharp ? 1 : -1) *
+      if (dihedrals[side] >= tuning::coplanar_angle && piece.twins[side] >= 0)
+        region.sharp_over_soft += (dihedrals[side] > tuning::sharp_angle ? 1 : -1) *
                                   surface.length(piece, piece.tail(side), piece.head(side));
   }
   std::vector<bool> borders(piece.halfedge_count());
   for (int halfedge = 0; halfedge < piece.halfedge_count(); ++halfedge) {
     const Region& region = sums[regions.find(halfedge / 3)];
-    // On a fine mesh a curved region has small bends too, but its normals do not add up.
-    borders[halfedge] = bends[halfedge] > sharp && region.triangles > 1 &&
-                        (region.area > least_share * total || region.triangles >= many_triangles) &&
+    borders[halfedge] = dihedrals[halfedge] > tuning::sharp_angle && region.triangles > 1 &&
+                        (region.area > tuning::min_flat_area * total ||
+                         region.triangles >= tuning::min_flat_triangles) &&
                         region.sharp_over_soft > 0 &&
-                        length_of(region.normal_sum) > 0.999 * region.area;
+                        norm(region.normal_sum) > tuning::min_flat_normal * region.area;
   }
   return borders;
 }
@@ -74,13 +71,12 @@ inline std::vector<bool> borders_of_flat_faces(const Chart& piece, const Surface
 /// for the vertices there. Those that are not on a seam yet are for later slits to reach.
 inline std::vector<Chart> cut_around_flat_faces(const Chart& piece, const Surface& surface,
                                                 std::vector<char>& is_corner) {
-  constexpr double least_defect = 0.01;
   const std::vector<bool> borders = borders_of_flat_faces(piece, surface);
   if (std::find(borders.begin(), borders.end(), true) == borders.end()) return {piece};
   const std::vector<double> defects = angle_defects(piece, surface.faces(piece));
   SeamCutter cutter(piece, surface);
   const auto is_curved = [&](int vertex) {
-    return !cutter.is_on_seam(vertex) && std::abs(defects[vertex]) > least_defect;
+    return !cutter.is_on_seam(vertex) && std::abs(defects[vertex]) > tuning::min_angle_defect;
   };
   std::vector<int> cuts;
   std::vector<int> cuts_at(piece.vertex_count());

@@ -1,6 +1,6 @@
 #pragma once
 
-// From faces as they come to oriented manifold pieces.
+// Turns an arbitrary set of faces into oriented manifold pieces.
 
 #include <algorithm>
 #include <array>
@@ -9,7 +9,7 @@
 #include <set>
 #include <vector>
 
-#include "diffgrid/detail/disjoint_sets.hpp"
+#include "diffgrid/detail/base/disjoint_sets.hpp"
 #include "diffgrid/uv/detail/chart.hpp"
 #include "diffgrid/uv/detail/cutting/welding.hpp"
 #include "diffgrid/uv/settings.hpp"
@@ -19,11 +19,12 @@ namespace diffgrid::uv::detail {
 /// Decides which triangle edges are one edge of a surface, and winds each piece one way.
 class Gluing {
  public:
-  /// places(open) gives the vertices that are at one place one number, and need only look at those
-  /// that `open` marks. Unless `welds_all`, pieces that merely touch were kept apart on purpose.
+  /// places(open) gives one number to vertices that coincide, and need only look at those that
+  /// `open` marks. Unless `welds_all`, only loose polygons are welded: larger pieces that touch are
+  /// taken to be separate on purpose.
   template <class Places>
   Gluing(Chart whole, const Surface& surface, bool welds_all, const Places& places)
-      : whole_(std::move(whole)), surface_(surface), partner_(whole_.halfedge_count(), -1) {
+      : whole_(std::move(whole)), surface_(surface), twins_(whole_.halfedge_count(), -1) {
     std::vector<int> own_numbers(whole_.vertex_count());
     std::iota(own_numbers.begin(), own_numbers.end(), 0);
     join_within_polygons();
@@ -33,7 +34,7 @@ class Gluing {
     std::vector<bool> is_open(whole_.vertex_count());
     bool has_loose_edge = false;
     for (int halfedge = 0; halfedge < whole_.halfedge_count(); ++halfedge) {
-      if (partner_[halfedge] >= 0) continue;
+      if (twins_[halfedge] >= 0) continue;
       is_open[whole_.tail(halfedge)] = is_open[whole_.head(halfedge)] = true;
       has_loose_edge = has_loose_edge || is_loose[halfedge / 3];
     }
@@ -49,11 +50,12 @@ class Gluing {
     const auto after = [&](int halfedge) {
       return reversed[halfedge / 3] ? reversed_halfedge(halfedge) : halfedge;
     };
-    std::vector<int> twin(partner_.size(), -1);
+    std::vector<int> twin(twins_.size(), -1);
     for (int halfedge = 0; halfedge < whole_.halfedge_count(); ++halfedge) {
-      const int other = partner_[halfedge];
+      const int other = twins_[halfedge];
       // A one-sided surface keeps some edges whose faces disagree; they become seams.
-      if (other >= 0 && (reversed[halfedge / 3] != reversed[other / 3]) == alike_[halfedge])
+      if (other >= 0 &&
+          (reversed[halfedge / 3] != reversed[other / 3]) == same_direction_[halfedge])
         twin[after(halfedge)] = after(other);
     }
     for (int t = 0; t < whole_.triangle_count(); ++t)
@@ -62,10 +64,10 @@ class Gluing {
   }
 
  private:
-  void join(int a, int b, bool alike) {
-    partner_[a] = b;
-    partner_[b] = a;
-    alike_[a] = alike_[b] = alike;
+  void join(int a, int b, bool same_direction) {
+    twins_[a] = b;
+    twins_[b] = a;
+    same_direction_[a] = same_direction_[b] = same_direction;
   }
 
   void open_asked_seams(const Settings& settings) {
@@ -78,15 +80,15 @@ class Gluing {
       return listed.contains({mesh.faces(at / 3, at % 3), mesh.faces(at / 3, (at + 1) % 3)});
     };
     const auto label = [&](int at) { return mesh.corner_labels(at / 3, at % 3); };
-    const double flattest = settings.crease_angle ? std::cos(*settings.crease_angle) : -2;
+    const double crease_cosine = settings.crease_angle ? std::cos(*settings.crease_angle) : -2;
     for (int a = 0; a < whole_.halfedge_count(); ++a) {
-      const int b = partner_[a];
+      const int b = twins_[a];
       if (b < 0 || surface_.polygon(a / 3) == surface_.polygon(b / 3)) continue;
-      const bool labels_differ =
-          mesh.corner_labels.size() > 0 && label(a) != label(alike_[a] ? b : next_halfedge(b));
-      const bool is_crease = flatness(a, b, alike_[a]) < flattest && surface_.area(a / 3) > 0 &&
-                             surface_.area(b / 3) > 0;
-      if (is_listed(a) || labels_differ || is_crease) partner_[a] = partner_[b] = -1;
+      const bool labels_differ = mesh.corner_labels.size() > 0 &&
+                                 label(a) != label(same_direction_[a] ? b : next_halfedge(b));
+      const bool is_crease = normal_cosine(a, b, same_direction_[a]) < crease_cosine &&
+                             surface_.area(a / 3) > 0 && surface_.area(b / 3) > 0;
+      if (is_listed(a) || labels_differ || is_crease) twins_[a] = twins_[b] = -1;
     }
   }
 
@@ -147,7 +149,7 @@ class Gluing {
     };
     const Adjacency by_low_end(whole_.vertex_count(), [&](auto add) {
       for (int halfedge = 0; halfedge < whole_.halfedge_count(); ++halfedge)
-        if (partner_[halfedge] < 0 && !collapsed[halfedge / 3]) add(low(halfedge), halfedge);
+        if (twins_[halfedge] < 0 && !collapsed[halfedge / 3]) add(low(halfedge), halfedge);
     });
     std::vector<Segment> pairs;
     std::vector<bool> is_on_layers(whole_.vertex_count());
@@ -162,27 +164,29 @@ class Gluing {
           around.push_back(edges[end].second);
         if (around.size() == 2 && allowed(around[0], around[1]))
           pairs.push_back({around[0], around[1]});
-        if (around.size() % 2 == 1 || around.size() < 4 || around.size() > 2 * most_layers)
+        if (around.size() % 2 == 1 || around.size() < 4 || around.size() > 2 * tuning::max_layers)
           continue;
         is_on_layers[vertex] = is_on_layers[edges[first].first] = true;
         join_layers(around, numbers, allowed);
       }
     }
     for (const auto& [a, b] : pairs) {
-      const bool alike = numbers[whole_.tail(a)] == numbers[whole_.tail(b)];
+      const bool same_direction = numbers[whole_.tail(a)] == numbers[whole_.tail(b)];
       const bool is_rim_of_layers =
-          lie_on_each_other(a, b, alike) &&
+          lie_on_each_other(a, b, same_direction) &&
           (is_on_layers[low(a)] || is_on_layers[high(a)] || have_same_corners(a, b, numbers));
-      if (!is_rim_of_layers) join(a, b, alike);
+      if (!is_rim_of_layers) join(a, b, same_direction);
     }
   }
 
   /// The cosine between the normals on the two sides of an edge, once they are wound alike.
-  double flatness(int a, int b, bool alike) const {
-    return dot(surface_.normal(a / 3), surface_.normal(b / 3)) * (alike ? -1 : 1);
+  double normal_cosine(int a, int b, bool same_direction) const {
+    return dot(surface_.normal(a / 3), surface_.normal(b / 3)) * (same_direction ? -1 : 1);
   }
 
-  bool lie_on_each_other(int a, int b, bool alike) const { return flatness(a, b, alike) < -0.9; }
+  bool lie_on_each_other(int a, int b, bool same_direction) const {
+    return normal_cosine(a, b, same_direction) < tuning::back_to_back_cosine;
+  }
 
   bool have_same_corners(int a, int b, const std::vector<int>& numbers) const {
     const auto corners = [&](int halfedge) {
@@ -195,18 +199,18 @@ class Gluing {
     return corners(a) == corners(b);
   }
 
-  /// Where the front and the back of a sheet, or copies of it, share an edge, each face goes on
-  /// into the first one that continues it most flatly.
+  /// Where the front and the back of a sheet, or copies of it, share an edge, each face is joined
+  /// to the one that is most nearly coplanar with it.
   template <class Allowed>
   void join_layers(const std::vector<int>& around, const std::vector<int>& numbers,
                    const Allowed& allowed) {
     for (const int a : around) {
       int best = -1;
       for (const int b : around) {
-        if (partner_[a] >= 0 || partner_[b] >= 0 || !allowed(a, b) ||
+        if (twins_[a] >= 0 || twins_[b] >= 0 || !allowed(a, b) ||
             numbers[whole_.tail(a)] == numbers[whole_.tail(b)] || lie_on_each_other(a, b, false))
           continue;
-        if (best < 0 || flatness(a, b, false) > flatness(a, best, false) + 1e-6) best = b;
+        if (best < 0 || normal_cosine(a, b, false) > normal_cosine(a, best, false) + 1e-6) best = b;
       }
       if (best >= 0) join(a, best, false);
     }
@@ -216,7 +220,7 @@ class Gluing {
   std::vector<bool> loose_triangles() const {
     DisjointSets pieces(whole_.triangle_count());
     for (int halfedge = 0; halfedge < whole_.halfedge_count(); ++halfedge)
-      if (partner_[halfedge] >= 0) pieces.join(halfedge / 3, partner_[halfedge] / 3);
+      if (twins_[halfedge] >= 0) pieces.join(halfedge / 3, twins_[halfedge] / 3);
     std::vector<int> polygons(whole_.triangle_count());
     for (int t = 0; t < whole_.triangle_count(); ++t)
       if (t == 0 || surface_.polygon(t) != surface_.polygon(t - 1)) ++polygons[pieces.find(t)];
@@ -229,25 +233,25 @@ class Gluing {
     std::vector<bool> reversed(whole_.triangle_count());
     std::vector<bool> seen(reversed.size());
     std::vector<int> piece;
-    // A polygon's triangles are reached together, so that they turn together.
-    const auto reach = [&](int t, bool turned) {
+    // A polygon's triangles are visited together, so that they are reversed together.
+    const auto visit_polygon = [&](int t, bool is_reversed) {
       while (t > 0 && !seen[t - 1] && surface_.polygon(t - 1) == surface_.polygon(t)) --t;
       for (const Index polygon = surface_.polygon(t);
            t < whole_.triangle_count() && surface_.polygon(t) == polygon; ++t) {
         seen[t] = true;
-        reversed[t] = turned;
+        reversed[t] = is_reversed;
         piece.push_back(t);
       }
     };
     for (int start = 0; start < whole_.triangle_count(); ++start) {
       if (seen[start]) continue;
       piece.clear();
-      reach(start, false);
+      visit_polygon(start, false);
       for (std::size_t next = 0; next < piece.size();) {
         const int t = piece[next++];
         for (int halfedge = 3 * t; halfedge < 3 * t + 3; ++halfedge)
-          if (partner_[halfedge] >= 0 && !seen[partner_[halfedge] / 3])
-            reach(partner_[halfedge] / 3, reversed[t] != alike_[halfedge]);
+          if (twins_[halfedge] >= 0 && !seen[twins_[halfedge] / 3])
+            visit_polygon(twins_[halfedge] / 3, reversed[t] != same_direction_[halfedge]);
       }
       if (2 * std::count_if(piece.begin(), piece.end(),
                             [&](int t) -> bool { return reversed[t]; }) >
@@ -257,12 +261,11 @@ class Gluing {
     return reversed;
   }
 
-  static constexpr std::size_t most_layers = 4;
-
   Chart whole_;
   const Surface& surface_;
-  std::vector<int> partner_;  ///< per half-edge, the one on the same edge, or -1
-  std::vector<bool> alike_ = std::vector<bool>(partner_.size());  ///< the two run the same way
+  std::vector<int> twins_;  ///< per half-edge, the one on the same edge, or -1
+  /// The two have the same direction.
+  std::vector<bool> same_direction_ = std::vector<bool>(twins_.size());
 };
 
 /// The pieces of a mesh; with an atlas, its charts and their layouts. A vertex that several fans

@@ -9,7 +9,7 @@
 #include <utility>
 #include <vector>
 
-#include "diffgrid/detail/disjoint_sets.hpp"
+#include "diffgrid/detail/base/disjoint_sets.hpp"
 #include "diffgrid/uv/detail/chart.hpp"
 #include "diffgrid/uv/detail/surface.hpp"
 
@@ -52,15 +52,13 @@ class SeamCutter {
         is_cut_(twin_.size()),
         is_on_seam_(chart.vertex_count()),
         costs_(twin_.size()) {
-    constexpr double ridge_discount = 1.0;  // per radian
-    constexpr double valley_discount = 2.0;
     for (int halfedge = 0; halfedge < chart.halfedge_count(); ++halfedge) {
       const int twin = twin_[halfedge];
       if (twin < 0) is_on_seam_[chart.tail(halfedge)] = true;
       if (twin < halfedge) continue;
       double cost = surface.length(chart, chart.tail(halfedge), chart.head(halfedge));
-      const double bend = prefers_creases ? surface.bend(chart, halfedge) : 0;
-      cost /= 1 + std::max(ridge_discount * bend, -valley_discount * bend);
+      const double dihedral = prefers_creases ? surface.dihedral(chart, halfedge) : 0;
+      cost /= 1 + std::max(tuning::ridge_discount * dihedral, -tuning::valley_discount * dihedral);
       costs_[halfedge] = costs_[twin] = is_in_polygon(halfedge) ? impassable : cost;
     }
   }
@@ -117,8 +115,8 @@ class SeamCutter {
     is_on_seam_[chart_.tail(halfedge)] = is_on_seam_[chart_.head(halfedge)] = true;
   }
 
-  /// Cuts the path to a vertex, and returns its vertices from there to its source.
-  std::vector<int> cut_back(const Paths& paths, int vertex) {
+  /// Cuts along the shortest path to a vertex, and returns its vertices from there to its source.
+  std::vector<int> cut_path_to(const Paths& paths, int vertex) {
     std::vector<int> path{vertex};
     for (int in = 0; (in = paths.arrival[path.back()]) >= 0 && !is_cut_[in];) {
       cut(in);
@@ -127,13 +125,13 @@ class SeamCutter {
     return path;
   }
 
-  /// Cuts the short loops through the outline, or through one vertex, that open all handles; on a
-  /// sphere, the path between two far points.
-  std::vector<Chart> open_up() {
+  /// Cuts a system of short loops, based at the outline or at one vertex, that opens every handle.
+  /// A sphere is cut along the path between two distant points.
+  std::vector<Chart> cut_to_disk() {
     Paths paths = paths_from(outline_vertices());
     if (outline_vertices().empty()) paths = paths_from({farthest(paths_from({0}))});
     cut_leftover_loops(paths);
-    if (!has_cuts()) cut_back(paths, farthest(paths));
+    if (!has_cuts()) cut_path_to(paths, farthest(paths));
     return pieces();
   }
 
@@ -145,7 +143,7 @@ class SeamCutter {
   }
 
   /// Splits the chart between polygons into those nearer to its first and the rest.
-  std::vector<Chart> halve() {
+  std::vector<Chart> bisect() {
     std::vector<int> order{0};
     std::vector<bool> taken(chart_.triangle_count());
     taken[0] = true;
@@ -160,7 +158,7 @@ class SeamCutter {
     for (std::size_t next = 0; next < order.size() && 2 * order.size() + 2 < taken.size(); ++next)
       take_neighbors(order[next], true);
     for (std::size_t next = 0; next < order.size();) take_neighbors(order[next++], false);
-    // If that took everything, the chart is so small that its polygons may all go their own way.
+    // If that took everything, the chart is so small that each polygon may become a chart.
     for (int halfedge = 0; halfedge < chart_.halfedge_count(); ++halfedge)
       is_cut_[halfedge] =
           twin_[halfedge] >= 0 &&
@@ -175,7 +173,7 @@ class SeamCutter {
            surface_.polygon(chart_.faces[twin_[halfedge] / 3]);
   }
 
-  /// A slit needs two edges, or its sides would be one edge.
+  /// Prefers a path of two edges or more, since a slit of one edge does not open.
   int farthest(const Paths& paths) const {
     const auto rank = [&](int vertex) {
       const int in = paths.arrival[vertex];
@@ -206,8 +204,8 @@ class SeamCutter {
     for (const auto& [rank, halfedge] : edges) {
       if (joined.join(halfedge / 3, twin_[halfedge] / 3) || is_in_polygon(halfedge)) continue;
       cut(halfedge);
-      cut_back(paths, chart_.tail(halfedge));
-      cut_back(paths, chart_.head(halfedge));
+      cut_path_to(paths, chart_.tail(halfedge));
+      cut_path_to(paths, chart_.head(halfedge));
     }
   }
 

@@ -10,7 +10,7 @@
 #include <numbers>
 #include <vector>
 
-#include "diffgrid/solver/newton_system.hpp"
+#include "diffgrid/detail/linear/laplacian.hpp"
 #include "diffgrid/uv/detail/cutting/flat_faces.hpp"
 
 namespace diffgrid::uv::detail {
@@ -19,49 +19,51 @@ class SlitPlanner {
  public:
   /// The chart must be able to lie flat.
   SlitPlanner(const Chart& chart, const Surface& surface, const Cpu& cpu)
+      : SlitPlanner(chart, surface, surface.faces(chart), cpu) {}
+
+  SlitPlanner(const Chart& chart, const Surface& surface, const std::vector<Face>& faces,
+              const Cpu& cpu)
       : chart_(chart),
         surface_(surface),
         cutter_(chart, surface, true),
         areas_(chart.vertex_count()),
         loops_(loops_with_rim_last(chart, surface)),
         loop_of_(chart.vertex_count(), -1),
-        freedom_(chart.vertex_count(), Freedom::free<2>),
-        system_(geometry_, cpu) {
-    const std::vector<Face> faces = surface.faces(chart);
-    geometry_ = geometry_of(chart.triangles, chart.vertex_count(), faces);
-    curvatures_ = angle_defects(chart, faces);
+        is_on_seam_(chart.vertex_count()),
+        laplacian_(
+            chart.triangles, chart.vertex_count(), [&](Index t) { return flat_edges(faces[t]); },
+            false, cpu) {
+    for (const Face& face : faces) area_ += area_of(face);
+    hessians_ = angle_defects(chart, faces);
     for (int corner = 0; corner < chart.halfedge_count(); ++corner)
-      areas_[chart.tail(corner)] += area_of(faces[corner / 3]) / (3 * geometry_.volume);
+      areas_[chart.tail(corner)] += area_of(faces[corner / 3]) / (3 * area_);
     // A hole that no seam reaches acts as a cone, of the angle that it lacks to lie flat.
     for (int number = 0; number < std::ssize(loops_); ++number) {
       const std::vector<int>& loop = loops_[number];
       double defect = 2 * std::numbers::pi;
-      for (const int vertex : loop) defect += curvatures_[vertex] - std::numbers::pi;
+      for (const int vertex : loop) defect += hessians_[vertex] - std::numbers::pi;
       for (const int vertex : loop) {
-        curvatures_[vertex] = defect / static_cast<double>(loop.size());
+        hessians_[vertex] = defect / static_cast<double>(loop.size());
         loop_of_[vertex] = number;
       }
     }
     paths_ = cutter_.paths_from({});
-    release({loops_.back()[0]});
+    add_to_seams({loops_.back()[0]});
   }
 
   /// The mean of u², for the cuts so far.
   double estimate() {
-    if (!scales_.empty()) return estimate_;
-    system_.update({{.floor = geometry_.volume}, freedom_.data()});
-    scales_.resize(chart_.vertex_count());
-    for (int vertex = 0; vertex < chart_.vertex_count(); ++vertex)
-      scales_[vertex] = freedom_[vertex] == Freedom::held ? 0 : curvatures_[vertex];
-    system_.apply_to_column(scales_.data());
+    if (!log_scales_.empty()) return estimate_;
+    laplacian_.factorize(is_on_seam_);
+    log_scales_ = laplacian_.solve_poisson(hessians_);
     estimate_ = 0;
     for (int vertex = 0; vertex < chart_.vertex_count(); ++vertex)
-      estimate_ += areas_[vertex] * scales_[vertex] * scales_[vertex];
+      estimate_ += areas_[vertex] * log_scales_[vertex] * log_scales_[vertex];
     return estimate_;
   }
 
   /// Slits to the inner vertices whose row of V is marked, the nearest first.
-  void reach(const std::vector<char>& is_corner) {
+  void slit_to_corners(const std::vector<char>& is_corner) {
     std::vector<int> left;
     for (int vertex = 0; vertex < chart_.vertex_count(); ++vertex)
       if (is_corner[chart_.sources[vertex]] != 0) left.push_back(vertex);
@@ -72,7 +74,7 @@ class SlitPlanner {
       const int nearest = *std::min_element(left.begin(), left.end(), [&](int a, int b) {
         return paths_.distance[a] < paths_.distance[b];
       });
-      slit(nearest, curvatures_[nearest] < 0);
+      slit(nearest, hessians_[nearest] < 0);
     }
   }
 
@@ -82,11 +84,11 @@ class SlitPlanner {
     for (int slits = 0; estimate() > goal;) {
       const int most = estimate_ > 1.5 * goal ? 1 + slits / 2 : 1 + slits / 8;
       const std::vector<std::pair<double, int>> peaks = rank_vertices();
-      const std::vector<double> scales = scales_;
+      const std::vector<double> log_scales = log_scales_;
       const std::vector<double> distances = paths_.distance;
       std::vector<int> taken;
       for (const auto& [rank, vertex] : peaks) {
-        if (std::ssize(taken) == most || rank > least_rank_share * peaks[0].first) break;
+        if (std::ssize(taken) == most || rank > tuning::min_relative_gain * peaks[0].first) break;
         // A slit changes u for about its own length around it.
         const auto is_near = [&, at = vertex](int other) {
           return surface_.length(chart_, at, other) < std::max(distances[at], distances[other]);
@@ -94,7 +96,7 @@ class SlitPlanner {
         if (paths_.distance[vertex] < distances[vertex] ||
             std::any_of(taken.begin(), taken.end(), is_near))
           continue;
-        slit(vertex, scales[vertex] < 0);
+        slit(vertex, log_scales[vertex] < 0);
         taken.push_back(vertex);
       }
       if (taken.empty()) return;
@@ -113,34 +115,30 @@ class SlitPlanner {
   std::vector<Chart> pieces() const { return cutter_.pieces(); }
 
  private:
-  static constexpr double saddle_gain = 0.7;        ///< beside a peak's, since its cut is longer
-  static constexpr double least_span_share = 0.08;  ///< of the root of the area
-  static constexpr double detour_cost = 3;  ///< of a cut that turns at a saddle, beside its length
-  static constexpr double least_rank_share = 0.25;  ///< of the best, for a slit of the same round
-
   bool can_reach(int vertex) const {
     return paths_.distance[vertex] > 0 && paths_.distance[vertex] < largest<double>;
   }
 
-  /// A slit of length d to a peak u gains about u² d². The best gain per length is first, negated.
+  /// A slit of length d to a peak u gains about u² d². Returns the vertices by falling gain per
+  /// length, which is negated.
   std::vector<std::pair<double, int>> rank_vertices() const {
     std::vector<std::pair<double, int>> ranked;
     double best = 0;
     for (int vertex = 0; vertex < chart_.vertex_count(); ++vertex) {
       if (!can_reach(vertex)) continue;
-      const double gain = scales_[vertex] * scales_[vertex] * paths_.distance[vertex] *
-                          (scales_[vertex] < 0 ? saddle_gain : 1);
+      const double gain = log_scales_[vertex] * log_scales_[vertex] * paths_.distance[vertex] *
+                          (log_scales_[vertex] < 0 ? tuning::saddle_gain : 1);
       best = std::max(best, gain);
-      if (gain > least_rank_share * best) ranked.emplace_back(-gain, vertex);
+      if (gain > tuning::min_relative_gain * best) ranked.emplace_back(-gain, vertex);
     }
     std::sort(ranked.begin(), ranked.end());
     return ranked;
   }
 
   /// Makes vertices, and the holes that they are on, a part of the seams.
-  void release(std::vector<int> vertices) {
+  void add_to_seams(std::vector<int> vertices) {
     for (std::size_t i = 0; i < vertices.size(); ++i) {
-      freedom_[vertices[i]] = Freedom::held;
+      is_on_seam_[vertices[i]] = 1;
       const int loop = loop_of_[vertices[i]];
       if (loop >= 0) {
         vertices.insert(vertices.end(), loops_[loop].begin(), loops_[loop].end());
@@ -148,52 +146,51 @@ class SlitPlanner {
       }
     }
     cutter_.add_sources(paths_, vertices);
-    scales_.clear();
+    log_scales_.clear();
   }
 
-  /// The two sides of a slit to a saddle would overlap, so that one goes on to a seam beyond it, as
-  /// straight as a short way allows.
+  /// Cuts from the nearest seam to a vertex. The two sides of a slit to a saddle would overlap, so
+  /// that cut continues to another seam, along a path that is short and nearly straight.
   void slit(int vertex, bool is_saddle) {
-    // An end near the slit's own foot would only cut a scrap off.
-    const double least_span = least_span_share * std::sqrt(geometry_.volume);
-    const double reach = 4 * (paths_.distance[vertex] + least_span);
-    const bool goes_on = is_saddle && !cutter_.is_on_seam(vertex);
-    SeamCutter::Paths from_foot;
-    if (goes_on) {
-      int foot = vertex;
-      while (paths_.arrival[foot] >= 0) foot = chart_.tail(paths_.arrival[foot]);
-      from_foot = cutter_.paths_from({foot}, true, 2 * reach);
+    const double min_span = tuning::min_cut_span * std::sqrt(area_);
+    const double radius = tuning::saddle_search_radius * (paths_.distance[vertex] + min_span);
+    const bool continues = is_saddle && !cutter_.is_on_seam(vertex);
+    SeamCutter::Paths from_root;
+    if (continues) {
+      int root = vertex;
+      while (paths_.arrival[root] >= 0) root = chart_.tail(paths_.arrival[root]);
+      from_root = cutter_.paths_from({root}, true, 2 * radius);
     }
     const double first_part = paths_.distance[vertex];
-    std::vector<int> path = cutter_.cut_back(paths_, vertex);
-    if (goes_on) {
-      const SeamCutter::Paths onward = cutter_.paths_from({vertex}, true, reach);
+    std::vector<int> path = cutter_.cut_path_to(paths_, vertex);
+    if (continues) {
+      const SeamCutter::Paths onward = cutter_.paths_from({vertex}, true, radius);
       std::pair<double, int> best{largest<double>, -1};
       for (int end = 0; end < chart_.vertex_count(); ++end) {
-        const double way = onward.distance[end];
-        if (freedom_[end] != Freedom::held || way >= reach || from_foot.distance[end] < least_span)
+        const double distance = onward.distance[end];
+        if (is_on_seam_[end] == 0 || distance >= radius || from_root.distance[end] < min_span)
           continue;
-        const double detour = std::max(first_part + way - from_foot.distance[end], 0.0);
-        best = std::min(best, {way + detour_cost * detour, end});
+        const double detour = std::max(first_part + distance - from_root.distance[end], 0.0);
+        best = std::min(best, {distance + tuning::detour_cost * detour, end});
       }
       if (best.second >= 0)
-        for (const int passed : cutter_.cut_back(onward, best.second)) path.push_back(passed);
+        for (const int passed : cutter_.cut_path_to(onward, best.second)) path.push_back(passed);
     }
-    release(std::move(path));
+    add_to_seams(std::move(path));
   }
 
   const Chart& chart_;
   const Surface& surface_;
   SeamCutter cutter_;
   SeamCutter::Paths paths_;  ///< from the rim and the seams
-  MeshGeometry<2, double> geometry_;
-  std::vector<double> curvatures_;
-  std::vector<double> areas_;            ///< per vertex, as shares
+  double area_ = 0;
+  std::vector<double> hessians_;
+  std::vector<double> areas_;            ///< per vertex, as fractions of the whole
   std::vector<std::vector<int>> loops_;  ///< each is emptied when a seam reaches it
   std::vector<int> loop_of_;
-  std::vector<int> freedom_;  ///< u is held on the seams
-  NewtonSystem<2, double> system_;
-  std::vector<double> scales_;  ///< u; empty when it is out of date
+  std::vector<char> is_on_seam_;  ///< u is 0 there
+  TriangleLaplacian laplacian_;
+  std::vector<double> log_scales_;  ///< u; empty when it is out of date
   double estimate_ = 0;
 };
 

@@ -10,8 +10,8 @@
 
 #include "diffgrid/uv/detail/cutting/gaps.hpp"
 #include "diffgrid/uv/detail/cutting/slits.hpp"
+#include "diffgrid/uv/detail/solving/chart_scheduler.hpp"
 #include "diffgrid/uv/detail/solving/chart_solver.hpp"
-#include "diffgrid/uv/detail/solving/work.hpp"
 #include "diffgrid/uv/detail/starting/start.hpp"
 
 namespace diffgrid::uv::detail {
@@ -19,13 +19,14 @@ namespace diffgrid::uv::detail {
 class Unwrapper {
  public:
   /// The solver is for the symmetric Dirichlet energy with a free boundary.
-  Unwrapper(const Surface& surface, const Settings& settings, const ChartSolver& solver, Work& work)
+  Unwrapper(const Surface& surface, const Settings& settings, const ChartSolver& solver,
+            ChartScheduler& scheduler)
       : surface_(surface),
         settings_(settings),
         solver_(solver),
-        work_(work),
+        scheduler_(scheduler),
         is_corner_(surface.mesh().vertices.rows()),
-        goal_(seams_share * (settings.max_distortion - 4)),
+        goal_(tuning::excess_for_seams * (settings.max_distortion - 4)),
         padding_(padding_on(surface, settings)) {}
 
   Index cut_pieces = 0;
@@ -39,12 +40,14 @@ class Unwrapper {
         entries.push_back({std::move(part)});
       piece = {};
     }
-    work_.begin_stage(0.4);
+    scheduler_.begin_stage(0.4);
     entries = replace_each(std::move(entries), [&](Entry entry, std::vector<Chart>& result) {
       open(std::move(entry.chart), result);
     });
-    for (int round = 0; round < most_rounds && !work_.is_cancelled() && choose(entries); ++round) {
-      work_.begin_stage(0.15);
+    for (int round = 0; round < tuning::max_cutting_rounds && !scheduler_.is_cancelled() &&
+                        choose_charts_to_cut(entries);
+         ++round) {
+      scheduler_.begin_stage(0.15);
       entries = replace_each(std::move(entries), [&](Entry entry, std::vector<Chart>& result) {
         cut_further(std::move(entry), result);
       });
@@ -63,13 +66,6 @@ class Unwrapper {
     Gap gap{};
   };
 
-  /// Of the distortion allowed; the rest is for the charts to grow by.
-  static constexpr double seams_share = 0.8;
-  /// The first slits aim this low, since the estimate can be under the true energy.
-  static constexpr double first_aim = 0.9;
-  static constexpr int most_rounds = 8;
-  static constexpr double isometric = 1e-6;  ///< an excess that needs no steps
-
   /// Replaces each chosen entry by the charts that cut(entry, charts) lays out, and solves them.
   template <class Cut>
   std::vector<Entry> replace_each(std::vector<Entry> entries, const Cut& cut) {
@@ -78,7 +74,7 @@ class Unwrapper {
     for (Entry& entry : entries) (entry.is_chosen ? chosen : result).push_back(std::move(entry));
     std::vector<std::vector<Chart>> parts(chosen.size());
     std::vector<int> vertices(chosen.size());
-    work_.cpu.for_each(
+    scheduler_.cpu.for_each(
         0, std::ssize(chosen),
         [&](Index i) {
           vertices[i] = chosen[i].chart.uv.empty() ? 0 : chosen[i].chart.vertex_count();
@@ -93,7 +89,7 @@ class Unwrapper {
         const bool is_final = parts[i].size() == 1 && chart.vertex_count() == vertices[i];
         result.push_back({std::move(chart), false, is_final});
       }
-    work_.run(sizes, [&](Index i, const ProgressCallback& progress) {
+    scheduler_.run(sizes, [&](Index i, const ProgressCallback& progress) {
       return flatten(result[first + i], progress);
     });
     return result;
@@ -104,20 +100,20 @@ class Unwrapper {
     const std::vector<Face> faces = surface_.faces(chart);
     Report report;
     entry.stretch = stretch_of(chart, faces);
-    if (!(entry.stretch.excess() < isometric) && !work_.is_cancelled()) {
-      std::vector<int> freedom(chart.vertex_count(), Freedom::free<2>);
-      ChartProblem problem{std::move(chart), std::move(freedom)};
+    if (!(entry.stretch.excess() < tuning::isometric_excess) && !scheduler_.is_cancelled()) {
+      std::vector<bool> is_pinned(chart.vertex_count());
+      ChartProblem problem{std::move(chart), std::move(is_pinned)};
       report = solver_.solve(problem, settings_.newton_steps, progress, 2 * padding_);
       chart = std::move(problem.chart);
       entry.stretch = stretch_of(chart, faces);
     }
     chart.scale(scale_of(chart, faces, true));
-    entry.gap = narrowest_gap(chart, padding_, paddings_along_outline * padding_);
+    entry.gap = narrowest_gap(chart, padding_, tuning::paddings_along_outline * padding_);
     return report;
   }
 
   /// Marks the charts to cut further. Returns whether there are any.
-  bool choose(std::vector<Entry>& entries) const {
+  bool choose_charts_to_cut(std::vector<Entry>& entries) const {
     double surplus = -goal_ * surface_.total_area();
     std::vector<std::pair<double, int>> ranked;
     bool any = false;
@@ -126,15 +122,16 @@ class Unwrapper {
       const double excess = entry.stretch.excess();
       surplus += excess * entry.stretch.area;
       // A seam's length grows with the root of the area.
-      if (!entry.is_final && excess > goal_ / 2)
+      if (!entry.is_final && excess > tuning::low_chart_excess * goal_)
         ranked.emplace_back(-excess * std::sqrt(entry.stretch.area), i);
-      entry.is_chosen = !entry.is_final && (entry.gap.width < padding_ || excess > 10 * goal_);
+      entry.is_chosen = !entry.is_final &&
+                        (entry.gap.width < padding_ || excess > tuning::high_chart_excess * goal_);
       any = any || entry.is_chosen;
     }
     std::sort(ranked.begin(), ranked.end());
     for (const auto& [rank, i] : ranked) {
       if (!(surplus > 0)) break;
-      surplus -= entries[i].stretch.excess() * entries[i].stretch.area / 3;
+      surplus -= entries[i].stretch.excess() * entries[i].stretch.area * tuning::expected_cut_gain;
       any = entries[i].is_chosen = true;
     }
     return any;
@@ -144,17 +141,17 @@ class Unwrapper {
   void open(Chart piece, std::vector<Chart>& result) const {
     piece.uv.clear();
     if (!can_lie_flat(piece)) {
-      std::vector<Chart> opened = SeamCutter(piece, surface_, true).open_up();
-      if (opened.size() > 1 || !can_lie_flat(opened[0])) opened = halves_of(piece, surface_);
+      std::vector<Chart> opened = SeamCutter(piece, surface_, true).cut_to_disk();
+      if (opened.size() > 1 || !can_lie_flat(opened[0])) opened = bisected(piece, surface_);
       piece = {};
       for (Chart& part : opened) open(std::move(part), result);
       return;
     }
     std::vector<Chart> parts;
     if (piece.vertex_count() > std::ssize(piece.outline()) || piece.loops().size() > 1) {
-      SlitPlanner planner(piece, surface_, work_.cpu);
-      planner.reach(is_corner_);
-      planner.lower_to(first_aim * goal_);
+      SlitPlanner planner(piece, surface_, scheduler_.cpu);
+      planner.slit_to_corners(is_corner_);
+      planner.lower_to(tuning::first_slit_goal * goal_);
       if (planner.has_cuts()) parts = planner.pieces();
     }
     if (parts.empty()) parts.push_back(std::move(piece));
@@ -163,37 +160,39 @@ class Unwrapper {
 
   void lay_out_each(std::vector<Chart> charts, std::vector<Chart>& result) const {
     std::vector<std::vector<Chart>> laid(charts.size());
-    work_.cpu.for_each(
+    scheduler_.cpu.for_each(
         0, std::ssize(charts), [&](Index i) { lay_out(std::move(charts[i]), laid[i]); }, 1);
     for (std::vector<Chart>& some : laid)
       std::move(some.begin(), some.end(), std::back_inserter(result));
   }
 
-  /// A chart that would lie on itself is parted there.
+  /// Gives a chart a valid layout. A chart that would overlap itself is split there.
   void lay_out(Chart chart, std::vector<Chart>& result) const {
     if (!can_lie_flat(chart)) return open(std::move(chart), result);
-    if (try_conformal(chart, surface_, work_.cpu)) {
+    if (try_conformal(chart, surface_, scheduler_.cpu)) {
       const std::optional<Segment> contact = first_contact(chart);
       if (!contact) return result.push_back(std::move(chart));
-      std::vector<Chart> parts = part(chart, surface_, *contact);
+      std::vector<Chart> parts = split_between(chart, surface_, *contact);
       if (!parts.empty()) return lay_out_each(std::move(parts), result);
     }
-    if (lay_on_disk(chart, surface_, work_.cpu)) return result.push_back(std::move(chart));
-    for (Chart& half : halves_of(chart, surface_)) open(std::move(half), result);
+    if (lay_on_disk(chart, surface_, scheduler_.cpu)) return result.push_back(std::move(chart));
+    for (Chart& half : bisected(chart, surface_)) open(std::move(half), result);
   }
 
   void cut_further(Entry entry, std::vector<Chart>& result) const {
     const Chart& chart = entry.chart;
     std::vector<Chart> parts;
-    if (entry.gap.width < padding_) parts = part(chart, surface_, entry.gap.vertices);
+    if (entry.gap.width < padding_) parts = split_between(chart, surface_, entry.gap.vertices);
     if (parts.empty()) {
-      SlitPlanner planner(chart, surface_, work_.cpu);
+      SlitPlanner planner(chart, surface_, scheduler_.cpu);
       // A hole may hold distortion that no cone explains, as a twisted ring does.
-      if (planner.estimate() < entry.stretch.excess() / 10)
+      if (planner.estimate() < entry.stretch.excess() * tuning::unexplained_excess)
         for (const std::vector<int>& loop : chart.loops())
           if (planner.open_hole(loop[0])) break;
-      if (planner.estimate() > entry.stretch.excess() / 100)
-        planner.lower_to(planner.estimate() * std::clamp(goal_ / entry.stretch.excess(), 0.3, 0.7));
+      if (planner.estimate() > entry.stretch.excess() * tuning::hopeless_excess)
+        planner.lower_to(planner.estimate() * std::clamp(goal_ / entry.stretch.excess(),
+                                                         tuning::min_excess_left,
+                                                         tuning::max_excess_left));
       if (planner.has_cuts()) parts = planner.pieces();
     }
     if (parts.empty()) return result.push_back(std::move(entry.chart));
@@ -203,10 +202,10 @@ class Unwrapper {
   const Surface& surface_;
   const Settings& settings_;
   const ChartSolver& solver_;
-  Work& work_;
+  ChartScheduler& scheduler_;
   std::vector<char> is_corner_;
   double goal_;     ///< for the mean excess
-  double padding_;  ///< on the surface, at a guess
+  double padding_;  ///< an estimate of the padding as a length on the surface
 };
 
 }  // namespace diffgrid::uv::detail

@@ -28,11 +28,11 @@ inline std::vector<int> places_of(const Chart& whole, const Surface& surface,
   Bounds<3> all;
   for (int corner = 0; corner < whole.halfedge_count(); ++corner)
     all.extend(point(whole.tail(corner)));
-  const double reach = tolerance * length_of(all.high - all.low);
+  const double radius = tolerance * norm(all.high - all.low);
   std::vector<int> open;
   std::vector<bool> is_listed(whole.vertex_count());
   std::vector<Bounds<3>> boxes;
-  const Point3 margin{{reach / 2, reach / 2, reach / 2}};
+  const Point3 margin{{radius / 2, radius / 2, radius / 2}};
   for (int vertex = 0; vertex < whole.vertex_count(); ++vertex) {
     if (!is_open[vertex] || is_listed[places[vertex]]) continue;
     is_listed[open.emplace_back(places[vertex])] = true;
@@ -40,7 +40,7 @@ inline std::vector<int> places_of(const Chart& whole, const Surface& surface,
   }
   DisjointSets welded(whole.vertex_count());
   BoxTree<3>(boxes).for_each_pair([&](int i, int j) {
-    if (length_of(point(open[i]) - point(open[j])) <= reach &&
+    if (norm(point(open[i]) - point(open[j])) <= radius &&
         (whole.uv.empty() || whole.uv[open[i]] == whole.uv[open[j]]))
       welded.join(open[i], open[j]);
   });

@@ -1,6 +1,6 @@
 #pragma once
 
-// From charts at the surface's scale to their places in the texture.
+// Splits and packs charts, which start at the surface's scale.
 
 #include <algorithm>
 #include <array>
@@ -21,29 +21,28 @@ inline std::vector<const Chart*> pointers_to(const std::vector<Chart>& charts) {
   return pointers;
 }
 
-/// Splits charts at ever lower prices, and keeps the result whose fill is most worth its seams.
+/// Splits charts at falling thresholds, and keeps the result with the best fill less the cost of
+/// its seams.
 inline void split_for_packing(std::vector<Chart>& charts, const Surface& surface, double padding,
-                              Work& work) {
-  const double good_fill = 0.72 - 0.02 * growth_stages(surface);  // before the charts grow
-  constexpr double seam_price = 0.01;       // in fill, for a seam as long as the root of the area
-  constexpr double least_gain = 0.03;       // or the charts stay whole
-  constexpr std::size_t most_charts = 500;  // so many fill each other's hollows
-  if (charts.size() > most_charts) return;
+                              ChartScheduler& scheduler) {
+  const double good_fill =
+      tuning::sufficient_fill - tuning::fill_per_growth_stage * growth_stages(surface);
+  if (charts.size() > tuning::many_charts) return;
   const auto fill_of = [&](const std::vector<Chart>& some) {
     const Packer packer(pointers_to(some), padding, true);
-    return packer.area() * std::pow(packer.pack(work.cpu).scale, 2);
+    return packer.area() * std::pow(packer.pack(scheduler.cpu).scale, 2);
   };
   double area = 0;
   for (const Chart& chart : charts) area += chart.area();
   double fill = fill_of(charts);
-  double best_worth = fill + least_gain;
+  double best_score = fill + tuning::min_split_gain;
   double seams = 0;
   std::vector<Chart> split = charts;
-  for (const double price : {0.2, 0.08, 0.04}) {
-    if (fill >= good_fill || !work.tell(0, fill)) return;
+  for (const double threshold : tuning::split_thresholds) {
+    if (fill >= good_fill || !scheduler.report_progress(0, fill)) return;
     std::vector<std::vector<Chart>> parts(split.size());
-    const ChartSplitter splitter(surface, area, price);
-    const double added = work.cpu.reduce(
+    const ChartSplitter splitter(surface, area, threshold);
+    const double added = scheduler.cpu.reduce(
         0, std::ssize(split),
         [&](Index i) { return splitter.split(std::move(split[i]), parts[i]); }, Sum{}, 1);
     split.clear();
@@ -52,8 +51,8 @@ inline void split_for_packing(std::vector<Chart>& charts, const Surface& surface
     if (added == 0) continue;
     seams += added / std::sqrt(area);
     fill = fill_of(split);
-    if (fill - seam_price * seams <= best_worth) continue;
-    best_worth = fill - seam_price * seams;
+    if (fill - tuning::seam_cost * seams <= best_score) continue;
+    best_score = fill - tuning::seam_cost * seams;
     charts = split;
   }
 }
@@ -85,7 +84,8 @@ inline double pack(std::vector<Chart>& charts, const std::vector<Tile>& tiles, d
     const Point2 corner{{static_cast<double>(tile[0]), static_cast<double>(tile[1])}};
     for (std::size_t i = 0; i < some.size(); ++i)
       for (Point2& point : some[i]->uv)
-        point = turned(point, packing.placements[i].turn) + packing.placements[i].shift + corner;
+        point =
+            rotated(point, packing.placements[i].rotation) + packing.placements[i].shift + corner;
     ++number;
   }
   return kept;

@@ -8,63 +8,41 @@
 #include <vector>
 
 #include "diffgrid/uv/detail/cutting/gaps.hpp"
+#include "diffgrid/uv/detail/solving/chart_scheduler.hpp"
 #include "diffgrid/uv/detail/solving/chart_solver.hpp"
-#include "diffgrid/uv/detail/solving/work.hpp"
 
 namespace diffgrid::uv::detail {
 
-/// Charts in the unit square as one problem, in which they keep a padding between them.
-class Crowd {
+/// The charts in the unit square as one mesh, inside a pinned frame. All keep the padding between
+/// them.
+class JointAtlasProblem {
  public:
-  /// faces[i] are those of charts[i].
-  Crowd(const std::vector<Chart>& charts, const std::vector<std::vector<Face>>& faces,
-        double padding)
-      : padding_(padding) {
+  /// chart_faces[i] are those of charts[i].
+  JointAtlasProblem(const std::vector<Chart>& charts,
+                    const std::vector<std::vector<Face>>& chart_faces, double padding,
+                    Energy energy)
+      : padding_(padding), energy_(energy) {
     for (std::size_t i = 0; i < charts.size(); ++i) {
       joint.append(charts[i]);
-      this->faces.insert(this->faces.end(), faces[i].begin(), faces[i].end());
-      pieces_.resize(joint.vertex_count(), static_cast<int>(i) + 1);
+      faces.insert(faces.end(), chart_faces[i].begin(), chart_faces[i].end());
     }
   }
 
   Chart joint;
   std::vector<Face> faces;
 
-  /// `scale` takes the square's lengths to those of the faces.
-  CoreProblem problem(double scale) const {
-    const int count = joint.vertex_count();
-    std::vector<int> freedom(count, Freedom::free<2>);
-    freedom.resize(count + 4, Freedom::held);
-    CoreProblem core = core_problem(joint, faces, std::move(freedom), scale, true);
-    core.geometry.find_stars(count + 4);
-    Outline& outline = core.constraints.outline;
-    for (OutlineEdge& edge : outline.edges) edge.piece = pieces_[edge.from];
-    for (int k = 0; k < 4; ++k) outline.edges.push_back({count + k, count + (k + 1) % 4, 1});
-    outline.gap = padding_;
-    outline.reach = reach;
-    return core;
-  }
-
-  /// The layout, and then the frame's corners, clockwise and half a padding outside the square.
-  Points framed_points() const {
-    Points points = joint.uv;
-    const double low = -padding_ / 2;
-    for (const Point2& corner :
-         {Point2{{low, low}}, {{low, 1 - low}}, {{1 - low, 1 - low}}, {{1 - low, low}}})
-      points.push_back(corner);
-    return points;
-  }
-
-  /// Takes a few steps towards the faces' shapes over `scale`.
-  void relax(double scale, Energy energy, int steps, Work& work) {
-    Points points = framed_points();
-    CoreProblem core = problem(scale);
-    core.constraints.is_near_minimum = true;
-    const SolveOptions options{.tolerance = 1e-2, .max_steps = steps};
-    work.report.steps +=
-        solve_chart(core, faces, points, BuiltInEnergy{energy}, options, work.cpu).steps;
-    points.resize(joint.uv.size());
-    joint.uv = std::move(points);
+  /// Takes a stage's steps towards the faces' shapes over `scale`.
+  void relax(double scale, int steps, ChartScheduler& scheduler) {
+    if (!mesh_) start(scale, scheduler.cpu);
+    rescale_ = scale / first_scale_;
+    scheduler.report.steps += solve_({.tolerance = tuning::growth_tolerance,
+                                      .max_steps = steps,
+                                      .prevent_overlap = true,
+                                      .outline_gap = padding_,
+                                      .barrier_width = tuning::growth_barrier_width,
+                                      .starts_near_minimum = true})
+                                  .steps;
+    copy_layout(*mesh_, joint);
   }
 
   void copy_to(std::vector<Chart>& charts) const {
@@ -79,79 +57,110 @@ class Crowd {
   double own_gap(const std::vector<Chart>& charts) const {
     double least = padding_;
     for (const Chart& chart : charts)
-      least =
-          std::min(least, narrowest_gap(chart, padding_, paddings_along_outline * padding_).width);
+      least = std::min(
+          least, narrowest_gap(chart, padding_, tuning::paddings_along_outline * padding_).width);
     return least;
   }
 
  private:
-  /// Of the barrier beyond the padding. Contacts that are seen early let the steps be long.
-  static constexpr double reach = 0.008;
+  /// A ring of triangles that starts half a padding outside the square. It is so wide that its own
+  /// two outlines do not repel.
+  Chart frame() const {
+    Chart ring;
+    for (const double margin : {padding_ / 2, padding_ / 2 + 1.01 * tuning::growth_barrier_width})
+      for (const Point2& corner : {Point2{{-margin, -margin}},
+                                   {{1 + margin, -margin}},
+                                   {{1 + margin, 1 + margin}},
+                                   {{-margin, 1 + margin}}})
+        ring.uv.push_back(corner);
+    for (int k = 0; k < 4; ++k) {
+      ring.triangles.push_back({{k, k + 4, (k + 1) % 4}});
+      ring.triangles.push_back({{(k + 1) % 4, k + 4, (k + 1) % 4 + 4}});
+    }
+    ring.sources.resize(ring.uv.size());
+    return ring;
+  }
+
+  void start(double scale, const Cpu& cpu) {
+    Chart framed = joint;
+    framed.append(frame());
+    mesh_.emplace(positions_of(framed), triangles_of(framed), MeshBoundary::free);
+    for (int vertex = joint.vertex_count(); vertex < framed.vertex_count(); ++vertex)
+      mesh_->pin(vertex);
+    const auto edges = [&](int t) {
+      if (t < joint.triangle_count()) return rest_edges(faces[t], scale);
+      return edge_matrix(
+          edges_of(make_vec<3>([&](int k) { return framed.uv[framed.triangles[t][k]]; })));
+    };
+    mesh_->set_rest_shapes(edges,
+                           [&](int t) { return t < joint.triangle_count() ? faces[t].weight : 0; });
+    first_scale_ = scale;
+    solve_ = incremental_solver(*mesh_, faces, BuiltInEnergy{energy_}, &rescale_, cpu);
+  }
 
   double padding_;
-  std::vector<int> pieces_;  ///< per vertex; the frame is piece 0
+  Energy energy_;
+  std::optional<ColoredMesh<2>> mesh_;
+  double first_scale_ = 1;
+  double rescale_ = 1;
+  SolveChart solve_;
 };
 
-/// Each stage takes as long as flattening the charts did, so a large mesh gets fewer, or none.
 inline int growth_stages(const Surface& surface) {
-  return static_cast<int>(std::min<Index>(100'000 / surface.mesh().faces.rows(), 4));
+  return static_cast<int>(
+      std::min(tuning::growth_budget / surface.mesh().faces.rows(), tuning::max_growth_stages));
 }
 
 /// Stops before the symmetric Dirichlet energy passes `bound`, or its excess doubles: an atlas with
 /// no distortion stays so.
 inline void grow(std::vector<Chart>& charts, const Surface& surface, double padding, double bound,
-                 Work& work) {
-  constexpr double stage_growth = 1.04;  // of lengths
-  constexpr int steps_per_stage = 5;
-  constexpr double full = 0.8;  // more fill is not worth more distortion
-  const int most_stages = growth_stages(surface);
-  constexpr double flat_stiffness = 8;  // keeps the checks of a flat face straight
+                 ChartScheduler& scheduler) {
+  const int stages = growth_stages(surface);
   std::vector<std::vector<Face>> faces;
   for (const Chart& chart : charts) {
     faces.push_back(surface.faces(chart));
-    if (stretch_of(chart, faces.back()).excess() < 1e-3)
-      for (Face& face : faces.back()) face.weight *= flat_stiffness;
+    if (stretch_of(chart, faces.back()).excess() < tuning::flat_excess)
+      for (Face& face : faces.back()) face.weight *= tuning::flat_weight;
   }
-  Crowd crowd(charts, faces, padding);
-  const Stretch start = stretch_of(crowd.joint, crowd.faces);
+  JointAtlasProblem problem(charts, faces, padding, Energy::symmetric_dirichlet);
+  const Stretch start = stretch_of(problem.joint, problem.faces);
   bound = std::min(bound, 4 + 2 * start.excess());
-  if (most_stages == 0 || !(bound - start.energy() > 1e-3)) return;
-  const double own_gap = crowd.own_gap(charts);
+  if (stages == 0 || !(bound - start.energy() > tuning::flat_excess)) return;
+  const double own_gap = problem.own_gap(charts);
   std::vector<Chart> grown = charts;
   double scale = start.best_scale();
-  for (int stage = 0; stage < most_stages && work.tell(1.0 * stage / most_stages, start.energy());
-       ++stage) {
-    if (crowd.joint.area() > full) return;
-    scale /= stage_growth;
-    crowd.relax(scale, Energy::symmetric_dirichlet, steps_per_stage, work);
-    crowd.copy_to(grown);
-    if (!(stretch_of(crowd.joint, crowd.faces).energy() <= bound)) return;
-    if (crowd.own_gap(grown) >= own_gap) crowd.copy_to(charts);
+  for (int stage = 0;
+       stage < stages && scheduler.report_progress(1.0 * stage / stages, start.energy()); ++stage) {
+    if (problem.joint.area() > tuning::max_grown_fill) return;
+    scale /= tuning::isometric_growth.factor;
+    problem.relax(scale, tuning::isometric_growth.steps, scheduler);
+    problem.copy_to(grown);
+    if (!(stretch_of(problem.joint, problem.faces).energy() <= bound)) return;
+    if (problem.own_gap(grown) >= own_gap) problem.copy_to(charts);
   }
 }
 
-/// For Energy::texture every texel that is won is a gain, so long as the signal stretch falls.
+/// For Energy::texture, a stage is kept if it lowers the signal stretch.
 inline void grow_for_texture(std::vector<Chart>& charts, const Surface& surface, double padding,
-                             Work& work) {
-  constexpr double stage_growth = 1.2;  // of lengths
-  constexpr int steps_per_stage = 6;
-  const int most_stages = growth_stages(surface);
+                             ChartScheduler& scheduler) {
+  const int stages = growth_stages(surface);
   std::vector<std::vector<Face>> faces;
   faces.reserve(charts.size());
   for (const Chart& chart : charts) faces.push_back(surface.faces(chart, Energy::texture));
-  Crowd crowd(charts, faces, padding);
-  Stretch best = stretch_of(crowd.joint, crowd.faces);
-  const double own_gap = crowd.own_gap(charts);
+  JointAtlasProblem problem(charts, faces, padding, Energy::texture);
+  Stretch best = stretch_of(problem.joint, problem.faces);
+  const double own_gap = problem.own_gap(charts);
   std::vector<Chart> grown = charts;
   double scale = best.best_scale(Energy::texture);
-  for (int stage = 0; stage < most_stages && work.tell(1.0 * stage / most_stages, 0); ++stage) {
-    scale /= stage_growth;
-    crowd.relax(scale, Energy::texture, steps_per_stage, work);
-    crowd.copy_to(grown);
-    const Stretch now = stretch_of(crowd.joint, crowd.faces);
-    if (!(now.backward < best.backward) || crowd.own_gap(grown) < own_gap) continue;
+  for (int stage = 0; stage < stages && scheduler.report_progress(1.0 * stage / stages, 0);
+       ++stage) {
+    scale /= tuning::texture_growth.factor;
+    problem.relax(scale, tuning::texture_growth.steps, scheduler);
+    problem.copy_to(grown);
+    const Stretch now = stretch_of(problem.joint, problem.faces);
+    if (!(now.backward < best.backward) || problem.own_gap(grown) < own_gap) continue;
     best = now;
-    crowd.copy_to(charts);
+    problem.copy_to(charts);
   }
 }
 

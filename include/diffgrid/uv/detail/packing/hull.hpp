@@ -42,34 +42,36 @@ inline Points outline_points(const Chart& chart) {
   return points;
 }
 
-/// A point turned by the angle whose cosine and sine are `turn`.
-inline Point2 turned(const Point2& point, const Point2& turn) {
-  return point * turn[0] + perpendicular(point) * turn[1];
+/// `rotation` is a cosine and a sine, and may be scaled.
+inline Point2 rotated(const Point2& point, const Point2& rotation) {
+  return point * rotation[0] + perpendicular(point) * rotation[1];
 }
 
-inline Bounds<2> bounds_of(const Points& points, const Point2& turn = {{1, 0}}) {
+inline Bounds<2> bounds_of(const Points& points, const Point2& rotation = {{1, 0}}) {
   Bounds<2> box;
-  for (const Point2& point : points) box.extend(turned(point, turn));
+  for (const Point2& point : points) box.extend(rotated(point, rotation));
   return box;
 }
 
-/// A turn of a shape, and the size of its bounding box then, which is no taller than wide.
-struct Pose {
-  Point2 turn{{1, 0}};
+/// A rotation of a shape, and the size of its bounding box after that, which is no taller than
+/// wide.
+struct OrientedBox {
+  Point2 rotation{{1, 0}};
   Point2 size{{largest<double>, 1}};
 };
 
-/// The box of least area has a side along the hull.
-inline Pose tightest_pose(const Points& hull) {
-  constexpr std::size_t most_tries = 200;
-  Pose best;
-  for (std::size_t i = 0; i < hull.size(); i += 1 + hull.size() / most_tries) {
+/// The bounding box of least area, which has a side along an edge of the hull.
+inline OrientedBox min_area_box(const Points& hull) {
+  constexpr std::size_t max_tries = 200;
+  OrientedBox best;
+  for (std::size_t i = 0; i < hull.size(); i += 1 + hull.size() / max_tries) {
     const Point2 side = hull[(i + 1) % hull.size()] - hull[i];
-    const Point2 turn = Point2{{side[0], -side[1]}} * (1 / norm(side));
-    const Bounds<2> box = bounds_of(hull, turn);
+    const Point2 rotation = Point2{{side[0], -side[1]}} * (1 / norm(side));
+    const Bounds<2> box = bounds_of(hull, rotation);
     const Point2 size = box.high - box.low;
     if (!(size[0] * size[1] < (1 - 1e-6) * best.size[0] * best.size[1])) continue;
-    best = size[0] >= size[1] ? Pose{turn, size} : Pose{perpendicular(turn), {{size[1], size[0]}}};
+    best = size[0] >= size[1] ? OrientedBox{rotation, size}
+                              : OrientedBox{perpendicular(rotation), {{size[1], size[0]}}};
   }
   return best;
 }

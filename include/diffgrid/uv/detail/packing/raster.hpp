@@ -1,6 +1,6 @@
 #pragma once
 
-// Outlines as runs of cells in rows, and a board that they are placed on.
+// Outlines as runs of cells in rows, and the occupancy grid that they are placed on.
 
 #include <algorithm>
 #include <cmath>
@@ -24,16 +24,16 @@ struct Footprint {
   int width = 0;
   int height = 0;
   double mean_row = 0;
-  Point2 turn{};   ///< the shape is turned by this, which also scales it,
-  Point2 shift{};  ///< and then moved by this
+  Point2 rotation{};  ///< the shape is rotated by this, which also scales it,
+  Point2 shift{};     ///< and then moved by this
 
   Footprint() = default;
 
   /// The loops are closed polygons, and the shape is what they enclose an odd number of times.
-  Footprint(const std::vector<Points>& loops, const Point2& scaled_turn, double margin)
-      : turn(scaled_turn) {
+  Footprint(const std::vector<Points>& loops, const Point2& scaled_rotation, double margin)
+      : rotation(scaled_rotation) {
     Bounds<2> box;
-    for (const Points& loop : loops) box.extend(bounds_of(loop, turn));
+    for (const Points& loop : loops) box.extend(bounds_of(loop, rotation));
     shift = Point2{{margin, margin}} - box.low;
     width = static_cast<int>(box.high[0] + shift[0] + margin) + 1;
     height = static_cast<int>(box.high[1] + shift[1] + margin) + 1;
@@ -41,9 +41,9 @@ struct Footprint {
     std::vector<std::pair<int, int>> crossings;
     std::vector<int> latest(height, -1);
     for (const Points& loop : loops) {
-      Point2 from = turned(loop.back(), turn) + shift;
+      Point2 from = rotated(loop.back(), rotation) + shift;
       for (const Point2& point : loop) {
-        const Point2 to = turned(point, turn) + shift;
+        const Point2 to = rotated(point, rotation) + shift;
         add_edge(from, to, margin, latest, crossings);
         from = to;
       }
@@ -54,12 +54,12 @@ struct Footprint {
     merge_runs();
   }
 
-  /// The same, turned by half a circle.
+  /// The same, rotated by 180°.
   Footprint opposite() const {
     Footprint other = *this;
     for (Run& run : other.runs) run = {height - 1 - run.row, width - run.end, width - run.begin};
     other.mean_row = height - 1 - mean_row;
-    other.turn = turn * -1.0;
+    other.rotation = rotation * -1.0;
     other.shift = Point2{{static_cast<double>(width), static_cast<double>(height)}} - shift;
     return other;
   }
@@ -69,9 +69,9 @@ struct Footprint {
                 std::vector<std::pair<int, int>>& crossings) {
     if (high[1] < low[1]) std::swap(low, high);
     const double rise = high[1] - low[1];
-    const auto x_at = [&](double y, double level_share) {
+    const auto x_at = [&](double y, double t_if_level) {
       return low[0] + (high[0] - low[0]) *
-                          (rise > 0 ? std::clamp((y - low[1]) / rise, 0.0, 1.0) : level_share);
+                          (rise > 0 ? std::clamp((y - low[1]) / rise, 0.0, 1.0) : t_if_level);
     };
     const int last = std::min(static_cast<int>(high[1] + margin), height - 1);
     for (int row = static_cast<int>(low[1] - margin); row <= last; ++row) {
@@ -115,16 +115,17 @@ struct Footprint {
   }
 };
 
-class Board {
+class OccupancyGrid {
  public:
-  explicit Board(int side) : side_(side), free_(side, {{0, side}}), widest_(side, side) {}
+  explicit OccupancyGrid(int side) : side_(side), free_(side, {{0, side}}), widest_(side, side) {}
 
   /// The lowest place, and in its row the leftmost, from row `first` up to row `last`.
   std::optional<Segment> lowest_place(const Footprint& shape, int first, int last) const {
     const std::vector<Run>& runs = shape.runs;
     const std::size_t count = runs.size();
-    // Neighbouring runs say much the same, so they are tried in leaps, from the last that failed.
-    const std::size_t leap = count % leap_prime == 0 ? 1 : leap_prime % count;
+    // Neighbouring runs mostly fit or fail together, so runs are tried with a prime stride, from
+    // the last that failed.
+    const std::size_t stride = count % prime_stride == 0 ? 1 : prime_stride % count;
     std::size_t at = 0;
     for (int y = first; y <= std::min(last, side_ - shape.height); ++y) {
       if (widest_[y + runs[0].row] < runs[0].end - runs[0].begin) continue;
@@ -135,7 +136,7 @@ class Board {
         x = fitting;
         if (x + shape.width > side_) break;
         if (passed == count) return Segment{x, y};
-        at += at + leap < count ? leap : leap - count;
+        at += at + stride < count ? stride : stride - count;
       }
     }
     return std::nullopt;
@@ -155,7 +156,7 @@ class Board {
   }
 
  private:
-  static constexpr std::size_t leap_prime = 101;
+  static constexpr std::size_t prime_stride = 101;
 
   static Index first_ending_after(const std::vector<Segment>& row, int x) {
     return std::partition_point(row.begin(), row.end(),
@@ -163,7 +164,7 @@ class Board {
            row.begin();
   }
 
-  /// The least shift from `x` on at which a run is free, or the board's side.
+  /// The least shift from `x` on at which a run is free, or else the grid's side.
   int next_fit(const Run& run, int x, int y) const {
     const std::vector<Segment>& row = free_[y + run.row];
     for (auto gap = row.begin() + first_ending_after(row, x + run.end - 1); gap != row.end(); ++gap)

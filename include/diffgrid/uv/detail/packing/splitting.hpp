@@ -1,7 +1,7 @@
 #pragma once
 
-// Splitting the charts that waste space: across the necks between their hollows, and across those
-// that are too long or too large to pack beside others. The parts keep their layouts.
+// Splitting the charts that waste space: across the necks between their concavities, and across
+// those that are too long or too large to pack beside others. The parts keep their layouts.
 
 #include <algorithm>
 #include <cmath>
@@ -14,10 +14,10 @@ namespace diffgrid::uv::detail {
 
 class ChartSplitter {
  public:
-  /// `area` is that of all charts. A cut must save `price` times that for each root of it in
+  /// `area` is that of all charts. A cut must save `threshold` × √area of space per unit of its
   /// length.
-  ChartSplitter(const Surface& surface, double area, double price)
-      : surface_(surface), area_(area), price_(price * std::sqrt(area)) {}
+  ChartSplitter(const Surface& surface, double area, double threshold)
+      : surface_(surface), area_(area), threshold_(threshold * std::sqrt(area)) {}
 
   /// Appends the parts to `result`, and returns the length of the cuts.
   double split(Chart chart, std::vector<Chart>& result) const {
@@ -30,51 +30,44 @@ class ChartSplitter {
   }
 
  private:
-  static constexpr double longest_side = 1.1;  ///< about the square's, over the root of the area
-  /// The share of a box's corners that others leave empty.
-  static constexpr double corner_loss = 0.1;
-  /// More of it, per share of the area that a chart has.
-  static constexpr double large_corner_loss = 2;
-  static constexpr double least_waste = 0.004;  ///< of the area, for a chart to be worth a search
-  static constexpr double longest_strip = 1.6;  ///< likewise over the root of the area
-  static constexpr int most_sources = 4;
-  static constexpr int ends_per_source = 24;
-
-  /// The room that a shape takes: its hull, a little more for the corners of its box, and more if
-  /// it is too long or too large to find a place beside the others.
-  double room(const Points& outline) const {
+  /// The area that a shape takes in a packing: its hull, a little more for the corners of its box,
+  /// and more if it is too long or too large to find a place beside the others.
+  double packed_area(const Points& outline) const {
     const Points hull = convex_hull(outline);
     if (hull.size() < 3) return 0;
     const double area = polygon_area(hull);
-    const Point2 size = tightest_pose(hull).size;
+    const Point2 size = min_area_box(hull).size;
     const double corners = size[0] * size[1] - area;
-    const double overhang = std::max(size[0] / (longest_side * std::sqrt(area_)) - 1, 0.0);
+    const double overhang = std::max(size[0] / (tuning::longest_side * std::sqrt(area_)) - 1, 0.0);
     return area * (1 + overhang) +
-           corners * (corner_loss + large_corner_loss * std::min(area / area_, 0.5));
+           corners *
+               (tuning::corner_loss + tuning::large_corner_loss * std::min(area / area_, 0.5));
   }
 
-  /// The deepest places of the hollows, and the middle of the long side.
+  /// Where cuts may start: the deepest points of the concavities, and the middle of the long side.
   static std::vector<Index> sources_on(const Points& rim) {
     const Points hull = convex_hull(rim);
     const Index count = std::ssize(rim);
     const Index start = std::find(rim.begin(), rim.end(), hull[0]) - rim.begin();
-    std::vector<std::pair<double, int>> hollows(hull.size());
+    std::vector<std::pair<double, int>> concavities(hull.size());
     std::size_t side = 0;
     for (Index i = 1; i < count; ++i) {
       const auto at = static_cast<int>((start + i) % count);
       const Point2& to = hull[(side + 1) % hull.size()];
       const double depth = doubled_area(hull[side], to, rim[at]) / norm(to - hull[side]);
-      hollows[side] = std::min(hollows[side], {-depth, at});
+      concavities[side] = std::min(concavities[side], {-depth, at});
       if (rim[at] == to && side + 1 < hull.size()) ++side;
     }
-    std::sort(hollows.begin(), hollows.end());
+    std::sort(concavities.begin(), concavities.end());
     std::vector<Index> sources;
-    for (const auto& [depth, at] : hollows)
-      if (depth < 0.05 * hollows[0].first && sources.size() < most_sources) sources.push_back(at);
-    const Point2 turn = tightest_pose(hull).turn;
-    const Bounds<2> box = bounds_of(hull, turn);
+    for (const auto& [depth, at] : concavities)
+      if (depth < tuning::min_concavity_depth * concavities[0].first &&
+          sources.size() < tuning::max_cut_sources)
+        sources.push_back(at);
+    const Point2 rotation = min_area_box(hull).rotation;
+    const Bounds<2> box = bounds_of(hull, rotation);
     const auto off_middle = [&](const Point2& point) {
-      return std::abs(2 * turned(point, turn)[0] - box.low[0] - box.high[0]);
+      return std::abs(2 * rotated(point, rotation)[0] - box.low[0] - box.high[0]);
     };
     sources.push_back(std::min_element(rim.begin(), rim.end(),
                                        [&](const Point2& a, const Point2& b) {
@@ -89,30 +82,31 @@ class ChartSplitter {
     Points rim;
     for (const int vertex : loop) rim.push_back(chart.uv[vertex]);
     const Index count = std::ssize(rim);
-    const double before = room(rim);
+    const double before = packed_area(rim);
     const double waste = before - polygon_area(rim);
-    if (count < 4 || polygon_area(rim) <= 0 || waste < least_waste * area_) return {};
-    // A plain strip is worth more whole, unless it is very long.
-    const Point2 box = tightest_pose(convex_hull(rim)).size;
-    if (polygon_area(rim) > 0.95 * box[0] * box[1] && box[0] < longest_strip * std::sqrt(area_))
+    if (count < 4 || polygon_area(rim) <= 0 || waste < tuning::min_waste * area_) return {};
+    // A rectangle packs well as it is, unless it is very long.
+    const Point2 box = min_area_box(convex_hull(rim)).size;
+    if (polygon_area(rim) > tuning::unsplit_box_fill * box[0] * box[1] &&
+        box[0] < tuning::longest_strip * std::sqrt(area_))
       return {};
     SeamCutter cutter(chart, surface_, true);
     SeamCutter::Paths best_paths;
     int best_end = -1;
     double best_gain = 0;
     for (const Index source : sources_on(rim)) {
-      SeamCutter::Paths paths = cutter.paths_from({loop[source]}, true, waste / price_);
+      SeamCutter::Paths paths = cutter.paths_from({loop[source]}, true, waste / threshold_);
       // The nearest end in each stretch of the outline is tried.
-      const Index stretch = 1 + count / ends_per_source;
+      const Index arc = 1 + count / tuning::ends_per_source;
       bool improves = false;
-      for (Index first = 2; first < count - 1; first += stretch) {
+      for (Index first = 2; first < count - 1; first += arc) {
         Index apart = first;
-        const auto way = [&](Index steps) {
+        const auto distance = [&](Index steps) {
           return paths.distance[loop[(source + steps) % count]];
         };
-        for (Index i = first; i < std::min(first + stretch, count - 1); ++i)
-          if (way(i) < way(apart)) apart = i;
-        if (way(apart) == largest<double>) continue;
+        for (Index i = first; i < std::min(first + arc, count - 1); ++i)
+          if (distance(i) < distance(apart)) apart = i;
+        if (distance(apart) == largest<double>) continue;
         Points sides[2];
         for (Index i = 0; i <= count; ++i) {
           if (i <= apart) sides[0].push_back(rim[(source + i) % count]);
@@ -124,7 +118,8 @@ class ChartSplitter {
           cut_length += norm(chart.uv[at] - chart.uv[chart.tail(paths.arrival[at])]);
           for (Points& side : sides) side.push_back(chart.uv[at]);
         }
-        const double gain = before - room(sides[0]) - room(sides[1]) - price_ * cut_length;
+        const double gain =
+            before - packed_area(sides[0]) - packed_area(sides[1]) - threshold_ * cut_length;
         if (!(gain > best_gain)) continue;
         best_gain = gain;
         best_end = end;
@@ -134,7 +129,7 @@ class ChartSplitter {
       if (improves) best_paths = std::move(paths);
     }
     if (best_end < 0) return {};
-    cutter.cut_back(best_paths, best_end);
+    cutter.cut_path_to(best_paths, best_end);
     std::vector<Chart> parts = cutter.pieces();
     if (parts.size() < 2) length = 0;
     return parts.size() < 2 ? std::vector<Chart>{} : std::move(parts);
@@ -142,7 +137,7 @@ class ChartSplitter {
 
   const Surface& surface_;
   double area_;
-  double price_;  ///< area per length
+  double threshold_;  ///< area per length
 };
 
 }  // namespace diffgrid::uv::detail

@@ -7,15 +7,14 @@
 #include <functional>
 #include <vector>
 
-#include "diffgrid/colored_mesh.hpp"
+#include "diffgrid/incremental_solver.hpp"
 #include "diffgrid/optimizer.hpp"
-#include "diffgrid/solve.hpp"
-#include "diffgrid/uv/detail/solving/models.hpp"
-#include "diffgrid/uv/detail/surface.hpp"
+#include "diffgrid/uv/detail/solving/chart_mesh.hpp"
+#include "diffgrid/uv/detail/solving/hessian_approximations.hpp"
 
-namespace diffgrid::uv::detail {
-
-/// The chart's rest shapes are its faces' flat shapes, so the core's Jacobian is the face's.
+namespace diffgrid::uv {
+namespace detail {  /// The chart's rest shapes are its faces' flat shapes, so the core's Jacobian
+                    /// is the face's.
 template <class FaceEnergy>
 struct OnFaces {
   FaceEnergy energy;
@@ -30,7 +29,8 @@ struct OnFaces {
 /// The built-in energies, on a batch of faces at once.
 struct BuiltInDensity {
   BuiltInEnergy energy;
-  const Face* faces;  ///< in the back end's memory
+  const Face* faces;      ///< in the back end's memory
+  const double* rescale;  ///< a factor on J that may change between solves; null on a device
 
   template <class L>
   struct Shapes {
@@ -48,19 +48,24 @@ struct BuiltInDensity {
 
   template <class L, class Simplices>
   DIFFGRID_HOST_DEVICE Dual<L, 4> operator()(const Mat<L, 2>& jacobian, const Simplices& at) const {
-    return energy(as_variables(jacobian), shapes<L>(at));
+    const L factor(rescale != nullptr ? *rescale : 1);
+    const Dual<L, 4> result = energy(as_variables(scaled_by(jacobian, factor)), shapes<L>(at));
+    return result.chain(result.value, factor);
   }
 
   template <class L, class Simplices>
-  Curvature<2, L> approximate_hessian(const Mat<L, 2>& jacobian, const Simplices& at,
-                                      double newton_blend) const {
-    return model_of(energy, jacobian, shapes<L>(at), L(newton_blend));
+  Hessian<2, L> approximate_hessian(const Mat<L, 2>& jacobian, const Simplices& at,
+                                    double newton_blend) const {
+    const L factor(*rescale);
+    return scaled_by(
+        approximate_hessian_of(energy, scaled_by(jacobian, factor), shapes<L>(at), L(newton_blend)),
+        factor * factor);
   }
 
   /// Only the energies of angles read them.
   template <class L, class Simplices>
   DIFFGRID_HOST_DEVICE Shapes<L> shapes(const Simplices& at) const {
-    if (!is_about_angles(energy.kind)) return {1, 0, 1};
+    if (!measures_angles(energy.kind)) return {1, 0, 1};
     const auto lanes_of = [&](double Face::*length) {
       return Dual<L, 0>(make_lanes<L>([&](int lane) {
                           return faces[at.label(lane) < 0 ? 0 : at.label(lane)].*length;
@@ -72,15 +77,15 @@ struct BuiltInDensity {
 };
 
 template <class FaceEnergy>
-auto energy_on_faces(const FaceEnergy& energy, const Face* faces) {
+auto energy_on_faces(const FaceEnergy& energy, const Face* faces, const double* rescale = nullptr) {
   if constexpr (std::is_same_v<FaceEnergy, BuiltInEnergy>) {
-    return energy_of_density(BuiltInDensity{energy, faces});
+    return energy_of_density(BuiltInDensity{energy, faces, rescale});
   } else {
     return jacobian_energy(OnFaces<FaceEnergy>{energy, faces});
   }
 }
 
-/// All of the UV pipeline that runs on a back end of the user's choice.
+/// The paper's sweeps, which are all of the pipeline that runs on the user's back end.
 template <class FaceEnergy, class Backend>
 Report sweep_colors(ColoredMesh<2>& mesh, const std::vector<Face>& faces, const FaceEnergy& energy,
                     const Options& options, const Backend& backend) {
@@ -88,30 +93,46 @@ Report sweep_colors(ColoredMesh<2>& mesh, const std::vector<Face>& faces, const 
   return minimize(mesh, energy_on_faces(energy, Backend::pointer(stored)), options, backend);
 }
 
-/// A chart as the core's solver takes it.
-struct CoreProblem {
-  MeshGeometry<2, double> geometry;
-  Constraints<2, double> constraints;
-};
+/// One call of an IncrementalSolver, whatever its energy.
+using SolveChart = std::function<Report(const SolveOptions&)>;
 
-/// Takes whole-chart steps on the host.
+/// The mesh, the faces and `rescale` must outlive the result. Only the built-in energies read that.
 template <class FaceEnergy>
-Report solve_chart(const CoreProblem& problem, const std::vector<Face>& faces, Points& uv,
-                   const FaceEnergy& energy, const SolveOptions& options, const Cpu& cpu) {
-  using Geometry = MeshGeometry<2, double>;
-  const auto sum = energy_on_faces(energy, faces.data());
-  Columns positions(uv);
-  const Report report = diffgrid::detail::Solver<Geometry, Cpu>(
-                            problem.geometry, reference_to<Geometry, Cpu>(sum), cpu)
-                            .solve(problem.constraints, options, positions.field());
-  uv = positions.points();
-  return report;
+SolveChart incremental_solver(ColoredMesh<2>& mesh, const std::vector<Face>& faces,
+                              const FaceEnergy& energy, const double* rescale, const Cpu& cpu) {
+  const auto sum = energy_on_faces(energy, faces.data(), rescale);
+  using Incremental = IncrementalSolver<ColoredMesh<2>, std::remove_const_t<decltype(sum)>>;
+  return [solver = std::make_shared<Incremental>(mesh, sum, SolveOptions{}, cpu)](
+             const SolveOptions& options) {
+    solver->set_options(options);
+    return solver->solve();
+  };
 }
 
-/// Those two with an energy and a back end bound, so that the pipeline is compiled once.
+}  // namespace detail
+
+/// The code of the pipeline that runs on a back end, for the built-in energies. To pass Cuda to the
+/// pipeline in a .cpp file, declare `extern template struct BackendCode<Cuda>;` there, and
+/// instantiate it in a .cu file. Its members are not part of the interface.
+template <class Backend>
+struct BackendCode {
+  static Report sweep(ColoredMesh<2>& mesh, const std::vector<Face>& faces,
+                      const detail::BuiltInEnergy& energy, const Options& options,
+                      const Backend& backend);
+};
+
+template <class Backend>
+Report BackendCode<Backend>::sweep(ColoredMesh<2>& mesh, const std::vector<Face>& faces,
+                                   const detail::BuiltInEnergy& energy, const Options& options,
+                                   const Backend& backend) {
+  return detail::sweep_colors(mesh, faces, energy, options, backend);
+}
+
+namespace detail {
+
+/// Both ways with an energy and a back end bound, so that the pipeline is compiled once.
 struct ChartEnergy {
-  std::function<Report(const CoreProblem&, const std::vector<Face>&, Points&, const SolveOptions&)>
-      solve;
+  std::function<SolveChart(ColoredMesh<2>&, const std::vector<Face>&, const double*)> solver;
   std::function<Report(ColoredMesh<2>&, const std::vector<Face>&, const Options&)> sweep;
   bool is_built_in = false;
 };
@@ -119,14 +140,18 @@ struct ChartEnergy {
 /// The energy and the back end must outlive the result.
 template <class FaceEnergy, class Backend>
 ChartEnergy chart_energy(const FaceEnergy& energy, const Backend& backend) {
-  return {[&](const CoreProblem& problem, const std::vector<Face>& faces, Points& uv,
-              const SolveOptions& options) {
-            return solve_chart(problem, faces, uv, energy, options, backend.host());
+  return {[&](ColoredMesh<2>& mesh, const std::vector<Face>& faces, const double* rescale) {
+            return incremental_solver(mesh, faces, energy, rescale, backend.host());
           },
           [&](ColoredMesh<2>& mesh, const std::vector<Face>& faces, const Options& options) {
-            return sweep_colors(mesh, faces, energy, options, backend);
+            if constexpr (std::is_same_v<FaceEnergy, BuiltInEnergy>) {
+              return BackendCode<Backend>::sweep(mesh, faces, energy, options, backend);
+            } else {
+              return sweep_colors(mesh, faces, energy, options, backend);
+            }
           },
           std::is_same_v<FaceEnergy, BuiltInEnergy>};
 }
 
-}  // namespace diffgrid::uv::detail
+}  // namespace detail
+}  // namespace diffgrid::uv

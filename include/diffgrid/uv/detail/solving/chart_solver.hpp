@@ -12,7 +12,8 @@ namespace diffgrid::uv::detail {
 /// A chart with a valid layout, and what may happen to it.
 struct ChartProblem {
   Chart chart{};
-  std::vector<int> freedom{};  ///< the sphere is the unit circle
+  std::vector<bool> is_pinned{};
+  std::vector<Index> on_circle{};  ///< the vertices that slide on the unit circle
   double scale = 0;  ///< from the layout's lengths to the surface's; 0 leaves it to the solver
   double loss = 0;   ///< the mean energy, as of the last solve
 };
@@ -25,31 +26,15 @@ inline double scale_of(const Chart& chart, const std::vector<Face>& faces, bool 
   return std::sqrt(stretch.area / chart.area());
 }
 
-/// `with_outline` keeps the outline from crossing itself.
-inline CoreProblem core_problem(const Chart& chart, const std::vector<Face>& faces,
-                                std::vector<int> freedom, double scale, bool with_outline) {
-  CoreProblem problem{geometry_of(chart.triangles, chart.vertex_count(), faces, scale),
-                      {std::move(freedom), {{}, 1}, {}, {}}};
-  for (int halfedge = 0; halfedge < chart.halfedge_count() && with_outline; ++halfedge) {
-    if (chart.twins[halfedge] >= 0) continue;
-    const Mat<double, 2> edges = flat_edges(faces[halfedge / 3]);
-    const Point2 side = halfedge % 3 == 1 ? edges[1] - edges[0] : edges[halfedge % 3 / 2];
-    problem.constraints.outline.edges.push_back(
-        {chart.tail(halfedge), chart.head(halfedge), norm(side) / scale});
-  }
-  return problem;
-}
-
-/// Whether every triangle is thick enough to stay positive when the chart is turned and moved.
+/// Whether every triangle is thick enough to stay positive when the chart is rotated and moved.
 inline bool survives_rounding(const Chart& chart) {
-  constexpr double least_height = 1e-13;  // over the largest coordinate
   double size = 0;
   for (const Point2& point : chart.uv)
     size = std::max({size, std::abs(point[0]), std::abs(point[1])});
   return std::all_of(chart.triangles.begin(), chart.triangles.end(), [&](const Triangle& t) {
     const double sides =
         norm(chart.uv[t[1]] - chart.uv[t[0]]) + norm(chart.uv[t[2]] - chart.uv[t[0]]);
-    return doubled_area(chart.uv, t) > least_height * size * sides;
+    return doubled_area(chart.uv, t) > tuning::min_triangle_height * size * sides;
   });
 }
 
@@ -71,54 +56,50 @@ class ChartSolver {
                                     : scale_of(problem.chart, faces, is_symmetric_dirichlet());
   }
 
-  /// Whole-chart steps. `reach` is that of the outline's barrier on the surface, or 0.
-  Report solve(ChartProblem& problem, int most_steps, const ProgressCallback& progress,
-               double reach = 0) const {
+  /// Takes Newton steps on the whole chart. `barrier_width` is a length on the surface, or 0 for
+  /// the default.
+  Report solve(ChartProblem& problem, int max_steps, const ProgressCallback& progress,
+               double barrier_width = 0) const {
     Chart& chart = problem.chart;
     const std::vector<Face> shapes = faces(chart);
-    bool outline_moves = false;
-    bool outline_is_free = false;
-    for (const OutlineEdge& edge : chart.outline()) {
-      outline_moves = outline_moves || problem.freedom[edge.from] != Freedom::held;
-      outline_is_free = outline_is_free || problem.freedom[edge.from] == Freedom::free<2>;
-    }
-    // An energy that falls towards zero would never gain a small share of itself.
-    const double least_size = !energy_.is_built_in ? 0 : is_about_lengths(kind_) ? 4 : 0.02;
-    SolveOptions options{settings_.tolerance, settings_.tolerance * least_size, most_steps, false,
-                         progress};
-    const bool is_caged = settings_.boundary != Boundary::free;
-    double now = problem.scale > 0 ? problem.scale
-                                   : scale_of(chart, shapes, is_symmetric_dirichlet() && !is_caged);
-    Report sum{.stop = StopReason::converged};
+    const bool is_confined = settings_.boundary != Boundary::free;
+    const bool seeks_scale = is_confined && is_symmetric_dirichlet();
+    const double first = problem.scale > 0
+                             ? problem.scale
+                             : scale_of(chart, shapes, is_symmetric_dirichlet() && !is_confined);
+    SolveOptions options = options_for(problem, shapes, max_steps, barrier_width / first);
+    options.progress = progress;
+    Report sum{.stop = StopReason::stalled};
     const Points start = chart.uv;
-    // Within a circle or a fixed outline the steps cannot find the best scale, so it is tried anew.
-    for (int round = 0; round < 3; ++round) {
-      CoreProblem core =
-          core_problem(chart, shapes, problem.freedom, now, outline_moves && most_steps > 0);
-      core.constraints.outline.reach = outline_is_free ? reach / now : 1e-9;
-      constexpr double low_excess = 0.2;
-      // Such a start is a few steps from the minimum, and a coarse level would only cost time.
-      core.constraints.is_near_minimum =
-          round > 0 ||
-          (is_symmetric_dirichlet() && stretch_of(chart, shapes).excess() < low_excess);
-      try {
-        const Report report = energy_.solve(core, shapes, chart.uv, options);
+    problem.loss = NAN;
+    try {
+      ColoredMesh<2> mesh(positions_of(chart), triangles_of(chart), MeshBoundary::free);
+      set_pins(mesh, problem.is_pinned);
+      if (!problem.on_circle.empty()) mesh.keep_on_circle(problem.on_circle);
+      set_rest_shapes(mesh, shapes, first);
+      double rescale = 1;
+      const SolveChart solve = energy_.solver(mesh, shapes, &rescale);
+      // Within a circle or a fixed outline the steps cannot change the scale, so the two alternate.
+      for (int round = 0; round < tuning::max_scale_rounds; ++round) {
+        const Report report = solve(options);
+        copy_layout(mesh, chart);
         sum.steps += report.steps;
         sum.stop = report.stop;
         problem.loss = report.loss;
-      } catch (const EnergyError&) {
-        sum.stop = StopReason::stalled;
-        problem.loss = NAN;
+        if (!seeks_scale || sum.stop != StopReason::converged) break;
+        const double before = std::exchange(rescale, scale(problem, shapes) / first);
+        if (std::abs(rescale / before - 1) < tuning::scale_tolerance) break;
       }
-      if (!is_caged || !is_symmetric_dirichlet() || sum.stop != StopReason::converged) break;
-      const double before = std::exchange(now, scale(problem, shapes));
-      if (std::abs(now / before - 1) < 0.02) break;
+    } catch (const EnergyError&) {
+      sum.stop = StopReason::stalled;
+    } catch (const ElementError&) {
+      // A given atlas may fold two inner edges onto each other. Such a chart stays as it is.
     }
     if (sum.steps > 0 && !survives_rounding(chart)) {
       chart.uv = start;
       sum.stop = sum.stop == StopReason::cancelled ? sum.stop : StopReason::stalled;
     }
-    if (!energy_.is_built_in) problem.scale = now;
+    if (!energy_.is_built_in) problem.scale = first;
     return sum;
   }
 
@@ -127,35 +108,21 @@ class ChartSolver {
     Chart& chart = problem.chart;
     const std::vector<Face> shapes = faces(chart);
     const bool slides = settings_.boundary == Boundary::circle && chart.loops().size() == 1;
-    Eigen::MatrixX2d positions(chart.vertex_count(), 2);
-    Eigen::MatrixX3i triangles(chart.triangle_count(), 3);
-    for (Index vertex = 0; vertex < positions.rows(); ++vertex)
-      rows_of(positions).set(vertex, chart.uv[vertex]);
-    for (int corner = 0; corner < chart.halfedge_count(); ++corner)
-      triangles(corner / 3, corner % 3) = chart.tail(corner);
-    ColoredMesh<2> mesh(positions, triangles, slides ? MeshBoundary::circle : MeshBoundary::fixed);
-    for (int vertex = 0; vertex < chart.vertex_count(); ++vertex)
-      mesh.pin(vertex, problem.freedom[vertex] == Freedom::held);
+    ColoredMesh<2> mesh(positions_of(chart), triangles_of(chart),
+                        slides ? MeshBoundary::circle : MeshBoundary::fixed);
+    set_pins(mesh, problem.is_pinned);
     const bool by_area = problem.scale == 0 && settings_.boundary != Boundary::free;
-    const double size = by_area ? scale_of(chart, shapes, false) : scale(problem, shapes);
-    mesh.set_rest_shapes(
-        [&](int t) {
-          ColoredMesh<2>::Edges edges;
-          for (int k = 0; k < 4; ++k) edges(k) = flat_edges(shapes[t])[k / 2][k % 2] / size;
-          return edges;
-        },
-        [&](int t) { return shapes[t].weight; });
+    set_rest_shapes(mesh, shapes,
+                    by_area ? scale_of(chart, shapes, false) : scale(problem, shapes));
     Options options = settings_.optimizer;
     options.steps *= mesh.color_count();
     options.progress_interval = 10 * mesh.color_count();
     options.progress = progress;
     Report report = energy_.sweep(mesh, shapes, options);
-    Points uv(chart.uv.size());
-    for (Index vertex = 0; vertex < positions.rows(); ++vertex)
-      uv[vertex] = rows_of(mesh.positions()).get<double>(vertex);
-    chart.uv.swap(uv);
+    Points start = chart.uv;
+    copy_layout(mesh, chart);
     if (!(report.loss < report.initial_loss) || (slides && !chart.crossings().empty())) {
-      chart.uv.swap(uv);
+      chart.uv.swap(start);
       report.loss = report.initial_loss;
     }
     problem.loss = report.loss;
@@ -163,6 +130,25 @@ class ChartSolver {
   }
 
  private:
+  SolveOptions options_for(const ChartProblem& problem, const std::vector<Face>& shapes,
+                           int max_steps, double barrier_width) const {
+    constexpr double crossing_test_only = 1e-9;  // an outline on its circle needs no barrier
+    Index movable = 0;
+    for (const OutlineEdge& edge : problem.chart.outline())
+      movable += problem.is_pinned[edge.from] ? 0 : 1;
+    const double energy_scale = !energy_.is_built_in      ? 0
+                                : measures_lengths(kind_) ? 4
+                                                          : tuning::min_energy_scale;
+    return {.tolerance = settings_.tolerance,
+            .absolute_tolerance = settings_.tolerance * energy_scale,
+            .max_steps = max_steps,
+            .prevent_overlap = movable > 0 && max_steps > 0,
+            .barrier_width =
+                movable > std::ssize(problem.on_circle) ? barrier_width : crossing_test_only,
+            .starts_near_minimum =
+                is_symmetric_dirichlet() &&
+                stretch_of(problem.chart, shapes).excess() < tuning::near_minimum_excess};
+  }
   const Surface& surface_;
   const Settings& settings_;
   Energy kind_;

@@ -1,11 +1,11 @@
 #pragma once
 
-// A start for disks on which Tutte's fails. Averaging shrinks a tube by a constant factor per ring,
-// until doubles cannot tell its vertices apart. Here edges are collapsed until little is left, and
-// the vertices come back in rounds, each into the kernel of its neighbours; areas are evened out
-// after every round, so they stay within a modest factor of each other.
+// A start for disks on which Tutte's embedding fails. Averaging shrinks a tube by a constant factor
+// per ring, until doubles cannot tell its vertices apart. Here edges are collapsed until little is
+// left, and the vertices come back in rounds, each into the kernel of its neighbours; areas are
+// evened out after every round, so they stay within a modest factor of each other.
 
-#include "diffgrid/solver/levels/collapses.hpp"
+#include "diffgrid/detail/geometry/connectivity/edge_collapses.hpp"
 #include "diffgrid/uv/detail/starting/tutte.hpp"
 
 namespace diffgrid::uv::detail {
@@ -26,9 +26,9 @@ void embed_progressively(Disk& disk, const Length& length, const Cpu& cpu) {
     collapses.restore_round([&](int vertex, int into) {
       uv[vertex] = kernel_point(uv, collapses.link(vertex)).value_or(uv[into]);
     });
-    for (int sweep = 0; sweep < 10; ++sweep)
+    for (int sweep = 0; sweep < tuning::progressive_sweeps; ++sweep)
       for (int vertex = 0; vertex < collapses.vertex_count(); ++vertex)
-        if (collapses.is_loose(vertex)) center_in_kernel(uv, vertex, collapses.link(vertex));
+        if (collapses.is_removable(vertex)) center_in_kernel(uv, vertex, collapses.link(vertex));
   }
 }
 

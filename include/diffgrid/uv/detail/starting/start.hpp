@@ -7,12 +7,13 @@
 #include <vector>
 
 #include "diffgrid/uv/detail/cutting/seams.hpp"
+#include "diffgrid/uv/detail/starting/conformal.hpp"
 #include "diffgrid/uv/detail/starting/progressive.hpp"
 
 namespace diffgrid::uv::detail {
 
 /// Moves inner vertices of the few flipped triangles that slivers cause into their kernels.
-inline void mend_locally(Chart& chart) {
+inline void repair_locally(Chart& chart) {
   const Adjacency leaving = chart.outgoing();
   for (int corner = 0; corner < chart.halfedge_count(); ++corner) {
     if (sign_of(chart.uv, chart.triangles[corner / 3]) > 0) continue;
@@ -30,27 +31,26 @@ inline void mend_locally(Chart& chart) {
 inline bool lay_on_disk(Chart& chart, const Surface& surface, const Cpu& cpu) {
   Disk disk = disk_of(chart, surface);
   solve_tutte(disk, cpu);
-  if (smallest_area_share(disk) < 1e-8) {
+  if (smallest_relative_area(disk) < tuning::min_tutte_area) {
     Disk other = disk;
     const auto length = [&](int a, int b) {
       return std::max(a, b) < chart.vertex_count() ? surface.length(chart, a, b) : largest<double>;
     };
     embed_progressively(other, length, cpu);
-    if (smallest_area_share(other) > smallest_area_share(disk)) disk = std::move(other);
+    if (smallest_relative_area(other) > smallest_relative_area(disk)) disk = std::move(other);
   }
   chart.uv.assign(disk.uv.begin(), disk.uv.begin() + chart.vertex_count());
-  return smallest_area_share(disk) > 0;
+  return smallest_relative_area(disk) > 0;
 }
 
 /// Gives a chart a conformal layout at the surface's scale. Returns whether its triangles are
 /// positive and not crushed; its outline may still cross itself.
 inline bool try_conformal(Chart& chart, const Surface& surface, const Cpu& cpu) {
-  constexpr double worst_energy = 1e3;
   const std::vector<Face> faces = surface.faces(chart);
   lay_out_conformally(chart, faces, surface, cpu);
-  if (!chart.is_positive()) mend_locally(chart);
+  if (!chart.is_positive()) repair_locally(chart);
   const Stretch stretch = stretch_of(chart, faces);
-  if (!(stretch.energy() < worst_energy)) return false;
+  if (!(stretch.energy() < tuning::max_conformal_energy)) return false;
   chart.scale(stretch.best_scale());
   return chart.is_positive();
 }
@@ -58,9 +58,9 @@ inline bool try_conformal(Chart& chart, const Surface& surface, const Cpu& cpu) 
 /// Slits a freshly cut chart to the tips of its limbs, which would otherwise be crushed. They are
 /// where a Tutte layout shrinks most.
 inline void slit_limbs(Chart& chart, const Surface& surface, const Cpu& cpu) {
-  constexpr double crushed = 30;  // times its share of the area that a tip has lost
-  const double most_slits = std::min(12.0, 2e6 / chart.triangle_count());
-  for (int slit = 0; slit < most_slits; ++slit) {
+  const double max_slits =
+      std::min(tuning::max_limb_slits, tuning::limb_slit_budget / chart.triangle_count());
+  for (int slit = 0; slit < max_slits; ++slit) {
     Disk disk = disk_of(chart, surface);
     solve_tutte(disk, cpu);
     Points areas(chart.vertex_count());  // on the surface, and in the layout
@@ -74,10 +74,10 @@ inline void slit_limbs(Chart& chart, const Surface& surface, const Cpu& cpu) {
     const auto tip = std::max_element(
         areas.begin(), areas.end(),
         [](const Point2& a, const Point2& b) { return a[0] / a[1] < b[0] / b[1]; });
-    if (!((*tip)[0] / (*tip)[1] > crushed * total[0] / total[1])) return;
+    if (!((*tip)[0] / (*tip)[1] > tuning::crushed_tip * total[0] / total[1])) return;
     SeamCutter cutter(chart, surface);
-    cutter.cut_back(cutter.paths_from(cutter.outline_vertices()),
-                    static_cast<int>(tip - areas.begin()));
+    cutter.cut_path_to(cutter.paths_from(cutter.outline_vertices()),
+                       static_cast<int>(tip - areas.begin()));
     std::vector<Chart> pieces = cutter.pieces();
     if (pieces.size() != 1 || pieces[0].vertex_count() == chart.vertex_count() ||
         !can_lie_flat(pieces[0]))
@@ -87,8 +87,8 @@ inline void slit_limbs(Chart& chart, const Surface& surface, const Cpu& cpu) {
 }
 
 /// The last resort for a piece that nothing else lays flat.
-inline std::vector<Chart> halves_of(const Chart& piece, const Surface& surface) {
-  std::vector<Chart> halves = SeamCutter(piece, surface).halve();
+inline std::vector<Chart> bisected(const Chart& piece, const Surface& surface) {
+  std::vector<Chart> halves = SeamCutter(piece, surface).bisect();
   if (halves.size() == 1)
     require_none({piece.faces.begin(), piece.faces.end()}, "faces cannot be laid flat",
                  "triangulate or remove their polygon");
@@ -102,15 +102,15 @@ inline bool add_laid_out(Chart piece, const Surface& surface, bool is_free, cons
   piece.uv.clear();
   const bool needs_cut = !can_lie_flat(piece);
   if (needs_cut) {
-    std::vector<Chart> opened = SeamCutter(piece, surface).open_up();
+    std::vector<Chart> opened = SeamCutter(piece, surface).cut_to_disk();
     if (opened.size() == 1 && can_lie_flat(opened[0])) {
       piece = std::move(opened[0]);
       slit_limbs(piece, surface, cpu);
     }
   }
   // A pinhole, such as a repair leaves, does not make a closed surface open.
-  const bool has_pinhole =
-      !needs_cut && piece.triangle_count() > 100 && piece.outline().size() <= 4;
+  const bool has_pinhole = !needs_cut && piece.triangle_count() > tuning::pinhole_triangles &&
+                           piece.outline().size() <= tuning::pinhole_edges;
   const int vertices = piece.vertex_count();
   if (has_pinhole) slit_limbs(piece, surface, cpu);
   const bool is_cut = needs_cut || piece.vertex_count() > vertices;
@@ -120,7 +120,7 @@ inline bool add_laid_out(Chart piece, const Surface& surface, bool is_free, cons
     charts.push_back(std::move(piece));
     return is_cut;
   }
-  for (Chart& half : halves_of(piece, surface))
+  for (Chart& half : bisected(piece, surface))
     add_laid_out(std::move(half), surface, is_free, cpu, charts);
   return true;
 }

@@ -5,7 +5,8 @@
 #include <numbers>
 #include <vector>
 
-#include "diffgrid/uv/detail/starting/linear.hpp"
+#include "diffgrid/detail/linear/laplacian.hpp"
+#include "diffgrid/uv/detail/surface.hpp"
 
 namespace diffgrid::uv::detail {
 
@@ -36,30 +37,27 @@ inline Disk disk_of(const Chart& chart, const Surface& surface) {
   };
   double length = 0;
   for (std::size_t i = 0; i < rim.size(); ++i) length += edge_length(i);
-  // A hundredth of the circle is shared out evenly, so that no two vertices coincide.
-  double share = 0;
+  // A hundredth of the circle is divided evenly, so that no two vertices coincide.
+  double fraction = 0;
   for (std::size_t i = 0; i < rim.size(); ++i) {
-    const double angle = 2 * std::numbers::pi * share;
+    const double angle = 2 * std::numbers::pi * fraction;
     disk.on_rim[rim[i]] = true;
     disk.uv[rim[i]] = {{std::cos(angle), std::sin(angle)}};
-    share += 0.99 * edge_length(i) / length + 0.01 / static_cast<double>(rim.size());
+    fraction += 0.99 * edge_length(i) / length + 0.01 / static_cast<double>(rim.size());
   }
   return disk;
 }
 
 /// Puts each inner vertex at the mean of its neighbours, as equilateral rest shapes do.
 inline void solve_tutte(Disk& disk, const Cpu& cpu) {
-  const std::vector<Face> faces(disk.triangles.size(), {0, 1, 0.5, std::sqrt(0.75), 1});
-  const auto geometry = geometry_of(disk.triangles, std::ssize(disk.uv), faces);
-  std::vector<int> freedom;
-  for (Index vertex = 0; vertex < std::ssize(disk.uv); ++vertex)
-    freedom.push_back(disk.on_rim[vertex] || geometry.star[vertex].empty() ? Freedom::held
-                                                                           : Freedom::free<2>);
-  solve_linear(geometry, freedom, false, disk.uv, cpu);
+  const Mat<double, 2> equilateral{{{{1, 0}}, {{0.5, std::sqrt(0.75)}}}};
+  TriangleLaplacian laplacian(
+      disk.triangles, std::ssize(disk.uv), [&](Index) { return equilateral; }, false, cpu);
+  if (laplacian.factorize({disk.on_rim.begin(), disk.on_rim.end()})) laplacian.minimize(disk.uv);
 }
 
 /// The smallest triangle's area over the mean; 0 if one is not positive.
-inline double smallest_area_share(const Disk& disk) {
+inline double smallest_relative_area(const Disk& disk) {
   double smallest = largest<double>;
   for (const Triangle& triangle : disk.triangles)
     smallest =

@@ -1,0 +1,140 @@
+#include <fmt/format.h>
+
+#include <array>
+#include <csetjmp>
+#include <cstdint>
+#include <cstdio>
+#include <utility>
+#include <vector>
+
+// libjpeg's headers need <cstdio> before them, and this order.
+#include <jpeglib.h>
+
+#include <jerror.h>
+
+#include "common/image_io/picture.hpp"
+#include "common/io/files.hpp"
+
+namespace support {
+namespace {
+
+/// libjpeg reports an error by a jump, which must skip no destructor: guarded() takes only calls
+/// that own nothing.
+class JpegSession {
+ public:
+  JpegSession() {
+    jpeg.err = jpeg_std_error(&errors_);
+    jpeg.client_data = this;
+    errors_.error_exit = fail;
+    // libjpeg fills in missing data with grey and only warns.
+    errors_.emit_message = [](j_common_ptr common, int level) {
+      const int code = common->err->msg_code;
+      const bool is_harmless = code == JWRN_EXTRANEOUS_DATA || code == JWRN_JFIF_MAJOR ||
+                               code == JWRN_ADOBE_XFORM || code == JWRN_NOT_SEQUENTIAL;
+      if (level < 0 && !is_harmless) fail(common);
+    };
+    guarded([&] { jpeg_create_decompress(&jpeg); });
+  }
+  JpegSession(const JpegSession&) = delete;
+  JpegSession& operator=(const JpegSession&) = delete;
+  ~JpegSession() { jpeg_destroy_decompress(&jpeg); }
+
+  template <class Calls>
+  void guarded(const Calls& calls) {
+    if (setjmp(jump_) != 0)
+      throw Error(
+          fmt::format("the JPEG cannot be read ({}); save or copy it again", message_.data()));
+    calls();
+  }
+
+  jpeg_decompress_struct jpeg{};
+
+ private:
+  static void fail(j_common_ptr common) {
+    auto& self = *static_cast<JpegSession*>(common->client_data);
+    common->err->format_message(common, self.message_.data());
+    std::longjmp(self.jump_, 1);
+  }
+
+  jpeg_error_mgr errors_{};
+  std::jmp_buf jump_{};
+  std::array<char, JMSG_LENGTH_MAX> message_{};
+};
+
+int orientation_of(const jpeg_decompress_struct& jpeg) {
+  for (jpeg_saved_marker_ptr marker = jpeg.marker_list; marker != nullptr; marker = marker->next) {
+    const std::string_view data(reinterpret_cast<const char*>(marker->data), marker->data_length);
+    if (data.starts_with("Exif")) return exif_orientation(data);
+  }
+  return 1;
+}
+
+/// A profile is split over markers, each with its number and their count. Empty if one is missing.
+std::string icc_profile_of(const jpeg_decompress_struct& jpeg) {
+  constexpr std::string_view tag("ICC_PROFILE\0", 12);
+  std::map<unsigned char, std::string_view> parts;
+  std::size_t count = 0;
+  for (jpeg_saved_marker_ptr marker = jpeg.marker_list; marker != nullptr; marker = marker->next) {
+    const std::string_view data(reinterpret_cast<const char*>(marker->data), marker->data_length);
+    if (!data.starts_with(tag) || data.size() < tag.size() + 2) continue;
+    parts[marker->data[tag.size()]] = data.substr(tag.size() + 2);
+    count = marker->data[tag.size() + 1];
+  }
+  std::string profile;
+  for (const auto& [number, part] : parts) profile += part;
+  return parts.size() == count ? profile : "";
+}
+
+Image image_of(const std::vector<JSAMPLE>& samples, const jpeg_decompress_struct& jpeg) {
+  const auto width = static_cast<int>(jpeg.output_width);
+  const auto height = static_cast<int>(jpeg.output_height);
+  const bool is_cmyk = jpeg.output_components == 4;
+  // Adobe's files store how much light each ink lets through; others store the ink.
+  const bool stores_ink = is_cmyk && jpeg.saw_Adobe_marker == 0;
+  const auto light = [&](JSAMPLE sample) {
+    return static_cast<float>(stores_ink ? 255 - sample : sample) / 255;
+  };
+  Image image(width, height, is_cmyk ? 3 : jpeg.output_components);
+  const JSAMPLE* sample = samples.data();
+  for (int row = 0; row < height; ++row) {
+    for (int column = 0; column < width; ++column, sample += jpeg.output_components) {
+      float* pixel = image.pixel(column, row);
+      for (int channel = 0; channel < image.channels(); ++channel)
+        pixel[channel] = light(sample[channel]) * (is_cmyk ? light(sample[3]) : 1);
+    }
+  }
+  if (is_cmyk) round_to_bits(image, 8);
+  return image;
+}
+
+}  // namespace
+
+Picture parse_jpeg(std::string_view bytes) {
+  JpegSession file;
+  jpeg_decompress_struct& jpeg = file.jpeg;
+  file.guarded([&] {
+    jpeg_mem_src(&jpeg, reinterpret_cast<const unsigned char*>(bytes.data()), bytes.size());
+    jpeg_save_markers(&jpeg, JPEG_APP0 + 1, 0xFFFF);
+    jpeg_save_markers(&jpeg, JPEG_APP0 + 2, 0xFFFF);
+    jpeg_read_header(&jpeg, TRUE);
+  });
+  diffgrid::image::require_within_limits(jpeg.image_width, jpeg.image_height, jpeg.num_components);
+  if (jpeg.out_color_space == JCS_UNKNOWN)
+    throw Error("the JPEG is neither grey, RGB nor CMYK; convert it to one of them");
+  file.guarded([&] { jpeg_start_decompress(&jpeg); });
+  // The buffer grows with the rows that really arrive, whatever the header promises.
+  const std::size_t row_size = std::size_t{jpeg.output_width} * jpeg.output_components;
+  std::vector<JSAMPLE> samples;
+  while (jpeg.output_scanline < jpeg.output_height) {
+    samples.resize(samples.size() + row_size);
+    JSAMPROW row = &samples[samples.size() - row_size];
+    file.guarded([&] { jpeg_read_scanlines(&jpeg, &row, 1); });
+  }
+  Picture picture{image_of(samples, jpeg), 8, orientation_of(jpeg)};
+  // A profile of inks says nothing about the RGB that they have become.
+  if (std::string profile = icc_profile_of(jpeg); !profile.empty() && jpeg.output_components != 4)
+    picture.color_space["iCCP"] = std::move(profile);
+  return picture;
+}
+
+}  // namespace support

@@ -1,0 +1,259 @@
+#include "common/materials/mtl.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <filesystem>
+#include <map>
+#include <sstream>
+
+#include "common/io/files.hpp"
+#include "common/io/text.hpp"
+
+namespace models {
+namespace {
+
+namespace fs = std::filesystem;
+using support::equal_ignoring_case;
+using support::TextReader;
+
+constexpr std::size_t max_materials = 100'000;
+
+bool is_among(std::string_view word, std::initializer_list<std::string_view> words) {
+  return std::any_of(words.begin(), words.end(),
+                     [&](std::string_view other) { return equal_ignoring_case(word, other); });
+}
+
+/// As the OBJ reader keeps the names that it meets.
+std::string name_on_line(TextReader& reader) {
+  std::string name(reader.rest_of_line());
+  std::replace(name.begin(), name.end(), '\t', ' ');
+  return support::plain_text(name, true);
+}
+
+bool is_number(std::string word) {
+  std::replace(word.begin(), word.end(), ',', '.');
+  return support::parse_finite(word.substr(word.starts_with('+') ? 1 : 0)).has_value();
+}
+
+/// Nothing if the statement is not a map. A reflection map does not follow the UVs.
+std::string slot_of(std::string_view keyword) {
+  if (is_among(keyword, {"map_Kd"})) return color_slot;
+  if (is_among(keyword, {"map_Ke"})) return emission_slot;
+  if (is_among(keyword, {"norm", "map_Kn", "map_norm", "map_normal"})) return normal_slot;
+  if (is_among(keyword, {"map_aat"})) return {};
+  if (equal_ignoring_case(keyword.substr(0, 4), "map_")) {
+    keyword.remove_prefix(4);
+  } else if (!is_among(keyword, {"bump", "disp", "decal"})) {
+    return {};
+  }
+  std::string slot;
+  for (const char letter : keyword.substr(0, 32))
+    slot += std::isalnum(static_cast<unsigned char>(letter)) != 0
+                ? static_cast<char>(std::tolower(letter))
+                : '-';
+  return slot;
+}
+
+/// Reads the options before a map's name. Those that place the picture are taken out of its
+/// statement, since baking applies them.
+void read_options(TextReader& reader, Map& map) {
+  for (;;) {
+    const std::string option(reader.next_word());
+    const bool is_vector = is_among(option, {"-o", "-s", "-t", "-mm"});
+    if (!is_vector && !is_among(option, {"-blendu", "-blendv", "-bm", "-boost", "-cc", "-clamp",
+                                         "-colorspace", "-imfchan", "-texres", "-type"}))
+      return;
+    reader.word("an option");
+    std::vector<std::string> values{std::string(reader.word("the value of an option"))};
+    while (is_vector && values.size() < 3 && is_number(std::string(reader.next_word())))
+      values.emplace_back(reader.word("a number"));
+    if (is_among(option, {"-o", "-s"})) {
+      for (std::size_t axis = 0; axis < std::min<std::size_t>(values.size(), 2); ++axis)
+        map.sampling.transform[axis][is_among(option, {"-o"}) ? 2 : axis] =
+            reader.number(values[axis]);
+    } else if (is_among(option, {"-clamp"})) {
+      map.sampling.wrap.fill(is_among(values[0], {"on"}) ? diffgrid::uv::Wrap::clamp
+                                                         : diffgrid::uv::Wrap::repeat);
+    } else if (!is_among(option, {"-t", "-texres"})) {
+      map.statement +=
+          support::plain_text(fmt::format(" {} {}", option, support::join(values, " ")));
+    }
+  }
+}
+
+/// Takes the numbers of "Kd" and "d", and keeps any statement as it is.
+void read_statement(TextReader& reader, const std::string& keyword, Material& material) {
+  const std::string rest = name_on_line(reader);
+  material.statements.push_back(support::plain_text(keyword) + " " + rest);
+  const bool is_color = is_among(keyword, {"Kd"});
+  if (!is_color && !is_among(keyword, {"d"})) return;
+  TextReader numbers(rest);
+  numbers.next_line();
+  for (int k = is_color ? 0 : 3; k < (is_color ? 3 : 4); ++k)
+    if (is_number(std::string(numbers.next_word())))
+      std::fill(&material.color[k], material.color.data() + (is_color ? 3 : 4),
+                std::clamp(reader.number(numbers.word("a number")), 0.0, 1.0));
+}
+
+fs::path find_ignoring_case(fs::path at, const fs::path& rest) {
+  std::error_code failed;
+  for (const fs::path& part : rest) {
+    fs::path next = at / part;
+    if (!fs::exists(next, failed))
+      for (fs::directory_iterator entry(at, failed), end; entry != end; entry.increment(failed))
+        if (equal_ignoring_case(entry->path().filename().string(), part.string()))
+          next = entry->path();
+    at = next;
+  }
+  return fs::is_regular_file(at, failed) ? at : fs::path();
+}
+
+class MaterialReader {
+ public:
+  MaterialReader(const std::string& mesh_path, Model& model)
+      : folder_(fs::path(mesh_path).parent_path()), model_(model) {}
+
+  /// "mtllib" names one file with spaces, or several.
+  void read_libraries(const std::string& names) {
+    std::vector<std::string> each{names};
+    if (find_named_file(folder_, names).empty()) {
+      std::istringstream words(names);
+      std::string first;
+      if (words >> first && !find_named_file(folder_, first).empty())
+        for (each = {first}; words >> first;) each.push_back(first);
+    }
+    for (const std::string& name : each) read_library(name);
+  }
+
+  Material material(const std::string& name) {
+    const auto found = known_.find(name);
+    if (found == known_.end()) return {name};
+    Material result = found->second.material;
+    for (Map& map : result.maps) map.picture = picture(found->second.folder, names_[map.picture]);
+    return result;
+  }
+
+  int picture(const std::string& folder, const std::string& name) {
+    std::string path = find_named_file(folder, name);
+    if (path.empty()) path = find_named_file(folder_, name);
+    const auto [entry, is_new] = numbers_.emplace(path.empty() ? name : path, numbers_.size());
+    if (is_new) model_.pictures.push_back({entry->first, read(path, name, "texture")});
+    return entry->second;
+  }
+
+  /// Pictures of materials that no polygon has are the user's files all the same.
+  void protect_unused_pictures() {
+    for (const auto& [name, entry] : known_)
+      for (const Map& map : entry.material.maps)
+        model_.files.push_back(find_named_file(entry.folder, names_[map.picture]));
+  }
+
+ private:
+  struct Entry {
+    Material material;
+    std::string folder;
+  };
+
+  std::string read(const std::string& path, const std::string& name, const char* what) {
+    try {
+      if (path.empty())
+        throw support::Error(fmt::format("the {} {} is missing", what, support::plain_text(name)));
+      model_.files.push_back(path);
+      return support::read_file(path);
+    } catch (const support::Error& error) {
+      model_.warnings.emplace_back(error.what());
+      return {};
+    }
+  }
+
+  void read_library(const std::string& name) {
+    const std::string path = find_named_file(folder_, name);
+    if (std::find(model_.files.begin(), model_.files.end(), path) != model_.files.end()) return;
+    try {
+      for (const Material& material : parse_mtl(read(path, name, "material file"), names_))
+        known_.emplace(material.name, Entry{material, fs::path(path).parent_path()});
+    } catch (const support::Error& error) {
+      model_.warnings.push_back(support::plain_text(path) + ": " + error.what());
+    }
+  }
+
+  std::string folder_;
+  Model& model_;
+  std::map<std::string, Entry> known_;
+  std::vector<std::string> names_;
+  std::map<std::string, int> numbers_;
+};
+
+}  // namespace
+
+std::vector<Material> parse_mtl(std::string_view bytes, std::vector<std::string>& names) {
+  std::string storage;
+  TextReader reader(support::decode_text(bytes, storage));
+  std::vector<Material> materials;
+  while (reader.next_line()) {
+    const std::string keyword(reader.word("a keyword"));
+    if (is_among(keyword, {"newmtl"})) {
+      if (materials.size() == max_materials)
+        reader.fail(fmt::format("the file is over the limit of {} materials", max_materials));
+      materials.push_back({name_on_line(reader)});
+    } else if (materials.empty() || keyword.find_first_of(",;\"") != std::string::npos) {
+      reader.fail(fmt::format("{} is not a statement of a material", support::excerpt(keyword)));
+    } else if (Map map{slot_of(keyword), support::plain_text(keyword)}; map.slot.empty()) {
+      read_statement(reader, keyword, materials.back());
+    } else {
+      read_options(reader, map);
+      if (!reader.has_word()) continue;
+      map.picture = static_cast<int>(names.size());
+      map.holds_normals = map.slot == normal_slot;
+      names.push_back(name_on_line(reader));
+      std::erase_if(materials.back().maps, [&](const Map& old) { return old.slot == map.slot; });
+      materials.back().maps.push_back(map);
+    }
+  }
+  return materials;
+}
+
+void read_materials(const std::string& mesh_path, Model& model) {
+  MaterialReader reader(mesh_path, model);
+  for (const support::MeshFile::Statement& statement : model.mesh.statements)
+    if (const auto names = statement.argument_of("mtllib")) reader.read_libraries(*names);
+  const support::MeshFile::Materials used = model.mesh.materials();
+  model.polygon_materials = used.of_polygons;
+  for (const std::string& name : used.names) model.materials.push_back(reader.material(name));
+  reader.protect_unused_pictures();
+  const std::vector<std::string>& textures = model.mesh.texture_files;
+  if (textures.size() == 1)
+    model.materials[0].maps.push_back({color_slot, "map_Kd", reader.picture({}, textures[0])});
+  if (textures.size() > 1)
+    model.warnings.emplace_back("the textures of a PLY file with several are not carried over");
+}
+
+std::string mtl_bytes(const std::vector<Material>& materials,
+                      const std::vector<std::string>& names) {
+  std::string text;
+  for (const Material& material : materials) {
+    text += fmt::format("{}newmtl {}\n", text.empty() ? "" : "\n", material.name);
+    for (const std::string& statement : material.statements) text += statement + '\n';
+    for (const Map& map : material.maps)
+      if (!map.statement.empty()) text += fmt::format("{} {}\n", map.statement, names[map.picture]);
+  }
+  return text;
+}
+
+std::string find_named_file(const std::string& folder, std::string name) {
+  if (name.size() > 2 && name.front() == '"' && name.back() == '"')
+    name = name.substr(1, name.size() - 2);
+  std::replace(name.begin(), name.end(), '\\', '/');
+  const fs::path last = fs::path(name).filename();
+  for (const fs::path& rest : {fs::path(name), last, "textures" / last})
+    if (const fs::path found = find_ignoring_case(folder.empty() ? "." : folder, rest);
+        !found.empty())
+      return found.lexically_normal();
+  const std::size_t before_comment = name.find_last_not_of(' ', name.find(" #"));
+  return name.find(" #") == std::string::npos
+             ? std::string()
+             : find_named_file(folder, name.substr(0, before_comment + 1));
+}
+
+}  // namespace models

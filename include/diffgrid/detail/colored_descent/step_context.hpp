@@ -1,0 +1,113 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "diffgrid/detail/assembly/cell_sums.hpp"
+#include "diffgrid/detail/assembly/domain_access.hpp"
+#include "diffgrid/detail/assembly/energy/terms.hpp"
+#include "diffgrid/detail/colored_descent/engine.hpp"
+
+namespace diffgrid::detail {
+
+template <class Domain, class Backend>
+using EngineOf = decltype(DomainAccess::make_engine(std::declval<Domain&>(), Options{},
+                                                    std::declval<Backend>()));
+
+/// Its address tells one list of types from another.
+template <class... Types>
+inline char type_tag = 0;
+
+/// The context in which Optimizer evaluates an energy: it is given the energy's terms one by one,
+/// and adds their gradient for the slots that move. The loss of lambdas goes to the engine's
+/// totals.
+template <class Domain, class Backend>
+struct StepContext {
+  using Scalar = typename Domain::Scalar;
+  static constexpr int dimension = Domain::dimension;
+
+  const Domain& domain;
+  EngineOf<Domain, Backend>& engine;
+  DataStore<Scalar, Backend>& vertex_store;
+  std::shared_ptr<void>& simplex_state;  ///< a Simplices, made and compiled only if it is used
+  Range moving;
+  int color;  ///< of the slots that move, or -1 for all
+  bool needs_loss;
+
+  auto vertex_data() {
+    return binder_of(vertex_store, domain.vertex_count(), [this](const auto& data) {
+      require_rows(data, domain.vertex_count(), "vertices");
+      const Index slots = engine.layout().slot_count;
+      std::vector<int> copy;
+      const int* vertex_of = on_host(engine.backend(), engine.state().vertex_of, slots, copy);
+      return ArrangedData<Scalar>(data, slots, 1, [&](Index slot, int) { return vertex_of[slot]; });
+    });
+  }
+
+  auto simplex_data() { return simplices().sums.simplex_data(); }
+
+  template <class Formula>
+  double add_vertex_terms(const Formula& formula, double weight) {
+    const auto& state = engine.state();
+    const auto factor = static_cast<Scalar>(weight);
+    const VertexTerm<dimension, Scalar, Formula, true> term{
+        state.vertex_of, 0, state.position, state.gradient, formula, factor};
+    if (!needs_loss) {
+      engine.backend().template for_each_batch<Scalar>(moving, term);
+      return 0;
+    }
+    engine.totals().add_loss(moving, term, weight);
+    const Range all = engine.layout().vertices();
+    const VertexTerm<dimension, Scalar, Formula, false> still{
+        state.vertex_of, 0, state.position, {}, formula, factor};
+    for (const Range range : {Range{all.begin, moving.begin}, Range{moving.end, all.end}})
+      engine.totals().add_loss(range, still, weight);
+    return 0;
+  }
+
+  template <class Term>
+  double add_simplex_terms(const Term& term, double weight) {
+    Simplices& own = simplices();
+    const auto& state = engine.state();
+    const Range all = engine.layout().vertices();
+    const bool has_gradient = moving.begin < moving.end;
+    const Selection selection{has_gradient && color < 0 ? nullptr : own.colors,
+                              has_gradient ? color : -1, needs_loss};
+    engine.backend().for_each(
+        all.begin, all.end,
+        CopyToRows<Scalar, dimension>{state.vertex_of, state.position, own.positions});
+    own.sums.add_by_slot(
+        term, own.positions, selection, {state.gradient, moving, state.vertex_of}, weight,
+        [&](Range slots, const auto& kernel) { engine.totals().add_loss(slots, kernel, weight); });
+    return 0;
+  }
+
+  template <class Function>
+  double add_gradient_of(Function& function, double weight) {
+    return weight * engine.add_gradient_of(function, moving, weight);
+  }
+
+  struct Simplices {
+    using Geometry = decltype(DomainAccess::geometry(std::declval<Domain>()));
+
+    Simplices(const Domain& domain, const Backend& backend)
+        : geometry(DomainAccess::geometry(domain)),
+          arena(backend),
+          colors(arena.upload(domain.colors().data(), domain.vertex_count())),
+          sums(geometry, arena),
+          positions(sums.new_vector()) {}
+
+    Geometry geometry;
+    Arena<Backend> arena;
+    const int* colors;
+    CellSums<Geometry, Backend> sums;
+    Field<Scalar, dimension> positions;  ///< by vertex
+  };
+
+  Simplices& simplices() {
+    if (!simplex_state) simplex_state = std::make_shared<Simplices>(domain, engine.backend());
+    return *static_cast<Simplices*>(simplex_state.get());
+  }
+};
+
+}  // namespace diffgrid::detail

@@ -1,0 +1,20 @@
+#pragma once
+
+// The constants of refined() and adapt_to_density() that were chosen by experiment.
+
+#include "diffgrid/detail/base/config.hpp"
+
+namespace diffgrid::detail::tuning {
+
+/// Steps for each attempt to repair a refined grid. Its folds are shallow, and few steps open them.
+inline constexpr int refinement_repair_steps = 100;
+/// Vertices along the longest axis, below which a grid is too coarse to adapt.
+inline constexpr int min_adapted_resolution = 6;
+/// Times that the springs of one level are weighed anew: as many as fit into this many vertices, up
+/// to a limit. Coarse levels are cheap, and leave little for the fine ones.
+inline constexpr Index adaptation_vertex_budget = 50'000;
+inline constexpr Index max_adaptation_rounds = 6;
+/// Steps of solve() in each round. The energy is quadratic, and the preconditioner nearly exact.
+inline constexpr int steps_per_adaptation_round = 2;
+
+}  // namespace diffgrid::detail::tuning

@@ -1,0 +1,34 @@
+#pragma once
+
+// The constants of the linear solvers that were chosen by experiment. The sizes of the dense
+// kernel's tiles follow from the processor's registers, and stand beside it.
+
+#include <array>
+
+#include "diffgrid/detail/base/config.hpp"
+
+namespace diffgrid::detail::tuning {
+
+/// Vertices in a leaf of the nested dissection. Smaller fronts cost more in overhead than they
+/// save.
+inline constexpr int dissection_leaf = 16;
+/// A part with more vertices tries several distance fields for its separator.
+inline constexpr std::size_t large_part = 200;
+/// Levels of the elimination tree whose fronts are separate tasks; below them a task is a subtree.
+inline constexpr std::size_t parallel_levels = 4;
+/// A graph with fewer vertices is not worth a thread.
+inline constexpr Index serial_vertices = 500;
+
+/// An axis is not coarsened while its edges are this much longer than the shortest, since the
+/// smoother acts only along short edges.
+inline constexpr double semicoarsening_ratio = 1.5;
+/// The Jacobi weights are Chebyshev's for the eigenvalues from 0.4 to 2, which a coarse level
+/// misses.
+inline constexpr std::array smoothing_weights{0.566, 1.576};
+/// A coarse point is held if this fraction of what it stands for is. A point on a boundary face has
+/// two thirds, and one on a row of pins at most half.
+inline constexpr double held_fraction = 0.6;
+/// The mass that holds a free grid, over the stiffness of its softest deformation.
+inline constexpr double free_grid_mass = 0.01;
+
+}  // namespace diffgrid::detail::tuning

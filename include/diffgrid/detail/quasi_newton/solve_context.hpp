@@ -1,0 +1,108 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <memory>
+
+#include "diffgrid/detail/assembly/cell_sums.hpp"
+#include "diffgrid/detail/assembly/energy/hessians.hpp"
+#include "diffgrid/detail/assembly/user_matrices.hpp"
+
+namespace diffgrid::detail {
+
+/// A set of the kinds of term in an energy.
+struct TermKinds {
+  bool vertex = false;
+  bool jacobian = false;
+  bool opaque = false;  ///< terms of a simplex's corners, or functions with their own gradient
+};
+
+inline constexpr TermKinds all_terms{true, true, true};
+
+/// The context in which solve() evaluates an energy. It is given the energy's terms one by one, as
+/// StepContext is.
+template <class Geometry, class Backend>
+class SolveContext : public CellSums<Geometry, Backend> {
+ public:
+  using T = typename Geometry::Cells::Scalar;
+  using Scalar = T;
+  static constexpr int N = Geometry::Cells::dimension;
+  static constexpr int dimension = N;
+
+  SolveContext(const Geometry& geometry, Arena<Backend>& arena)
+      : CellSums<Geometry, Backend>(geometry, arena), vertex_store_(arena.backend()) {}
+
+  // What the next evaluation is to do.
+  TermKinds wanted = all_terms;
+  Field<const T, N> positions;
+  Field<T, N> gradient;
+  Hessian<N>* hessians = nullptr;  ///< if set, terms of the Jacobian add to this instead
+  double newton_blend = 0;
+
+  TermKinds found;  ///< by the evaluations so far
+
+  auto vertex_data() {
+    const Index count = this->cells.vertex_count;
+    return binder_of(vertex_store_, count, [count](const auto& data) {
+      require_rows(data, count, "vertices");
+      return ArrangedData<T>(data, round_up_to_block(count), 1,
+                             [&](Index slot, int) { return slot < count ? slot : -1; });
+    });
+  }
+
+  template <class Formula>
+  double add_vertex_terms(const Formula& formula, double weight) {
+    found.vertex = true;
+    if (!wanted.vertex) return 0;
+    const VertexTerm<N, T, Formula, true> term{
+        nullptr, this->cells.vertex_count, positions, gradient, formula, static_cast<T>(weight)};
+    return weight * this->backend.template reduce_batches<T>(this->vertices(), term, Sum{});
+  }
+
+  template <class Formula>
+  double add_simplex_terms(const CornerTerm<Formula>& term, double weight) {
+    found.opaque = true;
+    return wanted.opaque ? this->add(term, positions, gradient, weight) : 0;
+  }
+
+  template <class Density>
+  double add_simplex_terms(const JacobianTerm<Density>& term, double weight) {
+    found.jacobian = true;
+    if (!wanted.jacobian) return 0;
+    if (hessians == nullptr) return this->add(term, positions, gradient, weight);
+    if constexpr (Geometry::is_mesh)
+      this->backend.template for_each_batch<T>(
+          {0, this->cells.slot_count},
+          AddHessian<N, T, Density>{this->cells, positions, hessians, term.density, weight,
+                                    newton_blend},
+          this->grain);
+    return 0;
+  }
+
+  template <class Function>
+  double add_gradient_of(Function& function, double weight) {
+    found.opaque = true;
+    if (!wanted.opaque) return 0;
+    const Index rows = this->cells.vertex_count;
+    if (!user_) user_ = std::make_shared<UserSide>(rows, this->backend);
+    auto& matrices = static_cast<UserSide*>(user_.get())->matrices;
+    this->backend.for_each(0, rows, CopyToRows<T, N>{nullptr, positions, matrices.position_rows()});
+    auto& own = matrices.zeroed_gradient();
+    const double loss = function(matrices.positions(), own);
+    this->backend.for_each(
+        0, rows,
+        AddFromRows<T, N>{nullptr, gradient, matrices.checked_rows(own), static_cast<T>(weight)});
+    return weight * loss;
+  }
+
+ private:
+  struct UserSide {
+    UserSide(Index rows, const Backend& backend) : host(rows, N), matrices(host, backend) {}
+    Eigen::Matrix<T, Eigen::Dynamic, N> host;
+    UserMatrices<T, N, Backend> matrices;
+  };
+
+  DataStore<T, Backend> vertex_store_;
+  std::shared_ptr<void> user_;  ///< a UserSide, which is compiled only if it is used
+};
+
+}  // namespace diffgrid::detail
