@@ -71,6 +71,10 @@ get_target_property(eigen_folder Eigen3::Eigen INTERFACE_INCLUDE_DIRECTORIES)
 add_test(NAME headers COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/consumers/headers.sh
   ${CMAKE_CXX_COMPILER} ${eigen_folder} ${CMAKE_CURRENT_BINARY_DIR})
 set_tests_properties(headers PROPERTIES COST 100)
+add_test(NAME mixed-flags COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/consumers/mixed_flags.sh
+  ${CMAKE_CXX_COMPILER} ${eigen_folder} ${CMAKE_CURRENT_BINARY_DIR}
+  $<$<BOOL:${DIFFGRID_HAS_CUDA}>:${CMAKE_CUDA_COMPILER}>)
+set_tests_properties(mixed-flags PROPERTIES COST 90)
 add_test(NAME mistakes COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/consumers/mistakes.sh
   ${CMAKE_CXX_COMPILER} ${eigen_folder})
 

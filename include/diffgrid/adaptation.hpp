@@ -74,8 +74,9 @@ DifferentialGrid<N, T> adapted(const DifferentialGrid<N, T>& like,
 /// of a cell tends to a constant over the density; for exact volumes, see
 /// energies::target_volume().
 template <int N, class Scalar, class Matrix>
-void adapt_to_density(DifferentialGrid<N, Scalar>& grid, const Eigen::DenseBase<Matrix>& density,
-                      const AdaptOptions& options = {}, const Cpu& cpu = {}) {
+DIFFGRID_EIGEN_TAG void adapt_to_density(DifferentialGrid<N, Scalar>& grid,
+                                         const Eigen::DenseBase<Matrix>& density,
+                                         const AdaptOptions& options = {}, const Cpu& cpu = {}) {
   const Index count = grid.vertex_count();
   detail::require(density.rows() == count && (density.cols() == 1 || density.cols() == N),
                   "the density must be ", count, " x 1 or ", count, " x ", N, ", not ",

@@ -38,7 +38,7 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
 
   /// `positions` is vertices × N and becomes the rest shape. `simplices` is simplices × (N + 1),
   /// with volumes that are all positive or all negative; ElementError lists those that differ.
-  template <class PositionMatrix, class SimplexMatrix>
+  template <class PositionMatrix, class SimplexMatrix, class = detail::EigenAbi>
   ColoredMesh(const Eigen::MatrixBase<PositionMatrix>& positions,
               const Eigen::MatrixBase<SimplexMatrix>& simplices,
               MeshBoundary boundary = MeshBoundary::fixed)
@@ -48,11 +48,11 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
   /// rest shape. The simplices must be wound consistently. They aim for regular shapes of their
   /// present sizes, unless prepare(mesh), which may also pin vertices, calls set_rest_shapes().
   template <class PositionMatrix, class SimplexMatrix>
-  static ColoredMesh from_tangled(const Eigen::MatrixBase<PositionMatrix>& positions,
-                                  const Eigen::MatrixBase<SimplexMatrix>& simplices,
-                                  MeshBoundary boundary = MeshBoundary::fixed,
-                                  const std::function<void(ColoredMesh&)>& prepare = {},
-                                  const Cpu& cpu = {}) {
+  DIFFGRID_EIGEN_TAG static ColoredMesh from_tangled(
+      const Eigen::MatrixBase<PositionMatrix>& positions,
+      const Eigen::MatrixBase<SimplexMatrix>& simplices,
+      MeshBoundary boundary = MeshBoundary::fixed,
+      const std::function<void(ColoredMesh&)>& prepare = {}, const Cpu& cpu = {}) {
     ColoredMesh mesh(positions, simplices, boundary, true);
     if (prepare) prepare(mesh);
     const bool has_own_shapes = !mesh.shapes_.all.empty();
@@ -127,7 +127,7 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
   friend Base;
   friend struct detail::DomainAccess;
 
-  template <class PositionMatrix, class SimplexMatrix>
+  template <class PositionMatrix, class SimplexMatrix, class = detail::EigenAbi>
   ColoredMesh(const PositionMatrix& positions, const SimplexMatrix& simplices,
               MeshBoundary boundary, bool may_be_tangled)
       : boundary_(boundary) {
@@ -137,8 +137,8 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
                     simplices.cols());
     detail::require(simplices.rows() > 0, "a mesh needs at least one simplex");
     detail::require_indices_in_range(simplices, positions.rows());
-    rest_ = positions.template cast<Scalar>();
-    graph_ = detail::MeshGraph<N>(simplices.template cast<int>(), rest_.rows());
+    rest_ = positions;
+    graph_ = detail::MeshGraph<N>(simplices, rest_.rows());
     detail::require_finite_rows(rest_);
     // The total volume depends only on the boundary, so its sign holds in a tangle too.
     double balance = 0;
@@ -296,7 +296,7 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
 
   MeshBoundary boundary_;
   RestShapes shapes_;  ///< empty unless the user has set them
-  Positions rest_;
+  detail::PortableMatrix<Scalar, N> rest_;
   detail::MeshGraph<N> graph_;
   detail::Lazy<detail::MeshColoring> coloring_;
   detail::BoundaryCircle<N> circle_;

@@ -82,7 +82,7 @@ class DifferentialGrid : public detail::Embedding<DifferentialGrid<N, Scalar>, N
   }
 
   /// The uniform lattice.
-  Positions rest_positions() const {
+  DIFFGRID_EIGEN_TAG Positions rest_positions() const {
     Positions rest(lattice_.count(), N);
     for (Index vertex = 0; vertex < rest.rows(); ++vertex) {
       const Point point = rest_position(vertex);
@@ -94,14 +94,14 @@ class DifferentialGrid : public detail::Embedding<DifferentialGrid<N, Scalar>, N
   static constexpr int color_count() { return 2; }
 
   /// Per vertex, the parity of the sum of its coordinates.
-  Eigen::VectorXi colors() const {
+  DIFFGRID_EIGEN_TAG Eigen::VectorXi colors() const {
     return Eigen::VectorXi::NullaryExpr(lattice_.count(), [&](Index vertex) {
       return detail::Lattice<N>::parity(lattice_.coordinates(vertex));
     });
   }
 
   /// The simplices that are kept positive, cell by cell. They cover each cell more than once.
-  Simplices simplices() const {
+  DIFFGRID_EIGEN_TAG Simplices simplices() const {
     Simplices rows(cell_count() * simplices_per_cell, N + 1);
     Index row = 0;
     for_each_simplex([&](const auto& vertices) {

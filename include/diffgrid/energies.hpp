@@ -62,7 +62,8 @@ auto target_volume(Target target) {
 /// Σ weights[v] |x[v] - targets.row(v)|². `targets` is vertices × N, and both are copied once. A
 /// target with no weight may be NaN.
 template <class Matrix>
-auto soft_targets(const Eigen::MatrixBase<Matrix>& targets, const Eigen::VectorXd& weights) {
+DIFFGRID_EIGEN_TAG auto soft_targets(const Eigen::MatrixBase<Matrix>& targets,
+                                     const Eigen::VectorXd& weights) {
   Eigen::MatrixXd rows(std::min(targets.rows(), weights.size()), 1 + targets.cols());
   const auto& points = targets.eval();
   for (Index vertex = 0; vertex < rows.rows(); ++vertex) {
@@ -77,7 +78,7 @@ auto soft_targets(const Eigen::MatrixBase<Matrix>& targets, const Eigen::VectorX
 
 /// The same with the mean over all vertices.
 template <class Matrix>
-auto soft_targets(const Eigen::MatrixBase<Matrix>& targets) {
+DIFFGRID_EIGEN_TAG auto soft_targets(const Eigen::MatrixBase<Matrix>& targets) {
   const auto count = static_cast<double>(targets.rows());
   return soft_targets(targets, Eigen::VectorXd::Constant(targets.rows(), 1 / count));
 }

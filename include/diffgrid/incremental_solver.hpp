@@ -7,7 +7,8 @@
 
 namespace diffgrid {
 
-/// solve() for a sequence of similar problems, such as the frames in which a handle is dragged.
+inline namespace DIFFGRID_EIGEN_ABI {  /// solve() for a sequence of similar problems, such as the
+                                       /// frames in which a handle is dragged.
 /// Each call reuses the memory, the preconditioner and the last motion of the one before.
 ///
 /// Between calls the pins, the positions, the rest shapes and whatever the energy reads by
@@ -67,4 +68,5 @@ class IncrementalSolver {
   Index revision_ = 0;
 };
 
+}  // namespace DIFFGRID_EIGEN_ABI
 }  // namespace diffgrid

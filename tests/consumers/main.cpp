@@ -1,5 +1,9 @@
 #include <diffgrid/diffgrid.hpp>
 
+#if defined(_OPENMP)
+#error "diffgrid must not add OpenMP to its consumer"
+#endif
+
 int main() {
   diffgrid::DifferentialGrid<2> grid({8, 8});
   const auto pull = diffgrid::vertex_energy([](const auto& x, int) { return x.squaredNorm(); });

@@ -42,7 +42,7 @@ TEST_CASE("An energy that throws leaves a valid domain and a usable optimiser") 
     if (vertex == 4000) throw std::runtime_error("the user's own");
     return x.squaredNorm();
   });
-  CHECK_ERROR("the user's own", optimizer.step(failing));
+  CHECK_THROWS_WITH(optimizer.step(failing), "the user's own");
   const auto sound = vertex_energy([](const auto& x, int) { return x.squaredNorm(); });
   CHECK_ERROR("the user's own", optimizer.step(sound + failing));
   CHECK_NEAR(optimizer.loss(sound), grid.positions().squaredNorm(), 0.1);

@@ -214,7 +214,9 @@ TEMPLATE_TEST_CASE("No step of solve() inverts a simplex, whatever the energy sa
       gradient = trial < 4 ? random_like(x, random) : hostile_gradient(x, random);
       return loss -= 100;
     };
-    error_of([&] { solve(domain, hostile, {.max_steps = 8}); });
+    const auto start = domain.positions();
+    CHECK(error_of([&] { solve(domain, hostile, {.max_steps = 8}); }) == "nothing was thrown");
+    if (trial == 0 || trial == 2) CHECK(domain.positions() != start);
     CHECK(exactly_inverted(domain) == 0);
   }
 }

@@ -31,10 +31,10 @@ struct Witness {
 
 /// Calls run(domain, random, moves) on seeded domains until it has made its share of the moves.
 template <class Domain, class Run>
-void stress(const char* name, double weight, const Run& run) {
+void stress(const char* name, double fraction, const Run& run) {
   const char* asked = std::getenv("DIFFGRID_STRESS_MOVES");
   double moves = 0;
-  for (unsigned seed = 0; moves < weight * (asked != nullptr ? std::atof(asked) : 5e4); ++seed) {
+  for (unsigned seed = 0; moves < fraction * (asked != nullptr ? std::atof(asked) : 5e4); ++seed) {
     INFO(name << ", seed " << seed);
     std::mt19937 random(seed);
     auto domain = make_small<Domain>();
@@ -51,8 +51,8 @@ void stress(const char* name, double weight, const Run& run) {
 }
 
 template <class Domain>
-void stress_optimizer(double weight) {
-  stress<Domain>("Optimizer", weight, [](Domain& domain, std::mt19937& random, double& moves) {
+void stress_optimizer(double fraction) {
+  stress<Domain>("Optimizer", fraction, [](Domain& domain, std::mt19937& random, double& moves) {
     Optimizer optimizer(domain,
                         {.vertices = moving_vertices[random() % moving_vertices.size()],
                          .method = static_cast<Method>(random() % 3),
@@ -75,8 +75,8 @@ void stress_optimizer(double weight) {
 }
 
 template <class Domain>
-void stress_solve(double weight) {
-  stress<Domain>("solve", weight, [](Domain& domain, std::mt19937& random, double& moves) {
+void stress_solve(double fraction) {
+  stress<Domain>("solve", fraction, [](Domain& domain, std::mt19937& random, double& moves) {
     Witness witness(domain, moves);
     const auto targets = random_like(domain.positions(), random);
     const bool lies = random() % 2 == 0;
@@ -88,15 +88,30 @@ void stress_solve(double weight) {
       if (claimed < 9000 && random() % 4 == 0) gradient = hostile_gradient(gradient, random);
       return claimed -= 100;
     };
-    error_of([&] { solve(domain, energy, {.max_steps = 25}); });
+    Report report;
+    const std::string error = error_of([&] { report = solve(domain, energy, {.max_steps = 25}); });
+    INFO(error);
+    // Only a loss that falls without end, or floats far from the origin, may be refused.
+    if (error == "nothing was thrown") {
+      CHECK(report.loss <= report.initial_loss);
+    } else {
+      CHECK(error.starts_with(lies && error.starts_with("the energy")
+                                  ? "the energy has no lower bound"
+                                  : "coordinates near"));
+    }
     witness.look(domain.positions());
   });
 }
 
 template <class Domain>
-void stress_untangle(double weight) {
-  stress<Domain>("untangle", weight, [](Domain& domain, std::mt19937& random, double& moves) {
+void stress_untangle(double fraction) {
+  stress<Domain>("untangle", fraction, [](Domain& domain, std::mt19937& random, double& moves) {
     Witness witness(domain, moves);
+    bool has_flat_boundary = false;
+    for (Index vertex = 0; vertex < domain.vertex_count(); ++vertex)
+      if (domain.is_on_boundary(vertex) &&
+          domain.positions().row(vertex) != domain.rest_positions().row(vertex))
+        has_flat_boundary = true;
     const auto size = static_cast<typename Domain::Scalar>(std::pow(10, uniform(random, -2, 0)));
     typename Domain::Positions tangled =
         domain.positions() + size * random_like(domain.positions(), random);
@@ -106,7 +121,14 @@ void stress_untangle(double weight) {
     const auto count = [&](const Progress&) {
       return (moves += static_cast<double>(domain.vertex_count())) > 0;
     };
-    error_of([&] { untangle(domain, tangled, {.max_steps = 100, .progress = count}); });
+    try {
+      untangle(domain, tangled, {.max_steps = 100, .progress = count});
+    } catch (const ElementError& error) {
+      // A valid state exists, but a nearly flat boundary may leave almost no room for it.
+      INFO(error.what());
+      CHECK(has_flat_boundary);
+      CHECK(domain.positions() == witness.last);
+    }
     witness.look(domain.positions());
   });
 }

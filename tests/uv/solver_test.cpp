@@ -1,3 +1,5 @@
+#include <atomic>
+
 #include "uv/checks.hpp"
 
 using namespace diffgrid;
@@ -36,6 +38,16 @@ TEST_CASE("Coarse levels serve every energy, and leave pins alone") {
   CHECK_NEAR(result.report.loss, uv::parameterize(mesh, own_symmetric_dirichlet).report.loss,
              0.003);
 
+  // A coarse level keeps the rows of an eighth of the faces, and evaluates only those.
+  std::vector<std::atomic<int>> calls(mesh.faces.rows());
+  uv::parameterize(mesh, uv::face_energy([&](const auto& jacobian, const uv::Face& face) {
+                     ++calls[face.index];
+                     return own_symmetric_dirichlet.lambda(jacobian, face);
+                   }));
+  const auto [fewest, most] = std::minmax_element(calls.begin(), calls.end());
+  CHECK(*fewest > 0);
+  CHECK(*most > *fewest);
+
   const uv::Atlas start =
       uv::parameterize(mesh, {.boundary = uv::Boundary::circle, .newton_steps = 0}).atlas;
   const int pin = start.faces(3000, 0);
@@ -68,7 +80,10 @@ TEST_CASE("Both solvers lower every energy under every boundary") {
     const uv::Result result = uv::parameterize(mesh, settings);
     INFO("variant " << variant);
     check_sound(result);
-    CHECK(result.report.loss < result.report.initial_loss + 1e-3);
+    CHECK(result.report.steps > 0);
+    // Each takes at least a tenth off the distortion.
+    const double least = settings.energy == uv::Energy::symmetric_dirichlet ? 4 : 0;
+    CHECK(result.report.loss - least < 0.9 * (result.report.initial_loss - least));
   }
 }
 

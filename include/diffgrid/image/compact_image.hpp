@@ -63,7 +63,7 @@ class CompactImage {
   Fit fit() const { return fit_; }
 
   /// The channels at any point; one outside the picture gets those of the nearest point on it.
-  Eigen::VectorXf sample(float x, float y) const {
+  DIFFGRID_EIGEN_TAG Eigen::VectorXf sample(float x, float y) const {
     const auto at = grid_.locate({std::clamp(x, -1.0F, 1.0F), std::clamp(y, -1.0F, 1.0F)});
     if (!at) throw Error(detail::concat("cannot sample at (", x, ", ", y, ")"));
     if (fit_ == Fit::labels)

@@ -2,6 +2,8 @@
 
 #include <Eigen/Core>
 
+#include "diffgrid/detail/base/config.hpp"
+
 namespace diffgrid::isosurface {
 
 struct PointCloud {

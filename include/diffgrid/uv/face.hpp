@@ -2,6 +2,8 @@
 
 #include <Eigen/Core>
 
+#include "diffgrid/detail/base/config.hpp"
+
 namespace diffgrid::uv {
 
 /// What an energy knows of a triangle: its shape on the surface, laid flat with its corners at

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <Eigen/Core>
 #include <cstddef>
 
 #if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(_M_FP_FAST) || \
@@ -63,7 +64,37 @@
 #define DIFFGRID_NOINLINE
 #endif
 
+// Eigen's alignment, and with it its allocator, depends on a file's flags: -mavx changes both. The
+// linker keeps one copy of each inline function, so a matrix could be made by one file's code and
+// freed by another's. Therefore all code that handles Eigen's memory has the alignment in its
+// mangled name, through this inline namespace or the tag. A later `namespace diffgrid::detail`
+// reopens the namespace that is declared here. Grids, meshes and images keep their plain names,
+// so they may cross between such files.
+#define DIFFGRID_JOIN(heap, stack) eigen_##heap##_##stack
+#define DIFFGRID_ABI_NAME(heap, stack) DIFFGRID_JOIN(heap, stack)
+#define DIFFGRID_EIGEN_ABI DIFFGRID_ABI_NAME(EIGEN_MAX_ALIGN_BYTES, EIGEN_MAX_STATIC_ALIGN_BYTES)
+#if defined(__GNUC__)
+#define DIFFGRID_EIGEN_TAG [[gnu::abi_tag(EIGEN_MAKESTRING(DIFFGRID_EIGEN_ABI))]]
+#else
+#define DIFFGRID_EIGEN_TAG
+#endif
+
 namespace diffgrid {
+
+inline namespace DIFFGRID_EIGEN_ABI {
+namespace detail {
+/// As a default template argument, it takes the tag's place on a constructor, where nvcc has none.
+struct EigenAbi;
+}  // namespace detail
+namespace isosurface {}
+namespace uv {}
+}  // namespace DIFFGRID_EIGEN_ABI
+
+namespace image {
+inline namespace DIFFGRID_EIGEN_ABI {
+namespace detail {}
+}  // namespace DIFFGRID_EIGEN_ABI
+}  // namespace image
 
 using Index = std::ptrdiff_t;
 

@@ -3,6 +3,8 @@
 // The constants of Optimizer that were chosen by experiment. Those that users may want to change
 // are in Options.
 
+#include "diffgrid/detail/base/config.hpp"
+
 namespace diffgrid::detail::tuning {
 
 /// The gradient's scale is measured anew when it has grown by this factor, which takes two passes.

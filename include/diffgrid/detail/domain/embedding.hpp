@@ -11,6 +11,7 @@
 #include "diffgrid/cpu/backend.hpp"
 #include "diffgrid/detail/assembly/domain_access.hpp"
 #include "diffgrid/detail/assembly/geometry.hpp"
+#include "diffgrid/detail/base/portable_matrix.hpp"
 #include "diffgrid/detail/colored_descent/engine.hpp"
 #include "diffgrid/detail/colored_descent/layout/edge_weights.hpp"
 #include "diffgrid/detail/geometry/mesh_checks.hpp"
@@ -20,8 +21,10 @@
 
 namespace diffgrid {
 
+inline namespace DIFFGRID_EIGEN_ABI {
 template <class Domain, class Backend>
 class Optimizer;
+}  // namespace DIFFGRID_EIGEN_ABI
 
 namespace detail {
 
@@ -60,7 +63,7 @@ class Embedding {
   }
 
   /// The rows of simplices() whose exact volume is not positive. Only Guard::none leaves any.
-  std::vector<Index> inverted_simplices() const { return inverted_in(positions_); }
+  std::vector<Index> inverted_simplices() const { return inverted_in(positions()); }
 
   /// Holds a vertex where it is, or lets it go again.
   void pin(Index vertex, bool pinned = true) {
@@ -90,7 +93,7 @@ class Embedding {
   /// Convex weights, each row summing to 1: those last set, or else, once anything but relax()
   /// has moved the vertices, the most even ones that hold every free vertex where it is.
   Weights weights() const {
-    Positions positions = positions_;
+    Positions positions = this->positions();
     const auto engine = make_engine(positions, Options{}, Cpu{});
     std::vector<Eigen::Triplet<Scalar>> entries;
     std::vector<Scalar> weights_by_edge = given_weights_;
@@ -179,9 +182,9 @@ class Embedding {
   }
 
  protected:
-  DIFFGRID_NOINLINE void start_at(Positions positions, bool is_valid = true) {
+  DIFFGRID_NOINLINE void start_at(const Positions& positions, bool is_valid = true) {
     may_be_tangled_ = !is_valid;
-    positions_ = std::move(positions);
+    positions_ = positions;
     pinned_.assign(vertex_count(), false);
     for (int axis = 0; axis < N; ++axis)
       for (Index vertex = 0; vertex < vertex_count(); ++vertex)
@@ -367,7 +370,7 @@ class Embedding {
     return result;
   }
 
-  Positions positions_;
+  PortableMatrix<Scalar, N> positions_;
   /// The weights that the user has set, by their index in the layout, and their softplus⁻¹. A
   /// sparse matrix here would be compiled for every user.
   std::vector<Scalar> given_weights_;

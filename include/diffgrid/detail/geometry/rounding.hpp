@@ -35,11 +35,14 @@ class RoundingRepair {
         std::vector<int> ring;
         list_inverted(corner, ring);
         if (ring.empty()) continue;
-        relax(corner);
+        // Every move has a cost, so the first rounds try short ones, and spare the neighbours.
+        const int longest = round < local_rounds ? 1 : longest_move_;
+        relax(moved.emplace_back(corner), longest);
+        if (round < local_rounds) continue;
         mesh_.for_each_triangle(
             corner, [&](const Triangle& t) { ring.insert(ring.end(), t.items, t.items + 3); });
         sort_unique(ring);
-        for (const int vertex : ring) relax(moved.emplace_back(vertex));
+        for (const int vertex : ring) relax(moved.emplace_back(vertex), longest);
       }
       corners.clear();
       for (const int vertex : moved) list_inverted(vertex, corners);
@@ -48,6 +51,7 @@ class RoundingRepair {
   }
 
  private:
+  static constexpr int local_rounds = 6;
   void list_inverted(int vertex, std::vector<int>& corners) const {
     mesh_.for_each_triangle(vertex, [&](const Triangle& triangle) {
       if (!mesh_.is_positive(triangle))
@@ -68,11 +72,11 @@ class RoundingRepair {
     return sum;
   }
 
-  void relax(int vertex) {
+  void relax(int vertex, int longest) {
     const Point2 start = mesh_.level(vertex);
     Point2 best = start;
     double least = penalty(vertex);
-    for (int length = 1; length <= longest_move_ && least > 0; length *= 3) {
+    for (int length = 1; length <= longest && least > 0; length *= 3) {
       for (const double x : {-length, 0, length}) {
         for (const double y : {-length, 0, length}) {
           if (!mesh_.try_set(vertex, start + Point2{{x, y}})) continue;

@@ -3,6 +3,8 @@
 #include <cstddef>
 #include <vector>
 
+#include "diffgrid/detail/base/config.hpp"
+
 namespace diffgrid::detail {
 
 /// Conjugate gradients with a block Jacobi preconditioner: solves A x = b roughly, for vectors made

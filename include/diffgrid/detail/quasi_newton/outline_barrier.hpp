@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "diffgrid/detail/base/random.hpp"
 #include "diffgrid/detail/geometry/outline.hpp"
 #include "diffgrid/detail/quasi_newton/tuning.hpp"
 
@@ -75,7 +76,7 @@ class OutlineBarrier {
       crosses = crosses || !add_contact(i, j) || !add_contact(j, i);
     });
     if (crosses || loop_starts_.size() == 1) return !crosses;
-    std::vector<int> windings;
+    std::vector<std::uint64_t> windings;
     for (int loop = 0; loop < std::ssize(loop_starts_); ++loop) windings.push_back(winding(loop));
     if (windings_.empty()) windings_ = windings;
     return windings == windings_;
@@ -95,15 +96,17 @@ class OutlineBarrier {
     return converted<double>(positions_.template get<T>(Index{vertex}));
   }
 
-  /// The winding number of the other loops about a point of this one.
-  int winding(int loop) const {
+  /// A hash of the winding number of each other loop about a point of this one. Their plain sum
+  /// would not show a jump across both outlines of a ring.
+  std::uint64_t winding(int loop) const {
     const Point2 at = point(loop_starts_[loop]);
-    int sum = 0;
+    std::uint64_t sum = 0;
     tree_->for_each_near({at, {{largest<double>, at[1]}}}, [&](int j) {
       const Point2 from = point(edges_[j].from);
       const Point2 to = point(edges_[j].to);
       const int rise = int{to[1] > at[1]} - int{from[1] > at[1]};
-      if (spans_[j].loop != loop && rise != 0 && orient2d(from, to, at) == rise) sum += rise;
+      if (spans_[j].loop != loop && rise != 0 && orient2d(from, to, at) == rise)
+        sum += rise * Random(spans_[j].loop).bits();
     });
     return sum;
   }
@@ -143,7 +146,7 @@ class OutlineBarrier {
   std::vector<Span> spans_;
   std::vector<double> perimeters_;
   std::vector<int> loop_starts_;
-  std::vector<int> windings_;  ///< per loop, at the first update
+  std::vector<std::uint64_t> windings_;  ///< per loop, at the first update
   double gap_;
   double max_width_ = 0;
   double width_between_loops_ = 0;  ///< between loops

@@ -6,6 +6,8 @@
 #include <cmath>
 #include <cstddef>
 
+#include "diffgrid/detail/base/config.hpp"
+
 namespace diffgrid::isosurface::detail::tuning {
 
 // Reading the input
@@ -174,11 +176,9 @@ inline constexpr double min_sample_scale = 0.3;
 inline constexpr int occupancy_blur_passes = 8;
 /// The grid is adapted to the density (1 + density_at_points × occupancy^occupancy_exponent) ^
 /// density_exponent. An exponent under 1 favours thin parts and tips, which occupy little space.
-inline float env(const char* n, float d) { return std::getenv(n) ? std::atof(std::getenv(n)) : d; }
-inline const float density_at_points = env("DP", 11);
-inline const float occupancy_exponent = env("OE", 0.9F);
-inline const float density_exponent = env("DE", 2);
-inline const int solved_divisor = env("SD", 1);
+inline constexpr float density_at_points = 11;
+inline constexpr float occupancy_exponent = 0.9F;
+inline constexpr float density_exponent = 1.6F;
 
 // Finishing the mesh
 

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "diffgrid/detail/base/adjacency.hpp"
+#include "diffgrid/detail/base/portable_matrix.hpp"
 #include "diffgrid/detail/geometry/predicates.hpp"
 #include "diffgrid/error.hpp"
 
@@ -24,7 +25,7 @@ Adjacency corners_around_vertices(Index vertex_count, Index corner_count,
 /// The vertices' neighbours, in increasing order, and a greedy colouring.
 struct MeshColoring {
   Adjacency neighbors;
-  Eigen::VectorXi colors;
+  PortableMatrix<int, 1> colors;
 
   template <class Simplices>
   MeshColoring(const Simplices& simplices, Index vertex_count)
@@ -33,7 +34,7 @@ struct MeshColoring {
             for (int i = 0; i < simplices.cols(); ++i)
               for (int j = 0; j < i; ++j) add(simplices(s, i), simplices(s, j));
         })) {
-    colors.setConstant(vertex_count, -1);
+    colors = Eigen::VectorXi::Constant(vertex_count, -1);
     std::vector<Index> taken_for;
     for (Index vertex = 0; vertex < vertex_count; ++vertex) {
       for (const int neighbor : neighbors[vertex])
@@ -49,18 +50,20 @@ struct MeshColoring {
 /// The connectivity of a simplicial mesh.
 template <int N>
 struct MeshGraph {
-  Eigen::Matrix<int, Eigen::Dynamic, N + 1> simplices;
+  PortableMatrix<int, N + 1> simplices;
   Adjacency star;  ///< the corners around each vertex
   std::vector<bool> on_boundary;
   std::vector<int> open_facets;  ///< each by the corner opposite
   int orientation = 1;           ///< the sign of every simplex
 
   MeshGraph() = default;
-  MeshGraph(Eigen::Matrix<int, Eigen::Dynamic, N + 1> rows, Index vertex_count)
-      : simplices(std::move(rows)),
-        star(corners_around_vertices(vertex_count, simplices.size(), [&](Index corner) {
-          return simplices(corner / (N + 1), corner % (N + 1));
-        })) {}
+  template <class Matrix>
+  MeshGraph(const Eigen::MatrixBase<Matrix>& rows, Index vertex_count) {
+    simplices = rows;
+    star = corners_around_vertices(vertex_count, simplices.size(), [&](Index corner) {
+      return simplices(corner / (N + 1), corner % (N + 1));
+    });
+  }
 
   /// Marks the boundary. Positive simplices overlap where two lie on the same side of a facet.
   void find_boundary() {

@@ -61,7 +61,10 @@ class Fitting {
     adapt_grid(density);
   }
 
-  void adapt_grid(const Image& density) {
+  void adapt_grid(const Image& by_pixel) {
+    // The density's pixels fill the picture, and so lie half a cell inside the outer vertices.
+    const Image density =
+        colors_at(DifferentialGrid<2>(grid_.resolution()), by_pixel, backend_.host());
     const Index solved = std::clamp(grid_.vertex_count() / 2, tuning::always_adapted_vertices,
                                     tuning::max_adapted_vertices);
     adapt_to_density(grid_,

@@ -42,7 +42,7 @@ class Separator {
  private:
   /// A value for each plane: those through an edge and perpendicular to the face, and last the
   /// face's own.
-  using PerPlane = Eigen::Array<double, 4, 1, Eigen::DontAlign>;
+  using PerPlane = Eigen::Array4d;
 
   const Point& corner(int k) const { return points_[face_[k % 3]]; }
 

@@ -34,8 +34,7 @@ inline void adapt_to_points(Volume& volume, const Scene& scene, const Cpu& cpu) 
       (1 +
        tuning::density_at_points * blurred_occupancy(volume, scene).pow(tuning::occupancy_exponent))
           .pow(tuning::density_exponent);
-  adapt_to_density(volume.grid, density, {volume.grid.vertex_count() / tuning::solved_divisor},
-                   cpu);
+  adapt_to_density(volume.grid, density, {}, cpu);
 }
 
 }  // namespace diffgrid::isosurface::detail

@@ -71,7 +71,7 @@ class Alignment {
  private:
   /// A rotation about the origin, and then a translation.
   using Twist = Eigen::Matrix<double, 6, 1>;
-  using Block = Eigen::Matrix<double, 6, 6, Eigen::DontAlign>;
+  using Block = Eigen::Matrix<double, 6, 6>;
 
   /// A point of the surface and its normal, in its camera's frame.
   struct Patch {

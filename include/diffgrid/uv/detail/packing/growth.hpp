@@ -33,8 +33,14 @@ class JointAtlasProblem {
 
   /// Takes a stage's steps towards the faces' shapes over `scale`.
   void relax(double scale, int steps, ChartScheduler& scheduler) {
-    if (!mesh_) start(scale, scheduler.cpu);
-    rescale_ = scale / first_scale_;
+    if (!mesh_) start(scheduler.cpu);
+    const auto is_frame = [&](int t) { return t >= joint.triangle_count(); };
+    const auto edges = [&](int t) {
+      if (!is_frame(t)) return rest_edges(faces[t], scale);
+      return edge_matrix(
+          edges_of(diffgrid::detail::corners_of<2>(mesh_->positions(), mesh_->simplices().row(t))));
+    };
+    mesh_->set_rest_shapes(edges, [&](int t) { return is_frame(t) ? 0 : faces[t].weight; });
     scheduler.report.steps += solve_({.tolerance = tuning::growth_tolerance,
                                       .max_steps = steps,
                                       .prevent_overlap = true,
@@ -81,28 +87,18 @@ class JointAtlasProblem {
     return ring;
   }
 
-  void start(double scale, const Cpu& cpu) {
+  void start(const Cpu& cpu) {
     Chart framed = joint;
     framed.append(frame());
     mesh_.emplace(positions_of(framed), triangles_of(framed), MeshBoundary::free);
     for (int vertex = joint.vertex_count(); vertex < framed.vertex_count(); ++vertex)
       mesh_->pin(vertex);
-    const auto edges = [&](int t) {
-      if (t < joint.triangle_count()) return rest_edges(faces[t], scale);
-      return edge_matrix(
-          edges_of(make_vec<3>([&](int k) { return framed.uv[framed.triangles[t][k]]; })));
-    };
-    mesh_->set_rest_shapes(edges,
-                           [&](int t) { return t < joint.triangle_count() ? faces[t].weight : 0; });
-    first_scale_ = scale;
-    solve_ = incremental_solver(*mesh_, faces, BuiltInEnergy{energy_}, &rescale_, cpu);
+    solve_ = incremental_solver(*mesh_, faces, BuiltInEnergy{energy_}, cpu);
   }
 
   double padding_;
   Energy energy_;
   std::optional<ColoredMesh<2>> mesh_;
-  double first_scale_ = 1;
-  double rescale_ = 1;
   SolveChart solve_;
 };
 

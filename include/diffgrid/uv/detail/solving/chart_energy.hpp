@@ -29,8 +29,7 @@ struct OnFaces {
 /// The built-in energies, on a batch of faces at once.
 struct BuiltInDensity {
   BuiltInEnergy energy;
-  const Face* faces;      ///< in the back end's memory
-  const double* rescale;  ///< a factor on J that may change between solves; null on a device
+  const Face* faces;  ///< in the back end's memory
 
   template <class L>
   struct Shapes {
@@ -48,18 +47,13 @@ struct BuiltInDensity {
 
   template <class L, class Simplices>
   DIFFGRID_HOST_DEVICE Dual<L, 4> operator()(const Mat<L, 2>& jacobian, const Simplices& at) const {
-    const L factor(rescale != nullptr ? *rescale : 1);
-    const Dual<L, 4> result = energy(as_variables(scaled_by(jacobian, factor)), shapes<L>(at));
-    return result.chain(result.value, factor);
+    return energy(as_variables(jacobian), shapes<L>(at));
   }
 
   template <class L, class Simplices>
   Hessian<2, L> approximate_hessian(const Mat<L, 2>& jacobian, const Simplices& at,
                                     double newton_blend) const {
-    const L factor(*rescale);
-    return scaled_by(
-        approximate_hessian_of(energy, scaled_by(jacobian, factor), shapes<L>(at), L(newton_blend)),
-        factor * factor);
+    return approximate_hessian_of(energy, jacobian, shapes<L>(at), L(newton_blend));
   }
 
   /// Only the energies of angles read them.
@@ -77,9 +71,9 @@ struct BuiltInDensity {
 };
 
 template <class FaceEnergy>
-auto energy_on_faces(const FaceEnergy& energy, const Face* faces, const double* rescale = nullptr) {
+auto energy_on_faces(const FaceEnergy& energy, const Face* faces) {
   if constexpr (std::is_same_v<FaceEnergy, BuiltInEnergy>) {
-    return energy_of_density(BuiltInDensity{energy, faces, rescale});
+    return energy_of_density(BuiltInDensity{energy, faces});
   } else {
     return jacobian_energy(OnFaces<FaceEnergy>{energy, faces});
   }
@@ -96,11 +90,11 @@ Report sweep_colors(ColoredMesh<2>& mesh, const std::vector<Face>& faces, const 
 /// One call of an IncrementalSolver, whatever its energy.
 using SolveChart = std::function<Report(const SolveOptions&)>;
 
-/// The mesh, the faces and `rescale` must outlive the result. Only the built-in energies read that.
+/// The mesh and the faces must outlive the result.
 template <class FaceEnergy>
 SolveChart incremental_solver(ColoredMesh<2>& mesh, const std::vector<Face>& faces,
-                              const FaceEnergy& energy, const double* rescale, const Cpu& cpu) {
-  const auto sum = energy_on_faces(energy, faces.data(), rescale);
+                              const FaceEnergy& energy, const Cpu& cpu) {
+  const auto sum = energy_on_faces(energy, faces.data());
   using Incremental = IncrementalSolver<ColoredMesh<2>, std::remove_const_t<decltype(sum)>>;
   return [solver = std::make_shared<Incremental>(mesh, sum, SolveOptions{}, cpu)](
              const SolveOptions& options) {
@@ -132,7 +126,7 @@ namespace detail {
 
 /// Both ways with an energy and a back end bound, so that the pipeline is compiled once.
 struct ChartEnergy {
-  std::function<SolveChart(ColoredMesh<2>&, const std::vector<Face>&, const double*)> solver;
+  std::function<SolveChart(ColoredMesh<2>&, const std::vector<Face>&)> solver;
   std::function<Report(ColoredMesh<2>&, const std::vector<Face>&, const Options&)> sweep;
   bool is_built_in = false;
 };
@@ -140,8 +134,8 @@ struct ChartEnergy {
 /// The energy and the back end must outlive the result.
 template <class FaceEnergy, class Backend>
 ChartEnergy chart_energy(const FaceEnergy& energy, const Backend& backend) {
-  return {[&](ColoredMesh<2>& mesh, const std::vector<Face>& faces, const double* rescale) {
-            return incremental_solver(mesh, faces, energy, rescale, backend.host());
+  return {[&](ColoredMesh<2>& mesh, const std::vector<Face>& faces) {
+            return incremental_solver(mesh, faces, energy, backend.host());
           },
           [&](ColoredMesh<2>& mesh, const std::vector<Face>& faces, const Options& options) {
             if constexpr (std::is_same_v<FaceEnergy, BuiltInEnergy>) {

@@ -64,10 +64,10 @@ class ChartSolver {
     const std::vector<Face> shapes = faces(chart);
     const bool is_confined = settings_.boundary != Boundary::free;
     const bool seeks_scale = is_confined && is_symmetric_dirichlet();
-    const double first = problem.scale > 0
-                             ? problem.scale
-                             : scale_of(chart, shapes, is_symmetric_dirichlet() && !is_confined);
-    SolveOptions options = options_for(problem, shapes, max_steps, barrier_width / first);
+    double size = problem.scale > 0
+                      ? problem.scale
+                      : scale_of(chart, shapes, is_symmetric_dirichlet() && !is_confined);
+    SolveOptions options = options_for(problem, shapes, max_steps, barrier_width / size);
     options.progress = progress;
     Report sum{.stop = StopReason::stalled};
     const Points start = chart.uv;
@@ -76,19 +76,19 @@ class ChartSolver {
       ColoredMesh<2> mesh(positions_of(chart), triangles_of(chart), MeshBoundary::free);
       set_pins(mesh, problem.is_pinned);
       if (!problem.on_circle.empty()) mesh.keep_on_circle(problem.on_circle);
-      set_rest_shapes(mesh, shapes, first);
-      double rescale = 1;
-      const SolveChart solve = energy_.solver(mesh, shapes, &rescale);
+      const SolveChart solve = energy_.solver(mesh, shapes);
       // Within a circle or a fixed outline the steps cannot change the scale, so the two alternate.
       for (int round = 0; round < tuning::max_scale_rounds; ++round) {
+        set_rest_shapes(mesh, shapes, size);
         const Report report = solve(options);
         copy_layout(mesh, chart);
         sum.steps += report.steps;
         sum.stop = report.stop;
         problem.loss = report.loss;
         if (!seeks_scale || sum.stop != StopReason::converged) break;
-        const double before = std::exchange(rescale, scale(problem, shapes) / first);
-        if (std::abs(rescale / before - 1) < tuning::scale_tolerance) break;
+        const double before = std::exchange(size, scale(problem, shapes));
+        if (std::abs(size / before - 1) < tuning::scale_tolerance) break;
+        options.starts_near_minimum = true;
       }
     } catch (const EnergyError&) {
       sum.stop = StopReason::stalled;
@@ -99,7 +99,7 @@ class ChartSolver {
       chart.uv = start;
       sum.stop = sum.stop == StopReason::cancelled ? sum.stop : StopReason::stalled;
     }
-    if (!energy_.is_built_in) problem.scale = first;
+    if (!energy_.is_built_in) problem.scale = size;
     return sum;
   }
 
