@@ -42,7 +42,7 @@ function(add_cuda_on_host suite source)
   set_tests_properties(${suite} PROPERTIES LABELS cuda-host)
 endfunction()
 
-add_suite(core core/*.cpp helpers/allocations.cpp)
+add_suite(core core/*.cpp core/*/*.cpp helpers/allocations.cpp)
 add_cuda_on_host(core backend_test.cu)
 set_source_files_properties(helpers/allocations.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 

@@ -23,17 +23,17 @@ std::string array_bytes(const CompactImage& compact) {
     values.insert(values.end(), colors.pixel(vertex, 0), colors.pixel(vertex + 1, 0));
     for (int axis = 0; axis < 2; ++axis) values.push_back(compact.grid().positions()(vertex, axis));
   }
-  return support::npy_bytes({colors.height(), colors.width(), colors.channels() + 2}, values);
+  return common::npy_bytes({colors.height(), colors.width(), colors.channels() + 2}, values);
 }
 
 Image parse_values(std::string_view bytes) {
-  const support::Array array = support::parse_npy(bytes);
+  const common::Array array = common::parse_npy(bytes);
   std::vector<Index> shape = array.shape;
   if (shape.size() == 2) shape.push_back(1);
   if (shape.size() != 3)
     throw diffgrid::Error(
         fmt::format("the shape is ({}), not (rows, columns) or (rows, columns, channels)",
-                    support::join(shape, ", ")));
+                    common::join(shape, ", ")));
   diffgrid::image::require_within_limits(shape[1], shape[0], shape[2]);
   Image values(static_cast<int>(shape[1]), static_cast<int>(shape[0]), static_cast<int>(shape[2]));
   std::copy(array.values.begin(), array.values.end(), values.begin());
@@ -42,13 +42,13 @@ Image parse_values(std::string_view bytes) {
 
 diffgrid::image::Stored parse_stored(std::string_view bytes) {
   if (!holds_array(bytes)) return diffgrid::image::from_dgi(bytes);
-  const support::Array array = support::parse_npy(bytes);
+  const common::Array array = common::parse_npy(bytes);
   const std::vector<Index>& shape = array.shape;
   if (shape.size() != 3 || shape[0] < 2 || shape[1] < 2 || shape[2] < 3)
     throw diffgrid::Error(
         fmt::format("the shape is ({}), not (rows, columns, channels + 2) with at least 2 rows and "
                     "columns; use a file from diffgrid-image encode",
-                    support::join(shape, ", ")));
+                    common::join(shape, ", ")));
   diffgrid::image::require_within_limits(shape[1], shape[0], shape[2] - 2);
   const auto columns = static_cast<int>(shape[1]);
   const auto rows = static_cast<int>(shape[0]);

@@ -5,12 +5,12 @@
 
 namespace image_program {
 
-inline const support::Choices<diffgrid::image::Fit> fits{
+inline const common::Choices<diffgrid::image::Fit> fits{
     {"pixels", diffgrid::image::Fit::pixels},
     {"continuous", diffgrid::image::Fit::continuous},
     {"labels", diffgrid::image::Fit::labels}};
 
-void declare_encode(support::Command program);
-void declare_decode(support::Command program);
+void declare_encode(common::Command program);
+void declare_decode(common::Command program);
 
 }  // namespace image_program

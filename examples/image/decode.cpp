@@ -47,14 +47,14 @@ std::vector<int> fitted_size(const DecodeFlags& flags, const image::CompactImage
 
 /// `is_sized` tells whether the file knows the size of its picture.
 image::Stored read_compacted(const DecodeFlags& flags, bool& is_sized) {
-  image::Stored stored = support::parse_file(
-      flags.grid_from.empty() ? flags.input : flags.grid_from, [&](std::string_view bytes) {
-        is_sized = !holds_array(bytes);
-        return parse_stored(bytes);
-      });
+  image::Stored stored = common::parse_file(flags.grid_from.empty() ? flags.input : flags.grid_from,
+                                            [&](std::string_view bytes) {
+                                              is_sized = !holds_array(bytes);
+                                              return parse_stored(bytes);
+                                            });
   if (flags.grid_from.empty()) return stored;
   const image::CompactImage& source = stored.image;
-  return {{source.grid(), support::parse_file(flags.input, parse_values), source.width(),
+  return {{source.grid(), common::parse_file(flags.input, parse_values), source.width(),
            source.height(), source.fit()}};
 }
 
@@ -66,24 +66,24 @@ std::string png_of(image::Image picture, image::Stored stored) {
                     *least, *most));
   stored.bits = std::min(stored.bits, 16);
   round_as_original(picture, stored);
-  return support::png_bytes(picture, stored.bits, stored.color_space);
+  return common::png_bytes(picture, stored.bits, stored.color_space);
 }
 
 void decode(const DecodeFlags& flags) {
-  if (flags.input.empty()) throw support::UsageError("name an input");
+  if (flags.input.empty()) throw common::UsageError("name an input");
   if (flags.array &&
-      (support::extension_of(flags.output) != ".npy" || flags.samples || !flags.size.empty()))
-    throw support::UsageError("--array needs -o FILE.npy, and takes no --size or --samples");
-  support::check_output(flags.output, {".png", ".npy"});
+      (common::extension_of(flags.output) != ".npy" || flags.samples || !flags.size.empty()))
+    throw common::UsageError("--array needs -o FILE.npy, and takes no --size or --samples");
+  common::check_output(flags.output, {".png", ".npy"});
   for (const std::string& input : {flags.input, flags.grid_from})
-    support::require_distinct({input, flags.output});
+    common::require_distinct({input, flags.output});
   bool is_sized = false;
   image::Stored stored = read_compacted(flags, is_sized);
   if (flags.array) {
-    support::write_file(flags.output, array_bytes(stored.image));
+    common::write_file(flags.output, array_bytes(stored.image));
     const image::Image& colors = stored.image.colors();
     if (!flags.quiet)
-      fmt::print("Wrote {}: {}x{} vertices\n", support::plain_text(flags.output), colors.width(),
+      fmt::print("Wrote {}: {}x{} vertices\n", common::plain_text(flags.output), colors.width(),
                  colors.height());
     return;
   }
@@ -97,18 +97,18 @@ void decode(const DecodeFlags& flags) {
                              ? resize(decode_by_sampling(compact, *flags.samples, flags.seed),
                                       size[0], size[1], image::Filter::bicubic, cpu)
                              : decode(compact, size[0], size[1], cpu);
-  support::write_file(flags.output, support::extension_of(flags.output) == ".png"
-                                        ? png_of(std::move(picture), std::move(stored))
-                                        : support::npy_bytes({size[1], size[0], picture.channels()},
-                                                             {picture.begin(), picture.end()}));
+  common::write_file(flags.output, common::extension_of(flags.output) == ".png"
+                                       ? png_of(std::move(picture), std::move(stored))
+                                       : common::npy_bytes({size[1], size[0], picture.channels()},
+                                                           {picture.begin(), picture.end()}));
   if (!flags.quiet)
-    fmt::print("Wrote {}: {}x{} pixels\n", support::plain_text(flags.output), size[0], size[1]);
+    fmt::print("Wrote {}: {}x{} pixels\n", common::plain_text(flags.output), size[0], size[1]);
 }
 
 }  // namespace
 
-void declare_decode(support::Command program) {
-  support::Command command =
+void declare_decode(common::Command program) {
+  common::Command command =
       program.subcommand("decode", "Restores a picture from a compacted image.",
                          "diffgrid-image decode photo.dgi -o photo.png --size 1920x1280");
   const auto flags = std::make_shared<DecodeFlags>();

@@ -22,7 +22,7 @@ namespace {
 
 namespace image = diffgrid::image;
 
-struct EncodeFlags : support::Job {
+struct EncodeFlags : common::Job {
   std::optional<double> scale;
   std::vector<int> grid;
   std::optional<double> quality;
@@ -36,9 +36,9 @@ struct EncodeFlags : support::Job {
 
 image::Settings settings_for(const EncodeFlags& flags) {
   if (flags.scale && !flags.grid.empty())
-    throw support::UsageError("give --scale or --grid, not both");
+    throw common::UsageError("give --scale or --grid, not both");
   if (!flags.grid.empty() && (flags.grid[0] < 2 || flags.grid[1] < 2))
-    throw support::UsageError("--grid needs at least 2 vertices per axis");
+    throw common::UsageError("--grid needs at least 2 vertices per axis");
   image::Settings settings = image::settings(flags.preset);
   settings.scale = flags.scale.value_or(settings.scale);
   if (!flags.grid.empty()) settings.grid = {flags.grid[0], flags.grid[1]};
@@ -54,17 +54,17 @@ image::Settings settings_for(const EncodeFlags& flags) {
 void check_storage_flags(const EncodeFlags& flags, bool is_array) {
   const int ways =
       int{flags.quality.has_value()} + int{flags.psnr.has_value()} + int{flags.bytes.has_value()};
-  if (ways > 1) throw support::UsageError("give one of --quality, --psnr and --bytes");
+  if (ways > 1) throw common::UsageError("give one of --quality, --psnr and --bytes");
   if (ways > 0 && is_array)
-    throw support::UsageError(
+    throw common::UsageError(
         "--quality, --psnr and --bytes are for .dgi files; a .npy array is not rounded");
   if (!flags.grid_from.empty() && (flags.scale || !flags.grid.empty()))
-    throw support::UsageError("--grid-from takes no --scale or --grid");
+    throw common::UsageError("--grid-from takes no --scale or --grid");
 }
 
-support::Picture parse_input(std::string_view bytes) {
-  return holds_array(bytes) ? support::Picture{parse_values(bytes), 32}
-                            : support::parse_picture(bytes);
+common::Picture parse_input(std::string_view bytes) {
+  return holds_array(bytes) ? common::Picture{parse_values(bytes), 32}
+                            : common::parse_picture(bytes);
 }
 
 /// The paper's result is stored as it is, with no second fit.
@@ -83,7 +83,7 @@ template <class Backend>
 image::Encoded file_of(const EncodeFlags& flags, const image::Image& picture,
                        const image::Encoding& encoding, bool is_array, const Backend& backend) {
   std::optional<image::Stored> other;
-  if (!flags.grid_from.empty()) other = support::parse_file(flags.grid_from, parse_stored);
+  if (!flags.grid_from.empty()) other = common::parse_file(flags.grid_from, parse_stored);
   if (!is_array && other) return encode_on(other->image.grid(), picture, encoding, flags.cpu());
   if (!is_array && (flags.preset != diffgrid::Preset::paper || flags.psnr || flags.bytes))
     return encode(picture, encoding, backend);
@@ -101,7 +101,7 @@ image::Encoded file_of(const EncodeFlags& flags, const image::Image& picture,
 }
 
 /// What decode will read, given the size and the fit.
-image::Stored saved_image(const std::string& bytes, const support::Picture& picture,
+image::Stored saved_image(const std::string& bytes, const common::Picture& picture,
                           const image::Encoding& encoding) {
   image::Stored saved = parse_stored(bytes);
   if (!holds_array(bytes)) return saved;
@@ -112,7 +112,7 @@ image::Stored saved_image(const std::string& bytes, const support::Picture& pict
 }
 
 /// The figures beside the plain PSNR that this picture and fit call for.
-std::string add_own_figures(support::Figures& figures, image::Image picture,
+std::string add_own_figures(common::Figures& figures, image::Image picture,
                             const image::Stored& saved, const image::Image& decoded,
                             const diffgrid::Cpu& cpu) {
   constexpr diffgrid::Index most_pixels_to_triple = 10'000'000;
@@ -140,24 +140,24 @@ std::string add_own_figures(support::Figures& figures, image::Image picture,
 }
 
 void encode(const EncodeFlags& flags) {
-  const bool is_array = support::extension_of(flags.output) == ".npy";
+  const bool is_array = common::extension_of(flags.output) == ".npy";
   image::Encoding encoding{settings_for(flags), flags.quality.value_or(50), flags.psnr, flags.bytes,
                            flags.scale || !flags.grid.empty()};
   check_storage_flags(flags, is_array);
   flags.check({".dgi", ".npy"});
-  support::require_distinct({flags.grid_from, flags.output, flags.plot, flags.report});
-  const support::Picture picture = support::parse_file(flags.input, parse_input);
+  common::require_distinct({flags.grid_from, flags.output, flags.plot, flags.report});
+  const common::Picture picture = common::parse_file(flags.input, parse_input);
   encoding.bits = picture.bits;
   encoding.has_alpha = picture.bits != 32 && picture.image.channels() % 2 == 0;
   encoding.color_space = picture.color_space;
 
-  const support::Stopwatch watch;
+  const common::Stopwatch watch;
   const auto [bytes, report] =
-      support::optimize(flags, encoding.settings.optimizer, [&](const auto& backend) {
+      common::optimize(flags, encoding.settings.optimizer, [&](const auto& backend) {
         return file_of(flags, picture.image, encoding, is_array, backend);
       });
   const double seconds = watch.seconds();
-  support::write_file(flags.output, bytes);
+  common::write_file(flags.output, bytes);
 
   const image::Stored saved = saved_image(bytes, picture, encoding);
   image::Image decoded = decode(saved.image, flags.cpu());
@@ -166,9 +166,9 @@ void encode(const EncodeFlags& flags) {
   const double ms_ssim = image::ms_ssim(picture.image, decoded);
   const auto& grid = saved.image.grid().resolution();
   const std::size_t inverted = saved.image.grid().inverted_simplices().size();
-  support::Figures figures{{"psnr", psnr},          {"ms_ssim", ms_ssim},
-                           {"bytes", bytes.size()}, {"inverted", inverted},
-                           {"steps", report.steps}, {"resets", report.resets}};
+  common::Figures figures{{"psnr", psnr},          {"ms_ssim", ms_ssim},
+                          {"bytes", bytes.size()}, {"inverted", inverted},
+                          {"steps", report.steps}, {"resets", report.resets}};
   const std::string others = add_own_figures(figures, picture.image, saved, decoded, flags.cpu());
   if (!flags.plot.empty()) write_plot(flags.plot, picture.image, saved.image, decoded, psnr);
   flags.finish(
@@ -178,16 +178,16 @@ void encode(const EncodeFlags& flags) {
           inverted),
       figures,
       {{"grid", grid},
-       {"fit", support::name_of(flags.fit, fits)},
-       {"vertices", support::name_of(encoding.settings.optimizer.vertices)},
+       {"fit", common::name_of(flags.fit, fits)},
+       {"vertices", common::name_of(encoding.settings.optimizer.vertices)},
        {"blur", encoding.settings.blur}},
       {{"optimize", seconds}}, report.stop);
 }
 
 }  // namespace
 
-void declare_encode(support::Command program) {
-  support::Command command =
+void declare_encode(common::Command program) {
+  common::Command command =
       program.subcommand("encode", "Fits a deformed grid of colours to a picture.",
                          "diffgrid-image encode photo.png -o photo.dgi --plot photo-plot.png");
   const auto flags = std::make_shared<EncodeFlags>();

@@ -11,9 +11,9 @@
 
 namespace image_program {
 
+using common::Canvas;
 using diffgrid::Index;
 using diffgrid::image::Image;
-using support::Canvas;
 
 void write_plot(const std::string& path, const Image& original,
                 const diffgrid::image::CompactImage& compact, const Image& decoded, double psnr) {
@@ -22,7 +22,7 @@ void write_plot(const std::string& path, const Image& original,
   const int height = std::max(16, static_cast<int>(zoom * original.height()));
 
   const Eigen::MatrixX2f& positions = compact.grid().positions();
-  std::vector<support::Spot> spots(positions.rows());
+  std::vector<common::Spot> spots(positions.rows());
   for (Index i = 0; i < positions.rows(); ++i)
     spots[i] = {(positions(i, 0) + 1.0) / 2 * width, (positions(i, 1) + 1.0) / 2 * height};
   Canvas grid(width, height);
@@ -36,15 +36,14 @@ void write_plot(const std::string& path, const Image& original,
   error = resize(error, width, height, diffgrid::image::Filter::bilinear);
   Canvas errors(std::max(width, 360), height);
   for (int y = 0; y < height; ++y)
-    for (int x = 0; x < width; ++x)
-      errors.blend(x, y, support::heat(*error.pixel(x, y) * 255 / 24));
+    for (int x = 0; x < width; ++x) errors.blend(x, y, common::heat(*error.pixel(x, y) * 255 / 24));
 
-  support::write_plot(
+  common::write_plot(
       path,
       {{"original", Canvas(resize(original, width, height))},
        {fmt::format("grid {}x{}", compact.colors().width(), compact.colors().height()), grid},
        {fmt::format("reconstruction, {:.2f} dB", psnr), Canvas(resize(decoded, width, height))},
-       {"error", support::with_heat_scale(errors, "levels of 255", 0, 24)}},
+       {"error", common::with_heat_scale(errors, "levels of 255", 0, 24)}},
       original.width() >= original.height() ? 2 : 4);
 }
 

@@ -12,9 +12,9 @@
 namespace iso_program {
 namespace {
 
+using common::Json;
 using diffgrid::Error;
 using diffgrid::isosurface::Camera;
-using support::Json;
 using Numbers = std::vector<double>;
 
 /// One entry of "views", which takes what it lacks from the top level.
@@ -100,13 +100,13 @@ ListedView view_of(const Entry& entry) {
 /// Blanks, line ends and commas that stand before a blank all part them.
 Numbers parse_matrix(std::string_view bytes) {
   std::string storage;
-  support::TextReader reader(support::decode_text(bytes, storage));
+  common::TextReader reader(common::decode_text(bytes, storage));
   Numbers values;
   while (reader.next_line()) {
     while (reader.has_word()) {
       std::string_view word = reader.word("a number");
       if (word.ends_with(',')) word.remove_suffix(1);
-      values.push_back(support::spells_non_finite(word) ? NAN : reader.number(word));
+      values.push_back(common::spells_non_finite(word) ? NAN : reader.number(word));
       if (values.size() > 16) reader.fail("there are more numbers than a 4 x 4 matrix has");
     }
   }
@@ -116,7 +116,7 @@ Numbers parse_matrix(std::string_view bytes) {
 }  // namespace
 
 std::vector<ListedView> parse_cameras_json(std::string_view bytes) {
-  const Json index = support::parse_json(bytes, support::NonFinite::allowed);
+  const Json index = common::parse_json(bytes, common::NonFinite::allowed);
   Numbers version;
   if (const Json* given = index.find("version"))
     if (!given->append_numbers(version) || version != Numbers{1})

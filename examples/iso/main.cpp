@@ -28,7 +28,7 @@ struct ScanFlags {
   std::optional<int> views;
   std::optional<int> view_size;
 
-  void declare(support::Command command) {
+  void declare(common::Command command) {
     command.number("--views", views, 1, 10'000, "Depth views to take of a mesh (default 96)");
     command.number("--view-size", view_size, 8, 16'384,
                    "Their pixels a side (default 512, more on a fine grid)");
@@ -53,7 +53,7 @@ struct PaperFlags {
   std::optional<int> visibility_views;
   std::optional<int> views_per_step;
 
-  void declare(support::Command command) {
+  void declare(common::Command command) {
     command.flag("--no-barrier", no_barrier, "Leave out the barrier");
     command.flag("--no-cube-start", random_start, "Paper preset: start from random values");
     command.flag("--no-mask-mean", divide_by_image,
@@ -79,7 +79,7 @@ struct PaperFlags {
     if (settings.route != iso::Route::rendering &&
         (random_start || divide_by_image || warm_up || cool_down || blur_until || normal_offset ||
          first_view_size || visibility_views || views_per_step))
-      throw support::UsageError("the flags for the paper's stages need --preset paper");
+      throw common::UsageError("the flags for the paper's stages need --preset paper");
     iso::PaperStages& paper = settings.paper;
     paper = {!random_start,
              !divide_by_image,
@@ -100,7 +100,7 @@ struct SensorFlags {
   std::string box;
   bool trusts_poses = false;
 
-  void declare(support::Command command) {
+  void declare(common::Command command) {
     iso::Convention& convention = views.convention;
     command.text("--box", box, "X0,Y0,Z0,X1,Y1,Z1", "Reconstruct only what lies in this box");
     command.number("--max-depth", max_depth, 1e-30, 1e30,
@@ -124,9 +124,9 @@ struct SensorFlags {
     iso::Box& corners = settings.box.emplace();
     for (int i = 0; i < 6; ++i) {
       const std::string_view word = rest.substr(0, i < 5 ? rest.find(',') : rest.size());
-      const std::optional<double> value = support::parse_finite(word);
+      const std::optional<double> value = common::parse_finite(word);
       if (!value || (i >= 3 && *value <= corners.lower[i - 3]))
-        throw support::UsageError(
+        throw common::UsageError(
             "--box takes the lower corner and then the upper, as -1,-1,0,1,1,2");
       (i < 3 ? corners.lower : corners.upper)[i % 3] = *value;
       rest.remove_prefix(std::min(word.size() + 1, rest.size()));
@@ -150,14 +150,14 @@ struct SensorFlags {
     if (other.intrinsics_scale != 1)
       advice.push_back(fmt::format("use --intrinsics-scale {:g}",
                                    intrinsics_scale.value_or(1) * other.intrinsics_scale));
-    return support::join(advice, " and ");
+    return common::join(advice, " and ");
   }
 };
 
-const support::Choices<iso::Surface> surfaces{{"closed", iso::Surface::closed},
-                                              {"seen", iso::Surface::seen}};
+const common::Choices<iso::Surface> surfaces{{"closed", iso::Surface::closed},
+                                             {"seen", iso::Surface::seen}};
 
-struct IsoFlags : support::Job {
+struct IsoFlags : common::Job {
   std::optional<iso::Surface> surface;
   SensorFlags sensor;
   std::optional<int> resolution;
@@ -166,18 +166,19 @@ struct IsoFlags : support::Job {
   DepthFormat format = DepthFormat::npy;
 };
 
-iso::Mesh mesh_in(const support::MeshFile& file) {
+iso::Mesh mesh_in(const common::MeshFile& file) {
   return {file.vertex_matrix(), file.triangle_matrix()};
 }
 
 void scan(const IsoFlags& flags) {
   if (flags.input.empty() || flags.output.empty())
-    throw support::UsageError("name a mesh, and a folder with -o");
+    throw common::UsageError("name a mesh, and a folder with -o");
   iso_program::require_replaceable(flags.output);
-  const auto views = flags.scanning.scan(mesh_in(models::read_scene(flags.input)), 0, flags.cpu());
+  const auto views =
+      flags.scanning.scan(mesh_in(materials::read_scene(flags.input)), 0, flags.cpu());
   iso_program::write_views(flags.output, views, flags.format);
   if (!flags.quiet)
-    fmt::print("Wrote {} depth views to {}\n", views.size(), support::plain_text(flags.output));
+    fmt::print("Wrote {} depth views to {}\n", views.size(), common::plain_text(flags.output));
 }
 
 /// One of a folder's views, a mesh with views of it, and a point cloud.
@@ -194,15 +195,15 @@ Input read_input(const IsoFlags& flags) {
     return {iso_program::read_views(flags.input, options, flags.cpu()), {}, {}};
   if (options.depth_scale || flags.sensor.intrinsics_scale || options.convention.inverted_poses ||
       options.convention.opengl_axes || options.convention.ray_lengths)
-    throw support::UsageError("the flags that say how to read depth views need a folder of them");
-  const support::MeshFile file = models::read_scene(flags.input);
+    throw common::UsageError("the flags that say how to read depth views need a folder of them");
+  const common::MeshFile file = materials::read_scene(flags.input);
   Input input;
   if (file.polygon_count() > 0) {
     input.views = flags.scanning.scan(input.target.emplace(mesh_in(file)),
                                       flags.resolution.value_or(0), flags.cpu());
     return input;
   }
-  if (flags.sensor.max_depth) throw support::UsageError("a point cloud has no depths; use --box");
+  if (flags.sensor.max_depth) throw common::UsageError("a point cloud has no depths; use --box");
   input.cloud = {file.vertex_matrix()};
   if (file.normals.size() == file.vertices.size())
     input.cloud->normals.resize(std::ssize(file.normals), 3);
@@ -213,7 +214,7 @@ Input read_input(const IsoFlags& flags) {
 
 iso::Result reconstruct_input(const IsoFlags& flags, const Input& input, iso::Settings& settings) {
   try {
-    return support::optimize(flags, settings.optimizer, [&](const auto& backend) {
+    return common::optimize(flags, settings.optimizer, [&](const auto& backend) {
       return input.cloud ? iso::reconstruct_points(*input.cloud, settings, backend.host())
                          : iso::reconstruct(input.views, settings, backend);
     });
@@ -236,44 +237,43 @@ void reconstruct(const IsoFlags& flags) {
   flags.check({".obj", ".ply"});
   const Input input = read_input(flags);
   for (const std::string& file : input.files)
-    support::require_distinct({file, flags.plot, flags.report});
+    common::require_distinct({file, flags.plot, flags.report});
   settings.surface =
       flags.surface.value_or(input.are_frames ? iso::Surface::seen : iso::Surface::closed);
   if (input.target) settings.trust_poses = true;
-  const support::Stopwatch watch;
+  const common::Stopwatch watch;
   const iso::Result result = reconstruct_input(flags, input, settings);
   std::vector<bool> is_left_out(input.views.size());
   for (const diffgrid::Index view : result.left_out_views) {
     is_left_out[view] = true;
-    fmt::print(stderr, "Warning: left out view {} ({}): {}\n", view,
-               support::plain_text(input.files[view]),
-               input.views[view].camera.translation.allFinite()
-                   ? "it does not agree with the others"
-                   : "its pose is not finite");
+    fmt::print(
+        stderr, "Warning: left out view {} ({}): {}\n", view, common::plain_text(input.files[view]),
+        input.views[view].camera.translation.allFinite() ? "it does not agree with the others"
+                                                         : "its pose is not finite");
   }
   const double seconds = watch.seconds();
   const iso::Mesh& mesh = result.mesh;
-  support::write_file(flags.output,
-                      support::extension_of(flags.output) == ".ply"
-                          ? support::ply_bytes(mesh.vertices, mesh.faces)
-                          : support::obj_bytes(support::mesh_from(mesh.vertices, mesh.faces)));
+  common::write_file(flags.output,
+                     common::extension_of(flags.output) == ".ply"
+                         ? common::ply_bytes(mesh.vertices, mesh.faces)
+                         : common::obj_bytes(common::mesh_from(mesh.vertices, mesh.faces)));
   const iso::Topology topology = iso::topology(mesh);
   const std::size_t inverted =
       flags.guard == diffgrid::Guard::none ? result.grid.inverted_simplices().size() : 0;
   std::string summary =
       fmt::format("{} faces, {} component(s), genus {}, depth residual {:.3g}", mesh.faces.rows(),
                   topology.components, topology.genus, result.depth_residual);
-  support::Figures figures{{"faces", mesh.faces.rows()},
-                           {"components", topology.components},
-                           {"genus", topology.genus},
-                           {"depth_residual", result.depth_residual},
-                           {"inverted", inverted},
-                           {"steps", result.report.steps},
-                           {"resets", result.report.resets},
-                           {"backtracks", result.report.backtracks},
-                           {"noise", result.noise},
-                           {"left_out_views", std::vector<int>(result.left_out_views.begin(),
-                                                               result.left_out_views.end())}};
+  common::Figures figures{{"faces", mesh.faces.rows()},
+                          {"components", topology.components},
+                          {"genus", topology.genus},
+                          {"depth_residual", result.depth_residual},
+                          {"inverted", inverted},
+                          {"steps", result.report.steps},
+                          {"resets", result.report.resets},
+                          {"backtracks", result.report.backtracks},
+                          {"noise", result.noise},
+                          {"left_out_views", std::vector<int>(result.left_out_views.begin(),
+                                                              result.left_out_views.end())}};
   iso::Distances distances;
   if (input.target) {
     distances = iso::distances(*input.target, mesh, 100'000, flags.cpu());
@@ -297,10 +297,10 @@ void reconstruct(const IsoFlags& flags) {
   flags.finish(summary, figures,
                {{"resolution", flags.resolution.value_or(static_cast<int>(
                                    std::ceil(std::cbrt(result.values.size()) - 1e-9)))},
-                {"surface", support::name_of(settings.surface, surfaces)},
+                {"surface", common::name_of(settings.surface, surfaces)},
                 {"grid", result.grid.resolution()},
                 {"views", input.views.size()},
-                {"vertices", support::name_of(settings.optimizer.vertices)}},
+                {"vertices", common::name_of(settings.optimizer.vertices)}},
                {{"optimize", seconds}}, result.report.stop);
 }
 
@@ -308,10 +308,10 @@ void reconstruct(const IsoFlags& flags) {
 
 int main(int argc, char** argv) {
   IsoFlags flags;
-  const support::ProgramInfo info{
+  const common::ProgramInfo info{
       "diffgrid-iso", "Reconstructs a surface from depth views or points, on a deforming grid.",
       "diffgrid-iso model.stl -o surface.ply --plot surface.png"};
-  return support::run_program(argc, argv, info, [&](support::Command program) {
+  return common::run_program(argc, argv, info, [&](common::Command program) {
     flags.declare(program, "A folder of depth views or frames, a point cloud, or a mesh to scan",
                   "The surface, as .obj or .ply");
     program.number(
@@ -324,7 +324,7 @@ int main(int argc, char** argv) {
     flags.paper.declare(program);
     program.on_run([&] { reconstruct(flags); });
 
-    support::Command command =
+    common::Command command =
         program.subcommand("scan", "Writes a folder of depth views of a mesh.",
                            "diffgrid-iso scan model.stl -o views --format png");
     command.text("input", flags.input, "PATH", "A mesh: .obj, .off, .ply, .stl, .glb or .gltf");
@@ -333,7 +333,7 @@ int main(int argc, char** argv) {
     flags.scanning.declare(command);
     command.choice(
         "--format", flags.format,
-        support::Choices<DepthFormat>{{"npy", DepthFormat::npy}, {"png", DepthFormat::png}},
+        common::Choices<DepthFormat>{{"npy", DepthFormat::npy}, {"png", DepthFormat::png}},
         "Float arrays or 16-bit pictures");
     command.number("--threads", flags.threads, 0, 4096, "CPU threads (default 0: all)");
     command.flag("-q,--quiet", flags.quiet, "No summary");

@@ -12,9 +12,9 @@ namespace iso_program {
 namespace {
 
 namespace iso = diffgrid::isosurface;
+using common::Canvas;
+using common::Color;
 using Eigen::Index;
-using support::Canvas;
-using support::Color;
 
 constexpr int side = 640;
 constexpr Color clay{0.72F, 0.8F, 0.92F};
@@ -37,7 +37,7 @@ Canvas draw_slice(const iso::Result& result) {
     inside[result.grid.coordinates(i)[along]] += result.values[i] < 0 ? 1 : 0;
   int layer = 0;
   inside.maxCoeff(&layer);
-  std::vector<support::Spot> spots;
+  std::vector<common::Spot> spots;
   const double zoom = (side - 2.0) / result.grid.upper().maxCoeff();
   for (int i = 0; i < in_layer; ++i) {
     const auto position = result.grid.positions().row(vertex(layer, i));
@@ -76,11 +76,11 @@ Canvas draw_view(const iso::Camera& camera, const Paint& color) {
 
 std::optional<Color> heat_if_known(double share) {
   return std::isnan(share) ? std::nullopt
-                           : std::optional(support::heat(0.05 + 0.95 * std::max(share, 0.0)));
+                           : std::optional(common::heat(0.05 + 0.95 * std::max(share, 0.0)));
 }
 
 /// A room is best seen from where it was measured.
-std::vector<support::Panel> view_panels(const iso::Result& result, const iso::View& view) {
+std::vector<common::Panel> view_panels(const iso::Result& result, const iso::View& view) {
   const iso::Rendering rendering = iso::render_depth(result.mesh, view.camera);
   const auto measured = [&](int y, int x) {
     return view.depth(y, x) > 0 ? view.depth(y, x) / view.depth_scale : NAN;
@@ -107,9 +107,9 @@ std::vector<support::Panel> view_panels(const iso::Result& result, const iso::Vi
   Canvas depths = draw_view(view.camera, depth);
   Canvas errors = draw_view(view.camera, error);
   return {{"the first view's depth",
-           support::with_heat_scale(depths, "depth", nearest, nearest + result.size)},
+           common::with_heat_scale(depths, "depth", nearest, nearest + result.size)},
           {"the result from there", draw_view(view.camera, lit)},
-          {"its error", support::with_heat_scale(errors, "depth", 0, 0.02 * result.size)}};
+          {"its error", common::with_heat_scale(errors, "depth", 0, 0.02 * result.size)}};
 }
 
 }  // namespace
@@ -122,9 +122,9 @@ void write_plot(const std::string& path, const iso::Result& result, const iso::M
     mesh.vertices *=
         first_view->camera.rotation.transpose() * Eigen::Vector3d(1, -1, -1).asDiagonal();
   const iso::Mesh& framed = target != nullptr ? *target : mesh;
-  const support::MeshView view(framed.vertices, framed.faces, side);
+  const common::MeshView view(framed.vertices, framed.faces, side);
   const auto plain = [](Index, const Eigen::Vector3d&) { return clay; };
-  std::vector<support::Panel> panels;
+  std::vector<common::Panel> panels;
   if (target != nullptr)
     panels.push_back({"target", view.draw(target->vertices, target->faces, plain)});
   if (target == nullptr && first_view != nullptr) panels = view_panels(result, *first_view);
@@ -132,13 +132,13 @@ void write_plot(const std::string& path, const iso::Result& result, const iso::M
   if (target != nullptr) {
     constexpr double largest_error = 1e-3;
     const auto error = [&](Index face, const Eigen::Vector3d& weights) {
-      return support::heat(weights.dot(errors(mesh.faces.row(face))) / largest_error);
+      return common::heat(weights.dot(errors(mesh.faces.row(face))) / largest_error);
     };
-    panels.push_back({"error", support::with_heat_scale(view.draw(mesh.vertices, mesh.faces, error),
-                                                        "of the diagonal", 0, largest_error)});
+    panels.push_back({"error", common::with_heat_scale(view.draw(mesh.vertices, mesh.faces, error),
+                                                       "of the diagonal", 0, largest_error)});
   }
   if (panels.size() < 4) panels.push_back({"slice through the grid", draw_slice(result)});
-  support::write_plot(path, panels, 2);
+  common::write_plot(path, panels, 2);
 }
 
 }  // namespace iso_program

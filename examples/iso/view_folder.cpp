@@ -24,7 +24,7 @@ using diffgrid::isosurface::View;
 /// The folder's own path, with links followed and no final slash.
 fs::path real_path(const std::string& folder) {
   const fs::path path = fs::weakly_canonical(fs::absolute(folder));
-  return support::followed(path.has_filename() ? path : path.parent_path());
+  return common::followed(path.has_filename() ? path : path.parent_path());
 }
 
 std::string entry_for(const Camera& camera, const std::string& name) {
@@ -51,17 +51,17 @@ void fill_folder(const fs::path& folder, const std::vector<View>& views, DepthFo
     const std::string name =
         fmt::format("depth-{:03}.{}", i, format == DepthFormat::png ? "png" : "npy");
     if (format == DepthFormat::png) {
-      support::Image image(views[i].camera.width, views[i].camera.height, 1);
+      common::Image image(views[i].camera.width, views[i].camera.height, 1);
       DepthImage::Map(image.data(), depth.rows(), depth.cols()) = depth / deepest;
-      support::write_file(folder / name, support::png_bytes(image, 16));
+      common::write_file(folder / name, common::png_bytes(image, 16));
     } else {
-      support::write_file(folder / name,
-                          support::npy_bytes({depth.rows(), depth.cols()},
-                                             {depth.data(), depth.data() + depth.size()}));
+      common::write_file(folder / name,
+                         common::npy_bytes({depth.rows(), depth.cols()},
+                                           {depth.data(), depth.data() + depth.size()}));
     }
     index += fmt::format("{}\n    {}", i > 0 ? "," : "", entry_for(views[i].camera, name));
   }
-  support::write_file(folder / index_name, index + "\n  ]\n}\n");
+  common::write_file(folder / index_name, index + "\n  ]\n}\n");
 }
 
 }  // namespace
@@ -87,8 +87,8 @@ void write_views(const std::string& folder, const std::vector<View>& views, Dept
   const fs::path path = real_path(folder);
   // The new scan and the one that it replaces both lie in a folder that is this program's alone.
   const fs::path own =
-      support::create_exclusively(path.parent_path() / ".diffgrid-scan",
-                                  [](const char* name) { return mkdir(name, 0777) == 0; });
+      common::create_exclusively(path.parent_path() / ".diffgrid-scan",
+                                 [](const char* name) { return mkdir(name, 0777) == 0; });
   if (own.empty()) throw Error(fmt::format("cannot write beside {}; choose another place", folder));
   std::error_code ignored;
   try {

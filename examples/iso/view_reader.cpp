@@ -23,14 +23,14 @@ constexpr double most_kept_pixels = 36e6;
 
 DepthImage parse_depth(std::string_view bytes) {
   if (bytes.starts_with("\x89PNG")) {
-    const support::Picture picture = support::parse_png(bytes);
+    const common::Picture picture = common::parse_png(bytes);
     if (picture.bits != 16 || picture.image.channels() != 1)
       throw Error("a depth PNG must be 16-bit grey; export it as that or as .npy");
     return (65535 *
             DepthImage::Map(picture.image.data(), picture.image.height(), picture.image.width()))
         .round();
   }
-  const support::Array array = support::parse_npy(bytes);
+  const common::Array array = common::parse_npy(bytes);
   if (array.shape.size() < 2 || array.shape[0] * array.shape[1] != std::ssize(array.values))
     throw Error("a depth array must have the shape (height, width); save it so");
   return DepthImage::Map(array.values.data(), array.shape[0], array.shape[1]);
@@ -54,23 +54,22 @@ std::vector<ListedView> list_frames(const fs::path& folder) {
   }
   if (views.empty())
     throw Error(fmt::format("{} has no {} and no NAME.depth.png; see docs/formats.md",
-                            support::plain_text(folder.string()), index_name));
+                            common::plain_text(folder.string()), index_name));
   std::sort(views.begin(), views.end(), [](const ListedView& a, const ListedView& b) {
     return std::pair(a.file.size(), a.file) < std::pair(b.file.size(), b.file);
   });
-  const iso::Camera camera =
-      support::parse_file(folder / "camera-intrinsics.txt", parse_intrinsics);
+  const iso::Camera camera = common::parse_file(folder / "camera-intrinsics.txt", parse_intrinsics);
   for (ListedView& view : views) {
     view.camera = camera;
     const std::string name = view.file.substr(0, view.file.size() - ending.size()) + ".pose.txt";
-    support::parse_file(folder / name,
-                        [&](std::string_view bytes) { parse_pose(bytes, view.camera); });
+    common::parse_file(folder / name,
+                       [&](std::string_view bytes) { parse_pose(bytes, view.camera); });
   }
   return views;
 }
 
 iso::View load_view(const fs::path& folder, const ListedView& listed, const ViewOptions& options) {
-  iso::View view{listed.camera, support::parse_file(folder / listed.file, parse_depth),
+  iso::View view{listed.camera, common::parse_file(folder / listed.file, parse_depth),
                  options.depth_scale.value_or(listed.depth_scale)};
   for (const auto& [key, given, size] :
        {std::tuple{"width", listed.camera.width, view.depth.cols()},
@@ -79,7 +78,7 @@ iso::View load_view(const fs::path& folder, const ListedView& listed, const View
       throw Error(fmt::format(
           "the {} of {} is {}, not what the camera says; use the image that it was calibrated for, "
           "or --intrinsics-scale {:g}",
-          key, support::excerpt(listed.file), size, static_cast<double>(size) / given));
+          key, common::excerpt(listed.file), size, static_cast<double>(size) / given));
   view.camera.width = static_cast<int>(view.depth.cols());
   view.camera.height = static_cast<int>(view.depth.rows());
   drop_saturated(view.depth);
@@ -94,7 +93,7 @@ FolderViews read_views(const std::string& folder, const ViewOptions& options,
   result.are_frames = !fs::exists(fs::path(folder) / index_name);
   const std::vector<ListedView> listed =
       result.are_frames ? list_frames(folder)
-                        : support::parse_file(fs::path(folder) / index_name, parse_cameras_json);
+                        : common::parse_file(fs::path(folder) / index_name, parse_cameras_json);
   if (listed.size() > max_views)
     throw Error(
         fmt::format("{} views are over the limit of {}; use every few", listed.size(), max_views));

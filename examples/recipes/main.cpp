@@ -12,7 +12,7 @@ namespace {
 constexpr int panel_side = 384;
 }
 
-support::Canvas& Drawing::frame(const char* title, const Eigen::MatrixX2d& positions) {
+common::Canvas& Drawing::frame(const char* title, const Eigen::MatrixX2d& positions) {
   const Eigen::Vector2d low = positions.colwise().minCoeff();
   const Eigen::Vector2d high = positions.colwise().maxCoeff();
   const double zoom = (panel_side - 4) / (high - low).maxCoeff();
@@ -21,7 +21,7 @@ support::Canvas& Drawing::frame(const char* title, const Eigen::MatrixX2d& posit
     spots_.push_back(
         {2 + zoom * (positions(i, 0) - low[0]), 2 + zoom * (high[1] - positions(i, 1))});
   const int height = 4 + static_cast<int>(zoom * (high[1] - low[1]));
-  panels.push_back({title, support::Canvas(panel_side, height)});
+  panels.push_back({title, common::Canvas(panel_side, height)});
   return panels.back().canvas;
 }
 
@@ -37,21 +37,21 @@ void Drawing::solid(const char* title, const diffgrid::ColoredMesh<3>& mesh) {
       for (int k = 0; k < 3; ++k) at += weights[k] * mesh.rest_positions()(faces(face, k), axis);
       squares += static_cast<int>(3.9999 * at);
     }
-    return squares % 2 == 0 ? support::Color{0.97F, 0.97F, 0.95F} : support::accent;
+    return squares % 2 == 0 ? common::Color{0.97F, 0.97F, 0.95F} : common::accent;
   };
   panels.push_back(
-      {title, support::MeshView(vertices, faces, panel_side).draw(vertices, faces, checker)});
+      {title, common::MeshView(vertices, faces, panel_side).draw(vertices, faces, checker)});
 }
 
 int main(int argc, char** argv) {
   std::string folder;
-  const support::ProgramInfo info{"diffgrid-recipes",
-                                  "Runs the recipes of examples/recipes, and draws each.",
-                                  "diffgrid-recipes pictures"};
-  return support::run_program(argc, argv, info, [&](support::Command program) {
+  const common::ProgramInfo info{"diffgrid-recipes",
+                                 "Runs the recipes of examples/recipes, and draws each.",
+                                 "diffgrid-recipes pictures"};
+  return common::run_program(argc, argv, info, [&](common::Command program) {
     program.text("folder", folder, "PATH", "Where to write the pictures");
     program.on_run([&] {
-      if (folder.empty()) throw support::UsageError("name a folder");
+      if (folder.empty()) throw common::UsageError("name a folder");
       std::filesystem::create_directories(folder);
       using Recipe = std::pair<const char*, diffgrid::Report (*)(Drawing&)>;
       for (const auto& [name, recipe] : {Recipe{"cartogram", cartogram},
@@ -63,7 +63,7 @@ int main(int argc, char** argv) {
         Drawing drawing;
         const diffgrid::Report report = recipe(drawing);
         const std::string path = fmt::format("{}/{}.png", folder, name);
-        support::write_plot(path, drawing.panels, static_cast<int>(drawing.panels.size()));
+        common::write_plot(path, drawing.panels, static_cast<int>(drawing.panels.size()));
         fmt::print("{}: energy {:.5g}, {} after {} steps\n", path, report.loss,
                    to_string(report.stop), report.steps);
       }

@@ -14,30 +14,30 @@ class Drawing {
   template <class Domain>
   void edges(const char* title, const Domain& domain, const typename Domain::Positions& positions) {
     const auto simplices = domain.simplices();
-    support::Canvas& canvas = frame(title, positions);
+    common::Canvas& canvas = frame(title, positions);
     constexpr bool is_grid = requires { domain.resolution(); };
     for (Eigen::Index s = 0; s < simplices.rows(); ++s) {
       const auto at = [&](int k) { return spots_[simplices(s, k % 3)]; };
       if ((at(1).x - at(0).x) * (at(2).y - at(0).y) > (at(1).y - at(0).y) * (at(2).x - at(0).x))
-        canvas.triangle({at(0), at(1), at(2)}, support::accent);
+        canvas.triangle({at(0), at(1), at(2)}, common::accent);
       for (int k = 0; k < 3; ++k)
-        if (!is_grid || k != 1) canvas.line(at(k), at(k + 1), support::ink, 0.35);
+        if (!is_grid || k != 1) canvas.line(at(k), at(k + 1), common::ink, 0.35);
     }
   }
 
   /// A mesh of tetrahedra, with a checker pattern of its rest shape.
   void solid(const char* title, const diffgrid::ColoredMesh<3>& mesh);
 
-  void picture(const char* title, const support::Image& image) {
-    panels.push_back({title, support::Canvas(image)});
+  void picture(const char* title, const common::Image& image) {
+    panels.push_back({title, common::Canvas(image)});
   }
 
-  std::vector<support::Panel> panels;
+  std::vector<common::Panel> panels;
 
  private:
-  support::Canvas& frame(const char* title, const Eigen::MatrixX2d& positions);
+  common::Canvas& frame(const char* title, const Eigen::MatrixX2d& positions);
 
-  std::vector<support::Spot> spots_;
+  std::vector<common::Spot> spots_;
 };
 
 diffgrid::Report cartogram(Drawing& drawing);

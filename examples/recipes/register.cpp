@@ -6,8 +6,8 @@
 diffgrid::Report register_pictures(Drawing& drawing) {
   // A pattern, and a copy that a wave has moved by up to 15 pixels.
   constexpr int side = 384;
-  support::Image still(side, side, 1);
-  support::Image moved(side, side, 1);
+  common::Image still(side, side, 1);
+  common::Image moved(side, side, 1);
   const auto pattern = [](double x, double y) {
     return static_cast<float>(0.5 + 0.25 * std::sin(11 * x + 2 * std::sin(5 * y)) +
                               0.25 * std::cos(13 * y - 4 * x * x));
@@ -28,8 +28,8 @@ diffgrid::Report register_pictures(Drawing& drawing) {
   const Eigen::MatrixX2d rest = grid.rest_positions();
   diffgrid::Report report;
   for (const double blur : {12, 4, 1}) {
-    const support::Image soft[]{diffgrid::image::blur(still, blur),
-                                diffgrid::image::blur(moved, blur)};
+    const common::Image soft[]{diffgrid::image::blur(still, blur),
+                               diffgrid::image::blur(moved, blur)};
     const diffgrid::Sampler<2> from(soft[0].data(), {side, side});
     const diffgrid::Sampler<2> to(soft[1].data(), {side, side});
     Eigen::VectorXd wanted(rest.rows());

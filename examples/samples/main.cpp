@@ -33,8 +33,8 @@ Eigen::Array3d landscape(double x, double y) {
 }
 
 /// color(x, y) takes shares of the height.
-support::Image draw_picture(int width, int height, Eigen::Array3d (*color)(double, double)) {
-  support::Image picture(width, height, 3);
+common::Image draw_picture(int width, int height, Eigen::Array3d (*color)(double, double)) {
+  common::Image picture(width, height, 3);
   for (int y = 0; y < 3 * height; ++y)
     for (int x = 0; x < 3 * width; ++x)
       Eigen::Array3f::Map(picture.pixel(x / 3, y / 3)) +=
@@ -44,10 +44,10 @@ support::Image draw_picture(int width, int height, Eigen::Array3d (*color)(doubl
 
 /// Quads on point(s, t) over [0, 1]², closed into a loop in both directions or in neither.
 template <class Point>
-support::MeshFile make_surface(int columns, int rows, bool closed, const Point& point) {
+common::MeshFile make_surface(int columns, int rows, bool closed, const Point& point) {
   const int across = columns + (closed ? 0 : 1);
   const int down = rows + (closed ? 0 : 1);
-  support::MeshFile mesh;
+  common::MeshFile mesh;
   for (int j = 0; j < down; ++j) {
     for (int i = 0; i < across; ++i) {
       const Eigen::Vector3d at =
@@ -104,16 +104,15 @@ Eigen::Array3d glaze(double s, double t) {
 }
 
 void write_vase(const std::string& folder, int columns, int rows, int texels) {
-  support::MeshFile mesh = make_surface(columns, rows, false, vase);
+  common::MeshFile mesh = make_surface(columns, rows, false, vase);
   for (int j = 0; j <= rows; ++j)
     for (int i = 0; i <= columns; ++i) mesh.uvs.push_back({1.0 * i / columns, 1.0 * j / rows});
-  for (support::MeshFile::Corner& corner : mesh.corners) corner.uv = corner.vertex;
+  for (common::MeshFile::Corner& corner : mesh.corners) corner.uv = corner.vertex;
   mesh.statements = {{0, "mtllib vase.mtl"}, {0, "usemtl glaze"}};
   const auto color = [](double x, double y) { return glaze(x, 1 - y); };
-  support::write_file(folder + "/vase.obj", support::obj_bytes(mesh));
-  support::write_file(folder + "/vase.mtl", "newmtl glaze\nKd 1 1 1\nmap_Kd vase.png\n");
-  support::write_file(folder + "/vase.png",
-                      support::png_bytes(draw_picture(texels, texels, color)));
+  common::write_file(folder + "/vase.obj", common::obj_bytes(mesh));
+  common::write_file(folder + "/vase.mtl", "newmtl glaze\nKd 1 1 1\nmap_Kd vase.png\n");
+  common::write_file(folder + "/vase.png", common::png_bytes(draw_picture(texels, texels, color)));
 }
 
 }  // namespace
@@ -121,25 +120,25 @@ void write_vase(const std::string& folder, int columns, int rows, int texels) {
 int main(int argc, char** argv) {
   std::string folder;
   std::optional<double> detail;
-  const support::ProgramInfo info{
+  const common::ProgramInfo info{
       "diffgrid-samples",
       "Writes picture.png, shell.obj, vase.obj and knot.obj to try the programs on.",
       "diffgrid-samples inputs"};
-  return support::run_program(argc, argv, info, [&](support::Command program) {
+  return common::run_program(argc, argv, info, [&](common::Command program) {
     program.text("folder", folder, "PATH", "Where to write them");
     program.number("--detail", detail, 0.05, 16,
                    "Pixels and faces along each axis, as a factor (default 1)");
     program.on_run([&] {
-      if (folder.empty()) throw support::UsageError("name a folder");
+      if (folder.empty()) throw common::UsageError("name a folder");
       const auto scaled = [&](int count) { return static_cast<int>(count * detail.value_or(1)); };
       std::filesystem::create_directories(folder);
-      support::write_file(folder + "/picture.png",
-                          support::png_bytes(draw_picture(scaled(768), scaled(512), landscape)));
+      common::write_file(folder + "/picture.png",
+                         common::png_bytes(draw_picture(scaled(768), scaled(512), landscape)));
       write_vase(folder, std::max(scaled(96), 8), std::max(scaled(64), 6), scaled(768));
-      support::write_file(folder + "/shell.obj",
-                          support::obj_bytes(make_surface(scaled(144), scaled(60), false, shell)));
-      support::write_file(folder + "/knot.obj", support::obj_bytes(make_surface(
-                                                    std::max(scaled(400), 100), 3, true, knot)));
+      common::write_file(folder + "/shell.obj",
+                         common::obj_bytes(make_surface(scaled(144), scaled(60), false, shell)));
+      common::write_file(folder + "/knot.obj", common::obj_bytes(make_surface(
+                                                   std::max(scaled(400), 100), 3, true, knot)));
     });
   });
 }

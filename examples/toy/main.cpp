@@ -26,12 +26,12 @@ using diffgrid::Preset;
 using diffgrid::Vertices;
 using toy::Loss;
 
-const support::Choices<Loss> losses{{"x", Loss::x}, {"xy", Loss::xy}, {"spin", Loss::spin}};
-const support::Choices<Method> methods{{"adam", Method::adam},
-                                       {"vector-adam", Method::vector_adam},
-                                       {"uniform-adam", Method::uniform_adam}};
+const common::Choices<Loss> losses{{"x", Loss::x}, {"xy", Loss::xy}, {"spin", Loss::spin}};
+const common::Choices<Method> methods{{"adam", Method::adam},
+                                      {"vector-adam", Method::vector_adam},
+                                      {"uniform-adam", Method::uniform_adam}};
 
-struct ToyFlags : support::Job {
+struct ToyFlags : common::Job {
   Loss loss = Loss::x;
   std::vector<int> size{64, 64};
   Method method = Method::adam;
@@ -65,14 +65,14 @@ diffgrid::Options options_for(const ToyFlags& flags) {
 
 /// The layer of vertices that starts at `first`, seen along z and magnified about the centre.
 template <int N>
-support::Canvas draw_layer(const DifferentialGrid<N>& grid, Index first, double zoom) {
+common::Canvas draw_layer(const DifferentialGrid<N>& grid, Index first, double zoom) {
   constexpr int side = 640;
   const int columns = grid.resolution()[0];
-  std::vector<support::Spot> spots(Index{columns} * grid.resolution()[1]);
+  std::vector<common::Spot> spots(Index{columns} * grid.resolution()[1]);
   for (Index i = 0; i < std::ssize(spots); ++i)
     spots[i] = {side / 2.0 + zoom * (side / 2.0 - 2) * grid.positions()(first + i, 0),
                 side / 2.0 - zoom * (side / 2.0 - 2) * grid.positions()(first + i, 1)};
-  support::Canvas canvas(side, side);
+  common::Canvas canvas(side, side);
   canvas.wireframe(spots, columns, 0.8);
   return canvas;
 }
@@ -87,8 +87,8 @@ void run(const ToyFlags& flags) {
   const bool starts_smoothly = flags.preset != Preset::paper && options.steps >= 100 &&
                                options.vertices == Vertices::convex &&
                                options.method == Method::adam;
-  const support::Stopwatch watch;
-  const diffgrid::Report report = support::optimize(flags, options, [&](const auto& backend) {
+  const common::Stopwatch watch;
+  const diffgrid::Report report = common::optimize(flags, options, [&](const auto& backend) {
     return toy::solve(grid, flags.loss, starts_smoothly, options, backend);
   });
   const double seconds = watch.seconds();
@@ -96,20 +96,20 @@ void run(const ToyFlags& flags) {
   std::vector<Index> shape(resolution.rbegin(), resolution.rend());
   shape.push_back(N);
   const Eigen::Matrix<float, Eigen::Dynamic, N, Eigen::RowMajor> rows = grid.positions();
-  support::write_file(flags.output,
-                      support::npy_bytes(shape, {rows.data(), rows.data() + rows.size()}));
+  common::write_file(flags.output,
+                     common::npy_bytes(shape, {rows.data(), rows.data() + rows.size()}));
   if (!flags.plot.empty()) {
     const Index middle =
         N == 2 ? 0 : Index{resolution[0]} * resolution[1] * (resolution[N - 1] / 2);
-    support::write_plot(flags.plot,
-                        {{N == 2 ? "grid" : "middle layer", draw_layer(grid, middle, 1)},
-                         {"centre, 5x", draw_layer(grid, middle, 5)}},
-                        2);
+    common::write_plot(flags.plot,
+                       {{N == 2 ? "grid" : "middle layer", draw_layer(grid, middle, 1)},
+                        {"centre, 5x", draw_layer(grid, middle, 5)}},
+                       2);
   }
   const std::size_t inverted = grid.inverted_simplices().size();
-  const std::string loss = support::name_of(flags.loss, losses);
+  const std::string loss = common::name_of(flags.loss, losses);
   flags.finish(fmt::format("{} loss on {}: {:.4g} -> {:.4g} in {} steps, {} resets, {} inverted",
-                           loss, support::join(resolution, "x"), report.initial_loss, report.loss,
+                           loss, common::join(resolution, "x"), report.initial_loss, report.loss,
                            report.steps, report.resets, inverted),
                {{"initial_loss", report.initial_loss},
                 {"loss", report.loss},
@@ -120,8 +120,8 @@ void run(const ToyFlags& flags) {
                 {"smallest_volume", report.smallest_volume}},
                {{"loss", loss},
                 {"size", resolution},
-                {"vertices", support::name_of(options.vertices)},
-                {"optimizer", support::name_of(flags.method, methods)}},
+                {"vertices", common::name_of(options.vertices)},
+                {"optimizer", common::name_of(flags.method, methods)}},
                {{"optimize", seconds}}, report.stop);
 }
 
@@ -129,10 +129,10 @@ void run(const ToyFlags& flags) {
 
 int main(int argc, char** argv) {
   ToyFlags flags;
-  const support::ProgramInfo info{
+  const common::ProgramInfo info{
       "diffgrid-toy", "Deforms a uniform grid under one of the paper's toy losses.",
       "diffgrid-toy --loss spin --size 64x64 -o grid.npy --plot grid.png"};
-  return support::run_program(argc, argv, info, [&](support::Command program) {
+  return common::run_program(argc, argv, info, [&](common::Command program) {
     program.choice("--loss", flags.loss, losses,
                    "Pull to x = 0, pull to the z axis, or turn by 175 degrees");
     program.size("--size", flags.size, 2, 3, "Vertices per axis (default 64x64)");
@@ -141,9 +141,9 @@ int main(int argc, char** argv) {
     program.number("--rate", flags.rate, 0, 1e30, "Step size (default: by preset)");
     program.on_run([&] {
       if (*std::min_element(flags.size.begin(), flags.size.end()) < 2)
-        throw support::UsageError("--size needs at least 2 vertices per axis");
+        throw common::UsageError("--size needs at least 2 vertices per axis");
       if (flags.size.size() == 3 && flags.loss == Loss::spin)
-        throw support::UsageError("the spin loss is for 2D grids; give a size such as 64x64");
+        throw common::UsageError("the spin loss is for 2D grids; give a size such as 64x64");
       flags.check({".npy"});
       flags.size.size() == 2 ? run<2>(flags) : run<3>(flags);
     });

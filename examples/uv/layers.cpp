@@ -17,8 +17,8 @@ namespace uv_program {
 namespace {
 
 namespace uv = diffgrid::uv;
-using models::Map;
-using support::Image;
+using common::Image;
+using materials::Map;
 
 /// Blender and others name a normal map as "bump", where the format means heights.
 bool looks_like_normals(const Image& image) {
@@ -43,7 +43,7 @@ bool show_the_same(const std::optional<Map>& a, const std::optional<Map>& b) {
 
 }  // namespace
 
-Layers::Layers(models::Model& model, const uv::Mesh& mesh) : model_(model), mesh_(mesh) {
+Layers::Layers(materials::Model& model, const uv::Mesh& mesh) : model_(model), mesh_(mesh) {
   if (model.pictures.empty() && model.mesh.colors.empty()) return;
   triangles_ = model.mesh.triangles();
   decode_all();
@@ -54,18 +54,18 @@ void Layers::decode_all() {
   Eigen::Index values_to_keep = 64'000'000;
   decoded_.resize(model_.pictures.size());
   for (std::size_t i = 0; i < decoded_.size(); ++i) {
-    const models::StoredPicture& stored = model_.pictures[i];
+    const materials::StoredPicture& stored = model_.pictures[i];
     if (stored.bytes.empty()) continue;
     try {
-      support::Picture picture = support::parse_stored_picture(stored.bytes);
+      common::Picture picture = common::parse_stored_picture(stored.bytes);
       decoded_[i] = {nullptr, picture.bits, std::max(picture.image.width(), picture.image.height()),
                      looks_like_normals(picture.image)};
       if ((values_to_keep -= picture.image.size()) >= 0)
         decoded_[i].kept = std::make_shared<Image>(std::move(picture.image));
-    } catch (const support::Error& error) {
+    } catch (const common::Error& error) {
       const std::string message =
-          fmt::format("{}: {}", support::plain_text(stored.name), error.what());
-      if (stored.is_embedded) throw support::Error(message);
+          fmt::format("{}: {}", common::plain_text(stored.name), error.what());
+      if (stored.is_embedded) throw common::Error(message);
       model_.warnings.push_back(message);
     }
   }
@@ -75,7 +75,7 @@ void Layers::find_layers() {
   const std::size_t count = model_.materials.size();
   std::vector<bool> is_used(count);
   shows_vertex_colors_.resize(count);
-  for (const support::MeshFile::Triangle& triangle : triangles_) {
+  for (const common::MeshFile::Triangle& triangle : triangles_) {
     const int material = model_.polygon_materials[triangle.polygon];
     is_used[material] = true;
     for (const std::size_t corner : triangle.corners)
@@ -83,12 +83,12 @@ void Layers::find_layers() {
           model_.mesh.colors[model_.mesh.corners[corner].vertex] != std::array{1.0, 1.0, 1.0})
         shows_vertex_colors_[material] = true;
   }
-  std::vector<Layer> slots{{{models::color_slot}, std::vector<std::optional<Map>>(count)}};
+  std::vector<Layer> slots{{{materials::color_slot}, std::vector<std::optional<Map>>(count)}};
   for (std::size_t material = 0; material < count; ++material) {
     for (Map& map : model_.materials[material].maps) {
       if (!is_used[material] || decoded_[map.picture].bits == 0) continue;
       if (map.slot == "bump" && decoded_[map.picture].looks_like_normals) {
-        map.slot = models::normal_slot;
+        map.slot = materials::normal_slot;
         map.holds_normals = true;
       }
       auto layer = std::find_if(slots.begin(), slots.end(),
@@ -121,7 +121,7 @@ uv::Paint Layers::paint_of(const Layer& layer) const {
     auto& image = images.emplace(map->picture, decoded_[map->picture].kept).first->second;
     if (!image)
       image = std::make_shared<Image>(
-          support::parse_stored_picture(model_.pictures[map->picture].bytes).image);
+          common::parse_stored_picture(model_.pictures[map->picture].bytes).image);
     paint.textures.push_back(map->sampling);
     paint.textures.back().image = image;
     paint.is_normal_map = map->holds_normals;
@@ -134,7 +134,7 @@ uv::Paint Layers::paint_of(const Layer& layer) const {
 }
 
 void Layers::add_corner_data(const Layer& layer, uv::Paint& paint) const {
-  const support::MeshFile& file = model_.mesh;
+  const common::MeshFile& file = model_.mesh;
   const Eigen::Index faces = mesh_.faces.rows();
   paint.atlas = {Eigen::MatrixXd(3 * faces, 2), Eigen::MatrixXi(faces, 3)};
   const bool is_translucent = std::any_of(model_.opacities.begin(), model_.opacities.end(),
@@ -145,7 +145,7 @@ void Layers::add_corner_data(const Layer& layer, uv::Paint& paint) const {
   if (paint.is_normal_map) paint.corner_normals = file.corner_normals();
   if (paint.is_normal_map && model_.gltf) paint.corner_tangents.resize(3 * faces, 4);
   for (int row = 0; row < 3 * faces; ++row) {
-    const support::MeshFile::Corner& corner = file.corners[triangles_[row / 3].corners[row % 3]];
+    const common::MeshFile::Corner& corner = file.corners[triangles_[row / 3].corners[row % 3]];
     const std::optional<Map>& map =
         layer.maps[model_.polygon_materials[triangles_[row / 3].polygon]];
     std::array<double, 2> place{};
@@ -183,20 +183,20 @@ Eigen::MatrixXd Layers::structure_tensors(const diffgrid::Cpu& cpu) {
   return sum;
 }
 
-std::vector<BakedLayer> Layers::bake(models::NewLook& look, int size, const diffgrid::Cpu& cpu,
+std::vector<BakedLayer> Layers::bake(materials::NewLook& look, int size, const diffgrid::Cpu& cpu,
                                      std::optional<Comparison>* comparison) {
   look.is_baked = true;
   look.holds_vertex_colors = shows_vertex_colors_;
   look.materials = model_.materials;
-  for (models::Material& material : look.materials) material.maps.clear();
+  for (materials::Material& material : look.materials) material.maps.clear();
   std::vector<BakedLayer> baked;
   for (const Layer& layer : layers_) {
     int bits = 8;
     for (std::size_t number = 0; number < layer.maps.size(); ++number) {
-      models::Material& material = look.materials[number];
+      materials::Material& material = look.materials[number];
       const auto picture = static_cast<int>(baked.size());
       if (layer.has_vertex_colors && shows_vertex_colors_[number])
-        material.maps.push_back({models::color_slot, "map_Kd", picture});
+        material.maps.push_back({materials::color_slot, "map_Kd", picture});
       if (!layer.maps[number]) continue;
       bits = std::max(bits, decoded_[layer.maps[number]->picture].bits);
       for (const Map& map : model_.materials[number].maps)
@@ -205,8 +205,8 @@ std::vector<BakedLayer> Layers::bake(models::NewLook& look, int size, const diff
     }
     uv::Paint paint = paint_of(layer);
     Image image = uv::bake(mesh_, paint, look.atlas, size, cpu);
-    support::round_to_bits(image, bits);
-    look.pictures.push_back(support::png_bytes(image, bits));
+    common::round_to_bits(image, bits);
+    look.pictures.push_back(common::png_bytes(image, bits));
     const uv::Texture saved{std::make_shared<Image>(std::move(image))};
     baked.push_back({layer.slots[0], uv::baked_psnr(mesh_, paint, look.atlas, saved)});
     if (comparison != nullptr && !*comparison) {

@@ -28,7 +28,7 @@ class Layers {
  public:
   /// `mesh` has the model's triangles. A picture that cannot be decoded is left out, with a
   /// warning added to the model, unless it is a part of the model's own file.
-  Layers(models::Model& model, const diffgrid::uv::Mesh& mesh);
+  Layers(materials::Model& model, const diffgrid::uv::Mesh& mesh);
 
   bool empty() const { return layers_.empty(); }
   /// Texels a side that keep the density of the sharpest layer.
@@ -36,13 +36,13 @@ class Layers {
   Eigen::MatrixXd structure_tensors(const diffgrid::Cpu& cpu);
 
   /// Gives the look its materials and pictures, in the order of the result.
-  std::vector<BakedLayer> bake(models::NewLook& look, int size, const diffgrid::Cpu& cpu,
+  std::vector<BakedLayer> bake(materials::NewLook& look, int size, const diffgrid::Cpu& cpu,
                                std::optional<Comparison>* comparison);
 
  private:
   struct Layer {
-    std::vector<std::string> slots;                ///< several, if they show the same
-    std::vector<std::optional<models::Map>> maps;  ///< per material
+    std::vector<std::string> slots;                   ///< several, if they show the same
+    std::vector<std::optional<materials::Map>> maps;  ///< per material
     bool has_vertex_colors = false;
   };
 
@@ -58,9 +58,9 @@ class Layers {
   diffgrid::uv::Paint paint_of(const Layer& layer) const;
   void add_corner_data(const Layer& layer, diffgrid::uv::Paint& paint) const;
 
-  models::Model& model_;
+  materials::Model& model_;
   const diffgrid::uv::Mesh& mesh_;
-  std::vector<support::MeshFile::Triangle> triangles_;
+  std::vector<common::MeshFile::Triangle> triangles_;
   std::vector<Decoded> decoded_;
   std::vector<bool> shows_vertex_colors_;  ///< per material
   std::vector<Layer> layers_;

@@ -20,26 +20,25 @@ extern template struct diffgrid::uv::BackendCode<diffgrid::Cuda>;
 namespace {
 
 namespace uv = diffgrid::uv;
-using support::MeshFile;
+using common::MeshFile;
 
-const support::Choices<uv::Energy> energies{
-    {"symmetric-dirichlet", uv::Energy::symmetric_dirichlet},
-    {"angle", uv::Energy::angle},
-    {"area", uv::Energy::area},
-    {"equilateral", uv::Energy::equilateral},
-    {"equiareal", uv::Energy::equiareal},
-    {"texture", uv::Energy::texture}};
-const support::Choices<uv::Boundary> boundaries{
+const common::Choices<uv::Energy> energies{{"symmetric-dirichlet", uv::Energy::symmetric_dirichlet},
+                                           {"angle", uv::Energy::angle},
+                                           {"area", uv::Energy::area},
+                                           {"equilateral", uv::Energy::equilateral},
+                                           {"equiareal", uv::Energy::equiareal},
+                                           {"texture", uv::Energy::texture}};
+const common::Choices<uv::Boundary> boundaries{
     {"free", uv::Boundary::free}, {"circle", uv::Boundary::circle}, {"fixed", uv::Boundary::fixed}};
-const support::Choices<bool> starts{{"tutte", false}, {"existing", true}};
+const common::Choices<bool> starts{{"tutte", false}, {"existing", true}};
 
-const support::Choices<uv::Seams> seam_modes{{"auto", uv::Seams::automatic},
-                                             {"needed", uv::Seams::needed}};
+const common::Choices<uv::Seams> seam_modes{{"auto", uv::Seams::automatic},
+                                            {"needed", uv::Seams::needed}};
 
 /// Of the mesh's diagonal: about what six digits in a text file, or floats, leave uncertain.
 constexpr double default_weld_tolerance = 1e-6;
 
-struct UvFlags : support::Job {
+struct UvFlags : common::Job {
   uv::Energy energy = uv::Energy::symmetric_dirichlet;
   std::optional<uv::Boundary> boundary;
   bool keeps_atlas = false;
@@ -61,16 +60,16 @@ uv::Settings settings_for(const UvFlags& flags) {
   settings.energy = flags.energy;
   settings.boundary = flags.boundary.value_or(settings.boundary);
   if (flags.preset == diffgrid::Preset::paper && settings.boundary == uv::Boundary::free)
-    throw support::UsageError(
+    throw common::UsageError(
         "the paper's method has no free boundary; use --boundary circle or another preset");
   const bool chooses_seams = settings.boundary == uv::Boundary::free && !flags.keeps_atlas;
   settings.seams = flags.seams.value_or(chooses_seams ? uv::Seams::automatic : uv::Seams::needed);
   if (flags.keeps_atlas && settings.seams == uv::Seams::automatic)
-    throw support::UsageError("--start existing keeps the input's seams; leave out --seams auto");
+    throw common::UsageError("--start existing keeps the input's seams; leave out --seams auto");
   if (flags.max_distortion && settings.seams != uv::Seams::automatic)
-    throw support::UsageError("--max-distortion needs --seams auto");
+    throw common::UsageError("--max-distortion needs --seams auto");
   if (flags.keeps_density && !flags.keeps_atlas)
-    throw support::UsageError("--keep-density needs --start existing");
+    throw common::UsageError("--keep-density needs --start existing");
   settings.max_distortion = flags.max_distortion.value_or(settings.max_distortion);
   if (flags.crease_angle) settings.crease_angle = *flags.crease_angle * std::numbers::pi / 180;
   settings.weld_tolerance = flags.weld;
@@ -81,7 +80,7 @@ uv::Settings settings_for(const UvFlags& flags) {
   settings.keep_density = flags.keeps_density;
   // These choices exist only in the coloured sweeps.
   if (flags.vertices || flags.guard != diffgrid::Guard::reset ||
-      flags.backend == support::Backend::cuda)
+      flags.backend == common::Backend::cuda)
     settings.solver = uv::Solver::colored;
   if (settings.solver == uv::Solver::colored) flags.apply_to(settings.optimizer);
   if (settings.solver == uv::Solver::newton)
@@ -94,7 +93,7 @@ void warn(const std::string& text) { fmt::print(stderr, "Warning: {}\n", text); 
 /// The input's atlas. One texture cannot serve several tiles, so for baking it is shrunk into the
 /// first, by a power of two that rounds nothing.
 uv::Atlas start_of(const MeshFile& file, bool is_for_baking) {
-  uv::Atlas atlas = support::atlas_of(file);
+  uv::Atlas atlas = common::atlas_of(file);
   if (is_for_baking && !uv::is_in_unit_square(atlas))
     atlas.uv *= std::ldexp(1, -std::ilogb(atlas.uv.cwiseAbs().maxCoeff()) - 1);
   return atlas;
@@ -104,14 +103,14 @@ uv::Result unwrap(const UvFlags& flags, const MeshFile& file, uv::Mesh& mesh,
                   uv::Settings& settings, bool bakes) {
   if (flags.cuts_at_normals || flags.cuts_at_materials)
     mesh.corner_labels =
-        support::corner_labels(file, flags.cuts_at_normals, flags.cuts_at_materials);
+        common::corner_labels(file, flags.cuts_at_normals, flags.cuts_at_materials);
   if (!flags.seam_edges.empty())
-    settings.seam_edges = support::parse_file(flags.seam_edges, [&](std::string_view bytes) {
-      return support::parse_edge_list(bytes, file);
+    settings.seam_edges = common::parse_file(flags.seam_edges, [&](std::string_view bytes) {
+      return common::parse_edge_list(bytes, file);
     });
   const bool may_move = settings.boundary != uv::Boundary::fixed;
   const uv::Atlas start = flags.keeps_atlas ? start_of(file, bakes && may_move) : uv::Atlas{};
-  return support::optimize(flags, settings.optimizer, [&](const auto& backend) {
+  return common::optimize(flags, settings.optimizer, [&](const auto& backend) {
     return flags.keeps_atlas ? uv::improve(mesh, start, settings, backend)
                              : uv::parameterize(mesh, settings, backend);
   });
@@ -122,7 +121,7 @@ std::string summary_of(const uv::Result& result, const uv::Quality& quality,
   std::string summary = fmt::format(
       "{} triangles in {} chart(s): {} {:.5g} -> {:.5g}, {} flipped, {} overlaps\n"
       "Fill {:.1f}%, worst stretch {:.3g}",
-      result.atlas.faces.rows(), quality.charts, support::name_of(settings.energy, energies),
+      result.atlas.faces.rows(), quality.charts, common::name_of(settings.energy, energies),
       result.report.initial_loss, quality.energy, quality.flipped, quality.overlaps,
       100 * quality.fill, quality.worst_stretch);
   if (settings.energy == uv::Energy::symmetric_dirichlet &&
@@ -146,15 +145,15 @@ std::string summary_of(const uv::Result& result, const uv::Quality& quality,
 void run(const UvFlags& flags) {
   uv::Settings settings = settings_for(flags);
   flags.check({".obj", ".glb"});
-  if (models::is_gltf(flags.output)) models::require_gltf();
-  models::Model model = models::read_model(flags.input);
+  if (materials::is_gltf(flags.output)) materials::require_gltf();
+  materials::Model model = materials::read_model(flags.input);
   std::vector<std::string> taken = model.files;
   taken.insert(taken.end(), {flags.input, flags.seam_edges});
   for (const std::string& file : taken)
-    support::require_distinct({file, flags.output, flags.plot, flags.report});
+    common::require_distinct({file, flags.output, flags.plot, flags.report});
   taken.insert(taken.end(), {flags.plot, flags.report});
 
-  uv::Mesh mesh = support::uv_mesh_of(model.mesh);
+  uv::Mesh mesh = common::uv_mesh_of(model.mesh);
   const bool follows_detail = flags.energy == uv::Energy::texture;
   std::optional<uv_program::Layers> layers;
   if (!flags.leaves_textures || follows_detail) layers.emplace(model, mesh);
@@ -169,18 +168,18 @@ void run(const UvFlags& flags) {
   if (follows_detail) mesh.structure_tensors = layers->structure_tensors(flags.cpu());
   if (bakes && !flags.texture_size) settings.texture_size = layers->matching_size();
 
-  const support::Stopwatch watch;
+  const common::Stopwatch watch;
   const uv::Result result = unwrap(flags, model.mesh, mesh, settings, bakes);
-  support::Figures timings{{"optimize", watch.seconds()}};
-  const bool is_in_floats = model.gltf || models::is_gltf(flags.output);
-  models::NewLook look{is_in_floats ? uv::rounded_to_floats(result.atlas) : result.atlas,
-                       result.reversed_faces};
+  common::Figures timings{{"optimize", watch.seconds()}};
+  const bool is_in_floats = model.gltf || materials::is_gltf(flags.output);
+  materials::NewLook look{is_in_floats ? uv::rounded_to_floats(result.atlas) : result.atlas,
+                          result.reversed_faces};
   MeshFile file = model.mesh;
-  const int rewound = support::store_atlas(look.atlas, look.reversed_faces, file);
+  const int rewound = common::store_atlas(look.atlas, look.reversed_faces, file);
   // The figures are those of the polygons as they are written, with numbers that read back exactly.
-  uv::Mesh written = support::uv_mesh_of(file);
+  uv::Mesh written = common::uv_mesh_of(file);
   written.structure_tensors = mesh.structure_tensors;
-  const uv::Quality quality = uv::measure(written, support::atlas_of(file), flags.energy);
+  const uv::Quality quality = uv::measure(written, common::atlas_of(file), flags.energy);
   if (quality.flipped > 0 && flags.guard != diffgrid::Guard::none)
     throw diffgrid::Error(fmt::format("{} faces would be flipped in the file; {}", quality.flipped,
                                       is_in_floats
@@ -196,23 +195,23 @@ void run(const UvFlags& flags) {
   if (!bakes && (layers || (flags.leaves_textures && !model.pictures.empty())))
     warn("the textures of the input's materials will not fit the new UVs");
   std::string summary = summary_of(result, quality, settings, rewound);
-  support::Figures figures{{"initial_loss", result.report.initial_loss},
-                           {"loss", quality.energy},
-                           {"faces", mesh.faces.rows()},
-                           {"charts", quality.charts},
-                           {"flipped", quality.flipped},
-                           {"overlaps", quality.overlaps},
-                           {"fill", quality.fill},
-                           {"worst_stretch", quality.worst_stretch},
-                           {"padding", result.padding},
-                           {"cut_pieces", result.cut_pieces},
-                           {"rewound", rewound},
-                           {"steps", result.report.steps},
-                           {"resets", result.report.resets}};
+  common::Figures figures{{"initial_loss", result.report.initial_loss},
+                          {"loss", quality.energy},
+                          {"faces", mesh.faces.rows()},
+                          {"charts", quality.charts},
+                          {"flipped", quality.flipped},
+                          {"overlaps", quality.overlaps},
+                          {"fill", quality.fill},
+                          {"worst_stretch", quality.worst_stretch},
+                          {"padding", result.padding},
+                          {"cut_pieces", result.cut_pieces},
+                          {"rewound", rewound},
+                          {"steps", result.report.steps},
+                          {"resets", result.report.resets}};
   std::optional<uv_program::Comparison> comparison;
   std::vector<uv_program::BakedLayer> baked;
   if (bakes) {
-    const support::Stopwatch bake_watch;
+    const common::Stopwatch bake_watch;
     baked = layers->bake(look, settings.texture_size, flags.cpu(),
                          flags.plot.empty() ? nullptr : &comparison);
     timings.emplace_back("bake", bake_watch.seconds());
@@ -220,13 +219,13 @@ void run(const UvFlags& flags) {
     summary += fmt::format("\nBaked at {0} x {0}, PSNR on the surface:", settings.texture_size);
     for (const auto& [slot, psnr] : baked)
       summary += fmt::format("{} {} {:.2f} dB", slot == baked[0].slot ? "" : ",",
-                             support::plain_text(slot), psnr);
+                             common::plain_text(slot), psnr);
   }
   const auto lost =
       uv_program::write_model(flags.output, model, std::move(file), look, baked, taken);
   if (!lost.empty())
     warn("the output's format has no place for these maps: " +
-         support::plain_text(support::join(lost, ", ")));
+         common::plain_text(common::join(lost, ", ")));
   if (!flags.plot.empty())
     uv_program::write_plot(flags.plot, mesh, look.atlas, quality.face_energies, flags.energy,
                            comparison);
@@ -236,13 +235,13 @@ void run(const UvFlags& flags) {
         result.padding, settings.padding,
         settings.seams == uv::Seams::automatic ? "" : " or use --seams auto"));
   flags.finish(summary, figures,
-               {{"energy", support::name_of(flags.energy, energies)},
-                {"boundary", support::name_of(settings.boundary, boundaries)},
-                {"seams", support::name_of(settings.seams, seam_modes)},
+               {{"energy", common::name_of(flags.energy, energies)},
+                {"boundary", common::name_of(settings.boundary, boundaries)},
+                {"seams", common::name_of(settings.seams, seam_modes)},
                 {"texture_size", settings.texture_size},
-                {"start", support::name_of(flags.keeps_atlas, starts)},
+                {"start", common::name_of(flags.keeps_atlas, starts)},
                 {"vertices", settings.solver == uv::Solver::colored
-                                 ? support::name_of(settings.optimizer.vertices)
+                                 ? common::name_of(settings.optimizer.vertices)
                                  : "newton"}},
                timings, result.report.stop);
 }
@@ -251,10 +250,10 @@ void run(const UvFlags& flags) {
 
 int main(int argc, char** argv) {
   UvFlags flags;
-  const support::ProgramInfo info{
+  const common::ProgramInfo info{
       "diffgrid-uv", "Gives a mesh texture coordinates with no flipped face and no overlap.",
       "diffgrid-uv model.ply -o model-uv.obj --plot model-uv.png"};
-  return support::run_program(argc, argv, info, [&](support::Command program) {
+  return common::run_program(argc, argv, info, [&](common::Command program) {
     flags.declare(program, "A mesh: .obj, .off, .ply, .stl, .glb or .gltf",
                   "The mesh with its new UVs, as .obj or .glb");
     program.choice("--energy", flags.energy, energies, "What to lower");

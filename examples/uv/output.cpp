@@ -13,7 +13,7 @@
 namespace uv_program {
 namespace {
 
-using support::MeshFile;
+using common::MeshFile;
 
 /// The output's name with another ending, and with a number if that would be one of `taken`.
 std::filesystem::path beside(const std::string& path, const std::string& ending,
@@ -22,20 +22,20 @@ std::filesystem::path beside(const std::string& path, const std::string& ending,
   for (int number = 1;; ++number) {
     const std::string name = (number == 1 ? stem : fmt::format("{}-{}", stem, number)) + ending;
     const auto clashes = [&](const std::string& other) {
-      return support::is_same_file(name, other);
+      return common::is_same_file(name, other);
     };
     if (std::none_of(taken.begin(), taken.end(), clashes)) return name;
   }
 }
 
 /// Makes the mesh name one library, in which every polygon has a material.
-void name_materials(MeshFile& mesh, std::vector<models::Material>& materials,
+void name_materials(MeshFile& mesh, std::vector<materials::Material>& materials,
                     const std::string& library) {
   std::erase_if(mesh.statements,
                 [](const auto& statement) { return statement.argument_of("mtllib"); });
-  for (models::Material& material : materials) {
+  for (materials::Material& material : materials) {
     if (!material.name.empty()) continue;
-    const auto is_taken = [&](const models::Material& other) {
+    const auto is_taken = [&](const materials::Material& other) {
       return &other != &material && other.name == material.name;
     };
     material.name = "default";
@@ -49,25 +49,26 @@ void name_materials(MeshFile& mesh, std::vector<models::Material>& materials,
 
 }  // namespace
 
-std::vector<std::string> write_model(const std::string& path, const models::Model& model,
-                                     MeshFile stored, models::NewLook look,
+std::vector<std::string> write_model(const std::string& path, const materials::Model& model,
+                                     MeshFile stored, materials::NewLook look,
                                      const std::vector<BakedLayer>& layers,
                                      const std::vector<std::string>& taken) {
-  const bool is_glb = models::is_gltf(path);
+  const bool is_glb = materials::is_gltf(path);
   std::set<std::string> lost;
-  for (const models::Material& material : look.materials)
-    for (const models::Map& map : material.maps)
-      if (is_glb ? !model.gltf && map.slot != models::color_slot &&
-                       map.slot != models::emission_slot && map.slot != models::normal_slot
+  for (const materials::Material& material : look.materials)
+    for (const materials::Map& map : material.maps)
+      if (is_glb ? !model.gltf && map.slot != materials::color_slot &&
+                       map.slot != materials::emission_slot && map.slot != materials::normal_slot
                  : map.statement.empty())
         lost.insert(map.slot);
   if (is_glb) {
-    support::write_file(path, models::glb_bytes(model, look));
+    common::write_file(path, materials::glb_bytes(model, look));
     return {lost.begin(), lost.end()};
   }
   // An OBJ file has no instances, so each is written out.
-  if (model.gltf) stored = models::scene_of(models::parse_gltf(models::glb_bytes(model, look), {}));
-  std::vector<support::FileToWrite> files;
+  if (model.gltf)
+    stored = materials::scene_of(materials::parse_gltf(materials::glb_bytes(model, look), {}));
+  std::vector<common::FileToWrite> files;
   std::string library;
   if (look.is_baked || model.gltf) {
     if (!look.is_baked) look.materials = model.materials;
@@ -84,13 +85,13 @@ std::vector<std::string> write_model(const std::string& path, const models::Mode
     }
     const std::filesystem::path library_path = beside(path, ".mtl", taken);
     name_materials(stored, look.materials, library_path.filename());
-    library = models::mtl_bytes(look.materials, names);
+    library = materials::mtl_bytes(look.materials, names);
     files.push_back({library_path, library});
   }
-  const std::string mesh = support::obj_bytes(stored);
+  const std::string mesh = common::obj_bytes(stored);
   files.push_back({path, mesh});
-  for (const support::FileToWrite& file : files) support::require_writable(file.path);
-  support::write_files(files);
+  for (const common::FileToWrite& file : files) common::require_writable(file.path);
+  common::write_files(files);
   return {lost.begin(), lost.end()};
 }
 

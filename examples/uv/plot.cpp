@@ -16,11 +16,11 @@
 namespace uv_program {
 namespace {
 
+using common::Canvas;
+using common::Color;
 using diffgrid::uv::Atlas;
 using diffgrid::uv::Energy;
 using Eigen::Index;
-using support::Canvas;
-using support::Color;
 
 constexpr int side = 640;
 
@@ -55,9 +55,9 @@ std::vector<bool> outline_of(const Atlas& atlas) {
 }
 
 Canvas with_scale(const Canvas& canvas, Energy energy) {
-  if (measures_lengths(energy)) return support::with_heat_scale(canvas, "stretch", 1, 2, true);
-  return measures_angles(energy) ? support::with_heat_scale(canvas, "degrees", 0, 20)
-                                 : support::with_heat_scale(canvas, "area error", 0, 1);
+  if (measures_lengths(energy)) return common::with_heat_scale(canvas, "stretch", 1, 2, true);
+  return measures_angles(energy) ? common::with_heat_scale(canvas, "degrees", 0, 20)
+                                 : common::with_heat_scale(canvas, "area error", 0, 1);
 }
 
 Canvas draw_layout(const Atlas& atlas, const std::vector<bool>& is_open,
@@ -68,23 +68,23 @@ Canvas draw_layout(const Atlas& atlas, const std::vector<bool>& is_open,
   const double high = std::ceil(std::max(*most, 1.0));
   const double zoom = (2 * side - 4) / (high - low);
   const auto at = [&](double u, double v) {
-    return support::Spot{2 + zoom * (u - low), 2 * side - 2 - zoom * (v - low)};
+    return common::Spot{2 + zoom * (u - low), 2 * side - 2 - zoom * (v - low)};
   };
   const auto spot = [&](Index face, int k) {
     return at(atlas.uv(atlas.faces(face, k % 3), 0), atlas.uv(atlas.faces(face, k % 3), 1));
   };
   Canvas canvas(2 * side, 2 * side);
   for (double tick = low; tick <= high; tick += std::ceil((high - low) / 20)) {
-    canvas.line(at(tick, low), at(tick, high), support::ink);
-    canvas.line(at(low, tick), at(high, tick), support::ink);
+    canvas.line(at(tick, low), at(tick, high), common::ink);
+    canvas.line(at(low, tick), at(high, tick), common::ink);
   }
   for (Index face = 0; face < atlas.faces.rows(); ++face)
     canvas.triangle({spot(face, 0), spot(face, 1), spot(face, 2)},
-                    support::heat(distortion(face_energies[face], energy)));
+                    common::heat(distortion(face_energies[face], energy)));
   const double opacity = std::min(0.4, 15 / std::sqrt(static_cast<double>(atlas.faces.rows())));
   for (Index face = 0; face < atlas.faces.rows(); ++face)
     for (int k = 0; k < 3; ++k)
-      canvas.line(spot(face, k + 1), spot(face, k + 2), support::ink,
+      canvas.line(spot(face, k + 1), spot(face, k + 2), common::ink,
                   is_open[3 * face + k] ? 2 : opacity);
   return with_scale(canvas.halved(), energy);
 }
@@ -132,7 +132,7 @@ Canvas draw_histograms(const std::vector<double>& surface, const std::vector<dou
                                static_cast<int>((value - low) / (high - low) * bins), bins - 1)]);
   Canvas canvas(side, height + 24);
   for (int series = 0; series < 2; ++series) {
-    const Color& color = series == 0 ? support::ink : support::accent;
+    const Color& color = series == 0 ? common::ink : common::accent;
     for (int x = 0; x < side; ++x)
       for (int y = 0; y <= counts[series][x * bins / side] * height / tallest; ++y)
         canvas.blend(x, height - y, color, 0.55);
@@ -152,7 +152,7 @@ Canvas draw_painted(const diffgrid::uv::Mesh& mesh, const diffgrid::uv::Paint& p
     const auto value = colors(face, weights).value_or(std::array{0.6F, 0.6F, 0.6F, 1.0F});
     return Color{value[0], value[1], value[2]};
   };
-  return support::MeshView(mesh.vertices, mesh.faces, side).draw(mesh.vertices, mesh.faces, color);
+  return common::MeshView(mesh.vertices, mesh.faces, side).draw(mesh.vertices, mesh.faces, color);
 }
 
 Canvas draw_texture(const diffgrid::uv::Texture& texture) {
@@ -191,11 +191,11 @@ void write_plot(const std::string& path, const diffgrid::uv::Mesh& mesh, const A
   const std::vector<bool> is_open = outline_of(atlas);
   const Shapes surface = shapes_of(mesh.vertices, mesh.faces);
   const Shapes plane = shapes_of(atlas.uv, atlas.faces);
-  std::vector<support::Panel> panels{
+  std::vector<common::Panel> panels{
       {energy == Energy::texture ? "the layout, against what the detail asks"
                                  : "the layout in the unit square",
        draw_layout(atlas, is_open, face_energies, energy)},
-      {"a checker texture, and the seams", support::MeshView(mesh.vertices, mesh.faces, side)
+      {"a checker texture, and the seams", common::MeshView(mesh.vertices, mesh.faces, side)
                                                .draw(mesh.vertices, mesh.faces, checker, is_open)},
       {"least and greatest angle of each face",
        draw_histograms(surface.angles, plane.angles, 0, 180)},
@@ -210,7 +210,7 @@ void write_plot(const std::string& path, const diffgrid::uv::Mesh& mesh, const A
                    {"after", draw_painted(mesh, comparison->after)},
                    {fmt::format("the new texture, {0} x {0}", size), draw_texture(texture)}});
   }
-  support::write_plot(path, panels, comparison ? 3 : 2);
+  common::write_plot(path, panels, comparison ? 3 : 2);
 }
 
 }  // namespace uv_program

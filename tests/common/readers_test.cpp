@@ -8,7 +8,7 @@
 #include "helpers/catch.hpp"
 #include "helpers/pictures.hpp"
 
-using namespace support;
+using namespace common;
 using namespace std::string_literals;
 
 namespace {

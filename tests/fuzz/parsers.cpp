@@ -28,24 +28,24 @@ std::string with_valid_framing(std::string bytes) {
   return detail::framed(header, bytes.substr(header_size));
 }
 
-void use_mesh(const support::MeshFile& mesh) {
+void use_mesh(const common::MeshFile& mesh) {
   const Eigen::MatrixXi triangles = mesh.triangle_matrix();
   if (triangles.size() > 0 &&
       (triangles.minCoeff() < 0 || triangles.maxCoeff() >= mesh.vertex_matrix().rows()))
     __builtin_trap();
-  support::obj_bytes(mesh);
+  common::obj_bytes(mesh);
 }
 
 void parse_as(const std::string& format, const std::string& bytes) {
   if (format == "npy") {
-    support::parse_npy(bytes);
+    common::parse_npy(bytes);
   } else if (format == "dgi") {
     const diffgrid::image::Stored stored = diffgrid::image::from_dgi(with_valid_framing(bytes));
     diffgrid::image::Image picture(9, 7, stored.image.channels());
     rasterize(stored.image, picture);
-    support::png_bytes(picture, 8, stored.color_space);
+    common::png_bytes(picture, 8, stored.color_space);
   } else if (format == "jpeg") {
-    support::parse_jpeg(bytes);  // for its EXIF directory and its profile
+    common::parse_jpeg(bytes);  // for its EXIF directory and its profile
   } else if (format == "cameras") {
     iso_program::parse_cameras_json(bytes);
   } else if (format == "pose") {
@@ -54,14 +54,14 @@ void parse_as(const std::string& format, const std::string& bytes) {
     iso_program::parse_intrinsics(bytes);
   } else if (format == "mtl") {
     std::vector<std::string> names;
-    const std::vector<models::Material> materials = models::parse_mtl(bytes, names);
-    models::mtl_bytes(materials, names);
+    const std::vector<materials::Material> materials = materials::parse_mtl(bytes, names);
+    materials::mtl_bytes(materials, names);
   } else if (format == "gltf") {
-    use_mesh(models::scene_of(models::parse_gltf(bytes, "corpus/none/a.gltf")));
+    use_mesh(materials::scene_of(materials::parse_gltf(bytes, "corpus/none/a.gltf")));
   } else if (format == "edges") {
-    support::parse_edge_list(bytes, support::parse_obj("v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n"));
+    common::parse_edge_list(bytes, common::parse_obj("v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n"));
   } else {
-    use_mesh(support::parse_mesh(bytes, "." + format, support::Faces::optional));
+    use_mesh(common::parse_mesh(bytes, "." + format, common::Faces::optional));
   }
 }
 

@@ -50,13 +50,22 @@ TEST_CASE("A goal is met closely, or refused with the nearest that was reached")
     image::Encoding encoding = quick_encoding();
     encoding.keeps_resolution = keeps_resolution;
     encoding.psnr = 38;
-    CHECK_NEAR(psnr_of_file(encode(picture, encoding).bytes, picture), 39, 1);
+    CHECK_NEAR(psnr_of_file(encode(picture, encoding).bytes, picture), 38.25, 0.25);
     encoding.bytes = 1500;
     CHECK_ERROR("not both", encode(picture, encoding));
     encoding.psnr.reset();
     CHECK_NEAR(static_cast<double>(encode(picture, encoding).bytes.size()), 1400, 100);
     encoding.bytes = 40;
     CHECK_ERROR("the smallest file has", encode(picture, encoding));
+  }
+  // On a small picture the PSNR jumps with the number of vertices and of colour steps.
+  for (int variant = 0; variant < 4; ++variant) {
+    const image::Image narrower = make_picture(60, 48, 3);
+    image::Encoding encoding = quick_encoding();
+    encoding.keeps_resolution = variant % 2 == 1;
+    encoding.psnr = variant < 2 ? 30 : 34;
+    CHECK_NEAR(psnr_of_file(encode(narrower, encoding).bytes, narrower), *encoding.psnr + 0.25,
+               0.25);
   }
   CHECK_ERROR("the best file has", encode(make_picture(12, 9, 1), {.psnr = 120}));
 }

@@ -17,7 +17,7 @@ class Cuda;
 }
 #endif
 
-namespace support {
+namespace common {
 
 /// Returns run(back end), with a progress bar and Ctrl-C connected to `options` meanwhile.
 template <class Run>
@@ -34,4 +34,4 @@ auto optimize(const Job& job, diffgrid::Options& options, const Run& run) {
 #endif
 }
 
-}  // namespace support
+}  // namespace common

@@ -14,7 +14,7 @@
 #include "common/io/text.hpp"
 #include "diffgrid/version.hpp"
 
-namespace support {
+namespace common {
 namespace {
 
 template <class Number>
@@ -147,4 +147,4 @@ int run_program(int argc, char** argv, const ProgramInfo& info,
   }
 }
 
-}  // namespace support
+}  // namespace common

@@ -15,7 +15,7 @@ namespace CLI {
 class App;
 }
 
-namespace support {
+namespace common {
 
 /// Wrong flags, as opposed to wrong files. Ends the program with status 2.
 class UsageError : public std::runtime_error {
@@ -83,4 +83,4 @@ struct ProgramInfo {
 int run_program(int argc, char** argv, const ProgramInfo& info,
                 const std::function<void(Command)>& declare);
 
-}  // namespace support
+}  // namespace common

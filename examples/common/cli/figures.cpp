@@ -7,7 +7,7 @@
 #include "common/io/files.hpp"
 #include "common/io/text.hpp"
 
-namespace support {
+namespace common {
 namespace {
 
 std::vector<std::string> members_of(const Figures& figures, const char* indent) {
@@ -42,4 +42,4 @@ std::string json_of(const Figures& figures,
   return fmt::format("{{\n{}\n}}\n", join(lines, ",\n"));
 }
 
-}  // namespace support
+}  // namespace common

@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-namespace support {
+namespace common {
 
 /// A value of a report, as its JSON text. A JSON library would add ten seconds to every program's
 /// build, and a report only ever writes.
@@ -36,4 +36,4 @@ using Figures = std::vector<std::pair<const char*, Figure>>;
 std::string json_of(const Figures& figures,
                     std::initializer_list<std::pair<const char*, const Figures*>> sections);
 
-}  // namespace support
+}  // namespace common

@@ -9,7 +9,7 @@
 #include "common/io/text.hpp"
 #include "diffgrid/version.hpp"
 
-namespace support {
+namespace common {
 namespace {
 
 using diffgrid::Guard;
@@ -111,4 +111,4 @@ void Job::finish(const std::string& summary, Figures figures, Figures settings, 
     fmt::print("{}\nWrote {} in {:.2f} s\n", summary, plain_text(output), watch.seconds());
 }
 
-}  // namespace support
+}  // namespace common

@@ -13,7 +13,7 @@
 #include "diffgrid/cpu/backend.hpp"
 #include "diffgrid/options.hpp"
 
-namespace support {
+namespace common {
 
 enum class Backend { cpu, cuda };
 
@@ -62,4 +62,4 @@ struct Job {
 
 std::string name_of(diffgrid::Vertices vertices);
 
-}  // namespace support
+}  // namespace common

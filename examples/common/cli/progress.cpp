@@ -8,7 +8,7 @@
 #include <csignal>
 #include <cstdio>
 
-namespace support {
+namespace common {
 namespace {
 
 std::atomic<bool> interrupted = false;
@@ -66,4 +66,4 @@ void ProgressBar::show(const diffgrid::Progress& progress) {
   }
 }
 
-}  // namespace support
+}  // namespace common

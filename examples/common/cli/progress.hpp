@@ -5,7 +5,7 @@
 
 #include "diffgrid/report.hpp"
 
-namespace support {
+namespace common {
 
 class Stopwatch {
  public:
@@ -42,4 +42,4 @@ class ProgressBar {
 /// After Ctrl-C, ends the program by that signal: only so does a shell stop its loop too.
 void end_if_interrupted();
 
-}  // namespace support
+}  // namespace common

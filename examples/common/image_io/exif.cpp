@@ -4,7 +4,7 @@
 #include "common/image_io/picture.hpp"
 #include "common/io/bytes.hpp"
 
-namespace support {
+namespace common {
 
 int exif_orientation(std::string_view tiff) {
   constexpr int orientation_tag = 0x0112;
@@ -43,4 +43,4 @@ Picture upright(Picture picture) {
   return picture;
 }
 
-}  // namespace support
+}  // namespace common

@@ -15,7 +15,7 @@
 #include "common/image_io/picture.hpp"
 #include "common/io/files.hpp"
 
-namespace support {
+namespace common {
 namespace {
 
 /// libjpeg reports an error by a jump, which must skip no destructor: guarded() takes only calls
@@ -137,4 +137,4 @@ Picture parse_jpeg(std::string_view bytes) {
   return picture;
 }
 
-}  // namespace support
+}  // namespace common

@@ -6,7 +6,7 @@
 
 #include "diffgrid/image/image.hpp"
 
-namespace support {
+namespace common {
 
 using diffgrid::image::Image;
 
@@ -36,4 +36,4 @@ std::string png_bytes(const Image& image, int bits = 8,
 /// Rounds values as png_bytes() does.
 void round_to_bits(Image& image, int bits);
 
-}  // namespace support
+}  // namespace common

@@ -11,7 +11,7 @@
 #include "common/image_io/picture.hpp"
 #include "common/io/files.hpp"
 
-namespace support {
+namespace common {
 namespace {
 
 /// libpng reports an error by a jump, which must skip no destructor: guarded() takes only calls
@@ -200,4 +200,4 @@ Picture parse_stored_picture(std::string_view bytes) {
   throw Error("this is neither a PNG nor a JPEG; convert it to one of them");
 }
 
-}  // namespace support
+}  // namespace common

@@ -7,7 +7,7 @@
 #include <string>
 #include <string_view>
 
-namespace support {
+namespace common {
 
 /// The number stored at `bytes` in the given byte order.
 template <class T>
@@ -25,4 +25,4 @@ void append_little_endian(std::string& bytes, T value) {
   bytes.append(copy.data(), copy.size());
 }
 
-}  // namespace support
+}  // namespace common

@@ -15,7 +15,7 @@
 #include <list>
 #include <system_error>
 
-namespace support {
+namespace common {
 namespace {
 
 namespace fs = std::filesystem;
@@ -239,4 +239,4 @@ void write_files(const std::vector<FileToWrite>& files) {
   for (Draft& draft : drafts) draft.publish();
 }
 
-}  // namespace support
+}  // namespace common

@@ -7,7 +7,7 @@
 
 #include "diffgrid/error.hpp"
 
-namespace support {
+namespace common {
 
 using diffgrid::Error;
 
@@ -56,4 +56,4 @@ std::string followed(const std::string& path);
 std::string create_exclusively(const std::string& stem,
                                const std::function<bool(const char*)>& create);
 
-}  // namespace support
+}  // namespace common

@@ -9,7 +9,7 @@
 #include "common/io/files.hpp"
 #include "common/io/text.hpp"
 
-namespace support {
+namespace common {
 namespace {
 
 /// Takes the events of nlohmann's parser.
@@ -106,4 +106,4 @@ Json parse_json(std::string_view bytes, NonFinite non_finite) {
   return std::move(builder.root);
 }
 
-}  // namespace support
+}  // namespace common

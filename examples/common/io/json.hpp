@@ -6,7 +6,7 @@
 #include <string_view>
 #include <vector>
 
-namespace support {
+namespace common {
 
 struct Json {
   enum class Kind { other, null, number, text, list, object };
@@ -31,4 +31,4 @@ enum class NonFinite { refused, allowed };
 /// In any encoding of Unicode, and with comments allowed.
 Json parse_json(std::string_view bytes, NonFinite non_finite = NonFinite::refused);
 
-}  // namespace support
+}  // namespace common

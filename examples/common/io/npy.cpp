@@ -11,7 +11,7 @@
 #include "common/io/bytes.hpp"
 #include "common/io/files.hpp"
 
-namespace support {
+namespace common {
 namespace {
 
 constexpr std::string_view magic = "\x93NUMPY";
@@ -108,4 +108,4 @@ std::string npy_bytes(const std::vector<std::ptrdiff_t>& shape, std::span<const 
   return bytes;
 }
 
-}  // namespace support
+}  // namespace common

@@ -6,7 +6,7 @@
 #include <string_view>
 #include <vector>
 
-namespace support {
+namespace common {
 
 /// A NumPy array in C order.
 struct Array {
@@ -20,4 +20,4 @@ Array parse_npy(std::string_view bytes);
 /// Writes float32 in C order.
 std::string npy_bytes(const std::vector<std::ptrdiff_t>& shape, std::span<const float> values);
 
-}  // namespace support
+}  // namespace common

@@ -11,7 +11,7 @@
 #include "common/io/bytes.hpp"
 #include "common/io/files.hpp"
 
-namespace support {
+namespace common {
 namespace {
 
 using namespace std::string_view_literals;
@@ -200,4 +200,4 @@ void TextReader::fail(const std::string& cause) const {
   throw Error(fmt::format("line {}: {}; mend the file or export it again", line_number_, cause));
 }
 
-}  // namespace support
+}  // namespace common

@@ -8,7 +8,7 @@
 #include <string_view>
 #include <type_traits>
 
-namespace support {
+namespace common {
 
 /// Without a byte-order mark, and turned from UTF-16 or UTF-32 into UTF-8 in `storage` if need be.
 std::string_view decode_text(std::string_view bytes, std::string& storage);
@@ -74,4 +74,4 @@ class TextReader {
   bool saw_comma_ = false;
 };
 
-}  // namespace support
+}  // namespace common

@@ -8,13 +8,13 @@
 
 #include "common/materials/model.hpp"
 
-namespace models {
+namespace materials {
 
 /// Binary or JSON. Other files are looked for beside `path`, and never fetched.
 Model parse_gltf(std::string_view bytes, const std::string& path);
 
 /// Every instance in the scene of a model that came from glTF, at rest.
-support::MeshFile scene_of(const Model& model);
+common::MeshFile scene_of(const Model& model);
 
 /// What a model becomes.
 struct NewLook {
@@ -33,4 +33,4 @@ std::string glb_bytes(const Model& model, const NewLook& look);
 /// Throws if the programs were built without tinygltf.
 void require_gltf();
 
-}  // namespace models
+}  // namespace materials

@@ -10,7 +10,7 @@
 #include "common/mesh_io/mesh_file.hpp"
 #include "diffgrid/uv/paint.hpp"
 
-namespace models {
+namespace materials {
 
 /// The slots that OBJ and glTF share. Others are named as their format does.
 inline constexpr const char* color_slot = "color";
@@ -44,7 +44,7 @@ struct GltfFile;
 
 struct Model {
   /// Of a glTF file: each triangle primitive once, where its first instance is.
-  support::MeshFile mesh;
+  common::MeshFile mesh;
   std::vector<Material> materials;
   std::vector<int> polygon_materials;
   std::vector<StoredPicture> pictures;
@@ -63,8 +63,8 @@ Model read_model(const std::string& path);
 
 /// All that a file shows, as one mesh: of a glTF file, every instance in its scene. A point
 /// cloud has no polygons.
-support::MeshFile read_scene(const std::string& path);
+common::MeshFile read_scene(const std::string& path);
 
 bool is_gltf(const std::string& path);
 
-}  // namespace models
+}  // namespace materials

@@ -10,12 +10,12 @@
 #include "common/io/files.hpp"
 #include "common/io/text.hpp"
 
-namespace models {
+namespace materials {
 namespace {
 
 namespace fs = std::filesystem;
-using support::equal_ignoring_case;
-using support::TextReader;
+using common::equal_ignoring_case;
+using common::TextReader;
 
 constexpr std::size_t max_materials = 100'000;
 
@@ -28,12 +28,12 @@ bool is_among(std::string_view word, std::initializer_list<std::string_view> wor
 std::string name_on_line(TextReader& reader) {
   std::string name(reader.rest_of_line());
   std::replace(name.begin(), name.end(), '\t', ' ');
-  return support::plain_text(name, true);
+  return common::plain_text(name, true);
 }
 
 bool is_number(std::string word) {
   std::replace(word.begin(), word.end(), ',', '.');
-  return support::parse_finite(word.substr(word.starts_with('+') ? 1 : 0)).has_value();
+  return common::parse_finite(word.substr(word.starts_with('+') ? 1 : 0)).has_value();
 }
 
 /// Nothing if the statement is not a map. A reflection map does not follow the UVs.
@@ -76,8 +76,7 @@ void read_options(TextReader& reader, Map& map) {
       map.sampling.wrap.fill(is_among(values[0], {"on"}) ? diffgrid::uv::Wrap::clamp
                                                          : diffgrid::uv::Wrap::repeat);
     } else if (!is_among(option, {"-t", "-texres"})) {
-      map.statement +=
-          support::plain_text(fmt::format(" {} {}", option, support::join(values, " ")));
+      map.statement += common::plain_text(fmt::format(" {} {}", option, common::join(values, " ")));
     }
   }
 }
@@ -85,7 +84,7 @@ void read_options(TextReader& reader, Map& map) {
 /// Takes the numbers of "Kd" and "d", and keeps any statement as it is.
 void read_statement(TextReader& reader, const std::string& keyword, Material& material) {
   const std::string rest = name_on_line(reader);
-  material.statements.push_back(support::plain_text(keyword) + " " + rest);
+  material.statements.push_back(common::plain_text(keyword) + " " + rest);
   const bool is_color = is_among(keyword, {"Kd"});
   if (!is_color && !is_among(keyword, {"d"})) return;
   TextReader numbers(rest);
@@ -158,10 +157,10 @@ class MaterialReader {
   std::string read(const std::string& path, const std::string& name, const char* what) {
     try {
       if (path.empty())
-        throw support::Error(fmt::format("the {} {} is missing", what, support::plain_text(name)));
+        throw common::Error(fmt::format("the {} {} is missing", what, common::plain_text(name)));
       model_.files.push_back(path);
-      return support::read_file(path);
-    } catch (const support::Error& error) {
+      return common::read_file(path);
+    } catch (const common::Error& error) {
       model_.warnings.emplace_back(error.what());
       return {};
     }
@@ -173,8 +172,8 @@ class MaterialReader {
     try {
       for (const Material& material : parse_mtl(read(path, name, "material file"), names_))
         known_.emplace(material.name, Entry{material, fs::path(path).parent_path()});
-    } catch (const support::Error& error) {
-      model_.warnings.push_back(support::plain_text(path) + ": " + error.what());
+    } catch (const common::Error& error) {
+      model_.warnings.push_back(common::plain_text(path) + ": " + error.what());
     }
   }
 
@@ -189,7 +188,7 @@ class MaterialReader {
 
 std::vector<Material> parse_mtl(std::string_view bytes, std::vector<std::string>& names) {
   std::string storage;
-  TextReader reader(support::decode_text(bytes, storage));
+  TextReader reader(common::decode_text(bytes, storage));
   std::vector<Material> materials;
   while (reader.next_line()) {
     const std::string keyword(reader.word("a keyword"));
@@ -198,8 +197,8 @@ std::vector<Material> parse_mtl(std::string_view bytes, std::vector<std::string>
         reader.fail(fmt::format("the file is over the limit of {} materials", max_materials));
       materials.push_back({name_on_line(reader)});
     } else if (materials.empty() || keyword.find_first_of(",;\"") != std::string::npos) {
-      reader.fail(fmt::format("{} is not a statement of a material", support::excerpt(keyword)));
-    } else if (Map map{slot_of(keyword), support::plain_text(keyword)}; map.slot.empty()) {
+      reader.fail(fmt::format("{} is not a statement of a material", common::excerpt(keyword)));
+    } else if (Map map{slot_of(keyword), common::plain_text(keyword)}; map.slot.empty()) {
       read_statement(reader, keyword, materials.back());
     } else {
       read_options(reader, map);
@@ -216,9 +215,9 @@ std::vector<Material> parse_mtl(std::string_view bytes, std::vector<std::string>
 
 void read_materials(const std::string& mesh_path, Model& model) {
   MaterialReader reader(mesh_path, model);
-  for (const support::MeshFile::Statement& statement : model.mesh.statements)
+  for (const common::MeshFile::Statement& statement : model.mesh.statements)
     if (const auto names = statement.argument_of("mtllib")) reader.read_libraries(*names);
-  const support::MeshFile::Materials used = model.mesh.materials();
+  const common::MeshFile::Materials used = model.mesh.materials();
   model.polygon_materials = used.of_polygons;
   for (const std::string& name : used.names) model.materials.push_back(reader.material(name));
   reader.protect_unused_pictures();
@@ -256,4 +255,4 @@ std::string find_named_file(const std::string& folder, std::string name) {
              : find_named_file(folder, name.substr(0, before_comment + 1));
 }
 
-}  // namespace models
+}  // namespace materials

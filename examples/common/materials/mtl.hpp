@@ -6,7 +6,7 @@
 
 #include "common/materials/model.hpp"
 
-namespace models {
+namespace materials {
 
 /// Adds each picture's name, as it is written, to `names`; Map::picture counts those.
 std::vector<Material> parse_mtl(std::string_view bytes, std::vector<std::string>& names);
@@ -22,4 +22,4 @@ std::string mtl_bytes(const std::vector<Material>& materials,
 /// the wrong letter case, or a folder of the machine that it was saved on.
 std::string find_named_file(const std::string& folder, std::string name);
 
-}  // namespace models
+}  // namespace materials

@@ -8,7 +8,7 @@
 #include "common/io/text.hpp"
 #include "diffgrid/triangle_mesh.hpp"
 
-namespace support {
+namespace common {
 
 std::size_t MeshFile::end_polygon() {
   const std::size_t size = corners.size() - polygon_starts.back();
@@ -119,4 +119,4 @@ void require_plausible_count(std::int64_t count, std::string_view what, std::siz
                     count, what));
 }
 
-}  // namespace support
+}  // namespace common

@@ -8,7 +8,7 @@
 #include <string_view>
 #include <vector>
 
-namespace support {
+namespace common {
 
 /// A polygon mesh with all that an OBJ writer needs to give it back.
 struct MeshFile {
@@ -86,4 +86,4 @@ std::string ply_bytes(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& tr
 void require_plausible_count(std::int64_t count, std::string_view what, std::size_t bytes_left,
                              std::size_t least_bytes_each);
 
-}  // namespace support
+}  // namespace common

@@ -9,7 +9,7 @@
 #include "common/io/text.hpp"
 #include "common/mesh_io/mesh_file.hpp"
 
-namespace support {
+namespace common {
 namespace {
 
 class ObjParser {
@@ -175,4 +175,4 @@ std::string obj_bytes(const MeshFile& mesh) {
   return text;
 }
 
-}  // namespace support
+}  // namespace common

@@ -4,7 +4,7 @@
 #include "common/io/text.hpp"
 #include "common/mesh_io/mesh_file.hpp"
 
-namespace support {
+namespace common {
 
 MeshFile parse_off(std::string_view bytes) {
   std::string storage;
@@ -44,4 +44,4 @@ MeshFile parse_off(std::string_view bytes) {
   return mesh;
 }
 
-}  // namespace support
+}  // namespace common

@@ -9,7 +9,7 @@
 #include "common/io/text.hpp"
 #include "common/mesh_io/mesh_file.hpp"
 
-namespace support {
+namespace common {
 namespace {
 
 struct Type {
@@ -288,4 +288,4 @@ std::string ply_bytes(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& tr
   return bytes;
 }
 
-}  // namespace support
+}  // namespace common

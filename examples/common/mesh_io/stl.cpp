@@ -10,7 +10,7 @@
 #include "common/io/text.hpp"
 #include "common/mesh_io/mesh_file.hpp"
 
-namespace support {
+namespace common {
 namespace {
 
 constexpr std::size_t header_size = 84;
@@ -98,4 +98,4 @@ MeshFile parse_stl(std::string_view bytes) {
   return welded(is_text ? parse_text(text) : parse_binary(bytes));
 }
 
-}  // namespace support
+}  // namespace common

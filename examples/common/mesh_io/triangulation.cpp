@@ -7,7 +7,7 @@
 #include "common/io/files.hpp"
 #include "common/mesh_io/mesh_file.hpp"
 
-namespace support {
+namespace common {
 namespace {
 
 using Point3 = std::array<double, 3>;
@@ -144,4 +144,4 @@ std::vector<MeshFile::Triangle> MeshFile::triangles() const {
   return result;
 }
 
-}  // namespace support
+}  // namespace common

@@ -10,7 +10,7 @@
 #include "common/io/files.hpp"
 #include "common/io/text.hpp"
 
-namespace support {
+namespace common {
 
 diffgrid::uv::Mesh uv_mesh_of(const MeshFile& file) {
   std::vector<int> sources(file.vertices.size());
@@ -132,4 +132,4 @@ int store_atlas(const diffgrid::uv::Atlas& atlas, const std::vector<int>& revers
   return rewound;
 }
 
-}  // namespace support
+}  // namespace common

@@ -5,7 +5,7 @@
 #include "common/mesh_io/mesh_file.hpp"
 #include "diffgrid/uv/mesh.hpp"
 
-namespace support {
+namespace common {
 
 /// A polygon that names a vertex twice gets a copy of it, so that its corners can be told apart.
 diffgrid::uv::Mesh uv_mesh_of(const MeshFile& file);
@@ -25,4 +25,4 @@ diffgrid::uv::Atlas atlas_of(const MeshFile& file);
 int store_atlas(const diffgrid::uv::Atlas& atlas, const std::vector<int>& reversed_faces,
                 MeshFile& file);
 
-}  // namespace support
+}  // namespace common

@@ -8,7 +8,7 @@
 #include "common/mesh_io/mesh_file.hpp"
 #include "diffgrid/triangle_mesh.hpp"
 
-namespace support {
+namespace common {
 namespace {
 
 /// Commas or semicolons part the values of a line if they stand between its first two.
@@ -73,4 +73,4 @@ MeshFile parse_xyz(std::string_view bytes) {
   return cloud;
 }
 
-}  // namespace support
+}  // namespace common

@@ -8,7 +8,7 @@
 #include "common/io/files.hpp"
 #include "common/plot/font.hpp"
 
-namespace support {
+namespace common {
 
 Color heat(double share) {
   constexpr std::array<Color, 5> stops{{{0.96F, 0.96F, 0.93F},
@@ -178,4 +178,4 @@ void write_plot(const std::string& path, const std::vector<Panel>& panels, int c
   write_file(path, png_bytes(sheet.image()));
 }
 
-}  // namespace support
+}  // namespace common

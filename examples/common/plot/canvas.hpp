@@ -8,7 +8,7 @@
 
 #include "common/image_io/picture.hpp"
 
-namespace support {
+namespace common {
 
 using Color = std::array<float, 3>;
 
@@ -70,4 +70,4 @@ struct Panel {
 /// Writes titled panels as one PNG, in rows of `columns`.
 void write_plot(const std::string& path, const std::vector<Panel>& panels, int columns);
 
-}  // namespace support
+}  // namespace common

@@ -5,7 +5,7 @@
 #include <cmath>
 #include <utility>
 
-namespace support {
+namespace common {
 namespace {
 
 /// After its character, a glyph has strokes, parted by blanks. A point is two hexadecimal digits,
@@ -137,4 +137,4 @@ Lettering lettering_of(std::string_view words) {
   return lettering;
 }
 
-}  // namespace support
+}  // namespace common

@@ -7,7 +7,7 @@
 
 #include "common/plot/canvas.hpp"
 
-namespace support {
+namespace common {
 
 struct Lettering {
   std::vector<std::array<Spot, 2>> segments;  ///< from the top-left; capitals are 13 pixels high
@@ -17,4 +17,4 @@ struct Lettering {
 /// Letters, digits and common signs. Other characters are blank.
 Lettering lettering_of(std::string_view words);
 
-}  // namespace support
+}  // namespace common

@@ -6,7 +6,7 @@
 #include <limits>
 #include <vector>
 
-namespace support {
+namespace common {
 using Eigen::Vector3d;
 
 MeshView::MeshView(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& faces, int side)
@@ -65,4 +65,4 @@ Canvas MeshView::draw(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& fa
   return canvas.halved();
 }
 
-}  // namespace support
+}  // namespace common

@@ -6,7 +6,7 @@
 
 #include "common/plot/canvas.hpp"
 
-namespace support {
+namespace common {
 
 /// The colour at barycentric coordinates in a face.
 using Paint = std::function<Color(Eigen::Index face, const Eigen::Vector3d& weights)>;
@@ -27,4 +27,4 @@ class MeshView {
   Eigen::Vector3d center_;
 };
 
-}  // namespace support
+}  // namespace common

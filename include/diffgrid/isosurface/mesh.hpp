@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "diffgrid/detail/base/adjacency.hpp"
-#include "diffgrid/detail/base/disjoint_sets.hpp"
+#include "diffgrid/detail/geometry/connectivity/disjoint_sets.hpp"
 #include "diffgrid/detail/geometry/mesh_checks.hpp"
 #include "diffgrid/detail/geometry/primitives.hpp"
 #include "diffgrid/triangle_mesh.hpp"

@@ -94,7 +94,7 @@ inline void validate(const Settings& settings) {
   for (const double fraction :
        {paper.warm_up, paper.cool_down, paper.blur_until, paper.normal_offset})
     require(fraction >= 0 && fraction <= 1,
-            "the paper's shares and its offset must be in [0, 1], not ", fraction);
+            "the paper's fractions and its offset must be in [0, 1], not ", fraction);
   require(paper.first_view_size >= 0 && paper.visibility_views >= 0 && paper.views_per_step >= 1,
           "view sizes and counts cannot be negative, and a step needs a view");
 }

@@ -5,7 +5,7 @@
 #include <limits>
 #include <vector>
 
-#include "diffgrid/detail/base/disjoint_sets.hpp"
+#include "diffgrid/detail/geometry/connectivity/disjoint_sets.hpp"
 #include "diffgrid/uv/detail/solving/hessian_approximations.hpp"
 #include "diffgrid/uv/detail/surface.hpp"
 #include "diffgrid/uv/energies.hpp"

@@ -3,7 +3,7 @@
 
 #include "common/materials/gltf/file.hpp"
 
-namespace models {
+namespace materials {
 namespace {
 
 /// Keeps the items that are named through it, in the order of their first naming.
@@ -85,4 +85,4 @@ void compact(tinygltf::Model& data) {
   data.buffers.push_back(std::move(joined));
 }
 
-}  // namespace models
+}  // namespace materials

@@ -7,7 +7,7 @@
 #include "common/materials/gltf/file.hpp"
 #include "diffgrid/version.hpp"
 
-namespace models {
+namespace materials {
 namespace {
 
 double linear_of(double srgb) {
@@ -17,7 +17,7 @@ double linear_of(double srgb) {
 
 tinygltf::Material stored_material(const Material& material, tinygltf::Model& data) {
   tinygltf::Material stored;
-  stored.name = support::plain_text(material.name);
+  stored.name = common::plain_text(material.name);
   stored.pbrMetallicRoughness.metallicFactor = 0;
   stored.pbrMetallicRoughness.baseColorFactor.assign(material.color.begin(), material.color.end());
   stored.emissiveFactor.assign(3, 0);
@@ -37,8 +37,8 @@ tinygltf::Material stored_material(const Material& material, tinygltf::Model& da
   return stored;
 }
 
-tinygltf::Primitive stored_primitive(const support::MeshFile& mesh,
-                                     const std::vector<support::MeshFile::Triangle>& triangles,
+tinygltf::Primitive stored_primitive(const common::MeshFile& mesh,
+                                     const std::vector<common::MeshFile::Triangle>& triangles,
                                      bool has_colors, Piece& piece, tinygltf::Model& data) {
   std::map<std::pair<int, int>, int> numbers;
   std::vector<double> positions;
@@ -46,7 +46,7 @@ tinygltf::Primitive stored_primitive(const support::MeshFile& mesh,
   std::vector<double> colors;
   for (const int face : piece.faces) {
     for (const std::size_t at : triangles[face].corners) {
-      const support::MeshFile::Corner& corner = mesh.corners[at];
+      const common::MeshFile::Corner& corner = mesh.corners[at];
       const auto [entry, is_new] =
           numbers.emplace(std::pair(corner.vertex, corner.normal), numbers.size());
       piece.corners.push_back(entry->second);
@@ -84,7 +84,7 @@ GltfFile gltf_of(const Model& model) {
     data.materials.push_back(stored_material(model.materials[number], data));
     file.pieces.push_back({0, number});
   }
-  const std::vector<support::MeshFile::Triangle> triangles = model.mesh.triangles();
+  const std::vector<common::MeshFile::Triangle> triangles = model.mesh.triangles();
   for (int face = 0; face < std::ssize(triangles); ++face)
     file.pieces[model.polygon_materials[triangles[face].polygon]].faces.push_back(face);
   for (Piece& piece : file.pieces) {
@@ -98,4 +98,4 @@ GltfFile gltf_of(const Model& model) {
   return file;
 }
 
-}  // namespace models
+}  // namespace materials

@@ -5,7 +5,7 @@
 #include "common/io/bytes.hpp"
 #include "common/materials/gltf/file.hpp"
 
-namespace models {
+namespace materials {
 namespace {
 
 /// Appends `count` elements of `size` bytes.
@@ -23,7 +23,7 @@ void copy_from_view(const tinygltf::Model& data, int number, std::size_t offset,
 
 template <class Stored>
 double number_at(const char* bytes, bool is_normalized) {
-  const double value = support::from_bytes<Stored>(bytes);
+  const double value = common::from_bytes<Stored>(bytes);
   return is_normalized ? std::max(value / std::numeric_limits<Stored>::max(), -1.0) : value;
 }
 
@@ -75,7 +75,7 @@ Elements Elements::of_floats(int type, const std::vector<double>& values) {
   for (const double value : values) {
     require(std::abs(value) <= std::numeric_limits<float>::max(), value,
             " is too large for glTF's floats; scale the mesh down");
-    support::append_little_endian(elements.bytes, static_cast<float>(value));
+    common::append_little_endian(elements.bytes, static_cast<float>(value));
   }
   return elements;
 }
@@ -163,4 +163,4 @@ int add_accessor(tinygltf::Model& data, const Elements& elements, bool is_indice
   return static_cast<int>(data.accessors.size()) - 1;
 }
 
-}  // namespace models
+}  // namespace materials

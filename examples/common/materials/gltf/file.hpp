@@ -10,7 +10,7 @@
 #include "common/io/files.hpp"
 #include "common/materials/gltf.hpp"
 
-namespace models {
+namespace materials {
 
 /// A primitive of triangles.
 struct Piece {
@@ -29,7 +29,7 @@ struct GltfFile {
 /// Throws the parts of a message unless a condition holds.
 template <class... Parts>
 void require(bool holds, const Parts&... message) {
-  if (!holds) throw support::Error((fmt::format("{}", message) + ...));
+  if (!holds) throw common::Error((fmt::format("{}", message) + ...));
 }
 
 /// items[index], or an error that names `what`.
@@ -87,4 +87,4 @@ GltfFile gltf_of(const Model& model);
 /// buffers.
 void compact(tinygltf::Model& data);
 
-}  // namespace models
+}  // namespace materials

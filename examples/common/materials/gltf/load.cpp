@@ -12,14 +12,14 @@
 #include "common/materials/gltf/file.hpp"
 #include "common/materials/mtl.hpp"
 
-namespace models {
+namespace materials {
 namespace {
 
-using support::Json;
+using common::Json;
 
 std::string_view json_chunk(std::string_view glb) {
   constexpr std::size_t header = 20;
-  const auto word = [&](std::size_t at) { return support::from_bytes<std::uint32_t>(&glb[at]); };
+  const auto word = [&](std::size_t at) { return common::from_bytes<std::uint32_t>(&glb[at]); };
   require(glb.size() >= header && word(8) <= glb.size() && word(12) <= glb.size() - header,
           "the file is cut short; copy or export it again");
   require(word(4) == 2, "it is glTF ", word(4), ", and only 2.0 is read; convert it");
@@ -45,7 +45,7 @@ void check_json(const Json& root, Model& model) {
   for (const Json& name : list_in(root, "extensionsRequired"))
     require(name.text.starts_with("KHR_materials_") || name.text == "KHR_texture_transform" ||
                 name.text == "KHR_mesh_quantization" || name.text == "KHR_lights_punctual",
-            "it needs the extension ", support::plain_text(name.text),
+            "it needs the extension ", common::plain_text(name.text),
             ", which is not supported; export it without");
   for (const Json& name : list_in(root, "extensionsUsed")) {
     require(name.text != "KHR_animation_pointer" && name.text != "EXT_mesh_gpu_instancing",
@@ -55,7 +55,7 @@ void check_json(const Json& root, Model& model) {
   }
   for (const Json& buffer : list_in(root, "buffers"))
     if (const Json* uri = buffer.find("uri"); uri != nullptr && !uri->text.starts_with("data:"))
-      require(!is_remote(uri->text), "the buffer ", support::plain_text(uri->text),
+      require(!is_remote(uri->text), "the buffer ", common::plain_text(uri->text),
               " is not a local file, and nothing is fetched; save it beside the model");
 }
 
@@ -81,7 +81,7 @@ Callbacks file_callbacks(LoadContext& context) {
   callbacks.ReadWholeFile = [](std::vector<unsigned char>* into, std::string*,
                                const std::string& path, void* user) {
     static_cast<LoadContext*>(user)->model.files.push_back(path);
-    const std::string bytes = support::read_file(path);
+    const std::string bytes = common::read_file(path);
     into->assign(bytes.begin(), bytes.end());
     return true;
   };
@@ -116,7 +116,7 @@ void take_pictures(tinygltf::Model& data, Model& model) {
     }
     if (picture.bytes.empty())
       model.warnings.push_back(fmt::format(
-          "the texture {} is {}", support::plain_text(picture.name),
+          "the texture {} is {}", common::plain_text(picture.name),
           is_remote(picture.name) ? "not a local file, and nothing is fetched" : "missing"));
     model.pictures.push_back(std::move(picture));
     image.image = {};
@@ -130,11 +130,11 @@ void require_gltf() {}
 tinygltf::Model load_gltf(std::string_view bytes, const std::string& path, Model& model) {
   require(bytes.size() <= std::numeric_limits<int>::max(), "the file is over the limit of 2 GiB");
   const bool is_binary = bytes.starts_with("glTF");
-  require(is_binary || support::extension_of(path) != ".glb",
+  require(is_binary || common::extension_of(path) != ".glb",
           "it does not start with 'glTF', so it is not a .glb file");
   std::string storage;
-  if (!is_binary) bytes = support::decode_text(bytes, storage);
-  check_json(support::parse_json(is_binary ? json_chunk(bytes) : bytes), model);
+  if (!is_binary) bytes = common::decode_text(bytes, storage);
+  check_json(common::parse_json(is_binary ? json_chunk(bytes) : bytes), model);
 
   LoadContext context{std::filesystem::path(path).parent_path(), model};
   tinygltf::TinyGLTF loader;
@@ -159,7 +159,7 @@ tinygltf::Model load_gltf(std::string_view bytes, const std::string& path, Model
     error.erase(at, error.find('\n', at) - at + 1);
   // It passes over a primitive that it cannot read, and only says so.
   require(is_read && error.empty(), "the glTF is damaged (",
-          support::plain_text(error.substr(0, std::min<std::size_t>(error.find('\n'), 200))),
+          common::plain_text(error.substr(0, std::min<std::size_t>(error.find('\n'), 200))),
           "); export it again");
   for (const tinygltf::BufferView& view : data.bufferViews) {
     const std::size_t length = item_of(data.buffers, view.buffer, "buffer").data.size();
@@ -198,4 +198,4 @@ void for_each_texture(tinygltf::Material& material,
   }
 }
 
-}  // namespace models
+}  // namespace materials

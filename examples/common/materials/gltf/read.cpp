@@ -10,11 +10,11 @@
 
 #include "common/materials/gltf/file.hpp"
 
-namespace models {
+namespace materials {
 namespace {
 
+using common::MeshFile;
 using Eigen::Vector3d;
-using support::MeshFile;
 
 using Placement = Eigen::Transform<double, 3, Eigen::AffineCompact, Eigen::DontAlign>;
 
@@ -131,7 +131,7 @@ std::vector<Material> materials_in(const tinygltf::Model& data) {
   for (tinygltf::Material stored : data.materials) {
     Material& material = materials.emplace_back();
     material.name =
-        fmt::format("{}-{}", stored.name.empty() ? "material" : support::plain_text(stored.name),
+        fmt::format("{}-{}", stored.name.empty() ? "material" : common::plain_text(stored.name),
                     materials.size());
     const std::vector<double>& factor = stored.pbrMetallicRoughness.baseColorFactor;
     std::copy_n(factor.begin(), std::min<std::size_t>(factor.size(), 4), material.color.begin());
@@ -311,4 +311,4 @@ MeshFile scene_of(const Model& model) {
   return mesh;
 }
 
-}  // namespace models
+}  // namespace materials

@@ -11,7 +11,7 @@
 #include "common/materials/gltf/file.hpp"
 #include "diffgrid/uv/tangents.hpp"
 
-namespace models {
+namespace materials {
 namespace {
 
 /// A primitive's vertices, split wherever its new UVs are.
@@ -46,8 +46,8 @@ struct SplitVertices {
                              : TINYGLTF_COMPONENT_TYPE_UNSIGNED_INT};
     for (Eigen::Index corner = 0; corner < atlas.faces.size(); ++corner) {
       const int vertex = atlas.faces(corner / 3, corner % 3);
-      is_short ? support::append_little_endian(result.bytes, static_cast<std::uint16_t>(vertex))
-               : support::append_little_endian(result.bytes, vertex);
+      is_short ? common::append_little_endian(result.bytes, static_cast<std::uint16_t>(vertex))
+               : common::append_little_endian(result.bytes, vertex);
     }
     return result;
   }
@@ -238,4 +238,4 @@ std::string glb_bytes(const Model& model, const NewLook& look) {
   return bytes.str();
 }
 
-}  // namespace models
+}  // namespace materials

@@ -14,6 +14,7 @@
 #include "diffgrid/detail/base/portable_matrix.hpp"
 #include "diffgrid/detail/colored_descent/engine.hpp"
 #include "diffgrid/detail/colored_descent/layout/edge_weights.hpp"
+#include "diffgrid/detail/domain/caches.hpp"
 #include "diffgrid/detail/geometry/mesh_checks.hpp"
 #include "diffgrid/detail/geometry/outline.hpp"
 #include "diffgrid/detail/geometry/point_location.hpp"
@@ -160,25 +161,28 @@ class Embedding {
 
   /// Where the deformation takes a point of the rest shape. Throws for a point outside it.
   Point map(const Point& point) const {
-    return blend(point, locate_rest(point),
-                 [&](int vertex, int axis) { return positions_(vertex, axis); });
+    return interpolate_at(point, locate_rest(point),
+                          [&](int vertex, int axis) { return positions_(vertex, axis); });
   }
 
   /// The point of the rest shape that map() takes to `point`. Throws for a point outside.
   Point inverse_map(const Point& point) const {
-    return blend(point, locate(point),
-                 [&](int vertex, int axis) { return derived().rest_position(vertex)[axis]; });
+    return interpolate_at(point, locate(point), [&](int vertex, int axis) {
+      return derived().rest_position(vertex)[axis];
+    });
   }
 
   /// The deformed simplex that holds a point, or nothing if it is outside.
   std::optional<Location<N>> locate(const Point& point) const {
-    return search(point,
-                  [&](PointSearch<N>& found) { search_in(positions_, deformed_tree_, found); });
+    return find_location(point, slack_, derived().sign(), [&](PointSearch<N>& found) {
+      search_in(positions_, deformed_tree_, found);
+    });
   }
 
   /// The same in the rest shape.
   std::optional<Location<N>> locate_rest(const Point& point) const {
-    return search(point, [&](PointSearch<N>& found) { derived().locate_at_rest(found); });
+    return find_location(point, slack_, derived().sign(),
+                         [&](PointSearch<N>& found) { derived().locate_at_rest(found); });
   }
 
  protected:
@@ -247,20 +251,6 @@ class Embedding {
   friend struct DomainAccess;
 
   static constexpr Scalar no_target = std::numeric_limits<Scalar>::infinity();
-
-  /// Tells an optimiser that something else has changed the embedding, by assignment too.
-  struct Revision {
-    Index count = 0;
-
-    Revision() = default;
-    Revision(const Revision&) = default;
-    Revision& operator=(const Revision& other) noexcept {
-      if (this != &other) advance();
-      return *this;
-    }
-    ~Revision() = default;
-    void advance() noexcept { ++count; }
-  };
 
   const Derived& derived() const { return static_cast<const Derived&>(*this); }
 
@@ -335,39 +325,6 @@ class Embedding {
     auto layout = derived().layout(arena, free);
     return Engine<decltype(layout.topology), Backend>(std::move(arena), std::move(layout),
                                                       positions, options, parameters_);
-  }
-
-  template <class Look>
-  std::optional<Location<N>> search(const Point& point, const Look& look) const {
-    for (int axis = 0; axis < N; ++axis)
-      if (!std::isfinite(point[axis])) return std::nullopt;
-    PointSearch<N> found{make_vec<N>([&](int axis) { return double{point[axis]}; }), slack_,
-                         derived().sign()};
-    // Rounding grows with the coordinates, which a free boundary may have taken far.
-    for (int axis = 0; axis < N; ++axis)
-      found.slack[axis] =
-          std::max(slack_[axis], 4 * double{epsilon<Scalar>} * std::abs(point[axis]));
-    look(found);
-    return found.found ? std::optional(found.best) : std::nullopt;
-  }
-
-  [[noreturn]] DIFFGRID_NOINLINE static void throw_outside(const Point& point) {
-    std::string text;
-    for (int axis = 0; axis < N; ++axis) text += concat(axis > 0 ? " " : "", point[axis]);
-    throw Error(concat("the point (", text, ") lies outside the domain"));
-  }
-
-  template <class Corner>
-  static Point blend(const Point& point, const std::optional<Location<N>>& at,
-                     const Corner& corner) {
-    if (!at) throw_outside(point);
-    Point result;
-    for (int axis = 0; axis < N; ++axis) {
-      double sum = 0;
-      for (int k = 0; k <= N; ++k) sum += at->weights[k] * corner(at->vertices[k], axis);
-      result[axis] = static_cast<Scalar>(sum);
-    }
-    return result;
   }
 
   PortableMatrix<Scalar, N> positions_;

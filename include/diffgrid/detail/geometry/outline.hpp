@@ -9,8 +9,8 @@
 #include <optional>
 #include <vector>
 
-#include "diffgrid/detail/base/disjoint_sets.hpp"
 #include "diffgrid/detail/geometry/box_tree.hpp"
+#include "diffgrid/detail/geometry/connectivity/disjoint_sets.hpp"
 #include "diffgrid/detail/geometry/constraints.hpp"
 #include "diffgrid/detail/geometry/predicates.hpp"
 

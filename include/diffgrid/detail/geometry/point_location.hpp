@@ -4,11 +4,12 @@
 #include <array>
 #include <cmath>
 #include <limits>
-#include <memory>
-#include <mutex>
+#include <optional>
+#include <string>
 
 #include "diffgrid/detail/geometry/box_tree.hpp"
 #include "diffgrid/detail/geometry/predicates.hpp"
+#include "diffgrid/error.hpp"
 
 namespace diffgrid {
 
@@ -58,31 +59,41 @@ struct PointSearch {
   }
 };
 
-/// A value that const methods build on first use, from any thread. A copy starts empty.
-template <class Value>
-class Lazy {
- public:
-  Lazy() = default;
-  Lazy(const Lazy& /*other*/) noexcept {}
-  Lazy& operator=(const Lazy& other) noexcept {
-    if (this != &other) reset();
-    return *this;
+/// Calls look(search) for a point, which may be `slack` outside its simplex on each axis.
+template <int N, class Point, class Look>
+std::optional<Location<N>> find_location(const Point& point, Vec<double, N> slack, int sign,
+                                         const Look& look) {
+  for (int axis = 0; axis < N; ++axis) {
+    if (!std::isfinite(point[axis])) return std::nullopt;
+    // Rounding grows with the coordinates, which a free boundary may have taken far.
+    slack[axis] =
+        std::max(slack[axis], 4 * double{epsilon<typename Point::Scalar>} * std::abs(point[axis]));
   }
-  ~Lazy() = default;
+  PointSearch<N> search{make_vec<N>([&](int axis) { return double{point[axis]}; }), slack, sign};
+  look(search);
+  return search.found ? std::optional(search.best) : std::nullopt;
+}
 
-  void reset() noexcept { value_.reset(); }
+template <class Point>
+[[noreturn]] DIFFGRID_NOINLINE void throw_outside(const Point& point) {
+  std::string text;
+  for (int axis = 0; axis < point.size(); ++axis) text += concat(axis > 0 ? " " : "", point[axis]);
+  throw Error(concat("the point (", text, ") lies outside the domain"));
+}
 
-  template <class Build>
-  const Value& get(const Build& build) const {
-    const std::lock_guard lock(mutex_);
-    if (!value_) value_ = std::make_unique<Value>(build());
-    return *value_;
+/// Interpolates coordinate(vertex, axis) at the location of a point, or throws if it has none.
+template <int N, class Point, class Coordinate>
+Point interpolate_at(const Point& point, const std::optional<Location<N>>& at,
+                     const Coordinate& coordinate) {
+  if (!at) throw_outside(point);
+  Point result;
+  for (int axis = 0; axis < N; ++axis) {
+    double sum = 0;
+    for (int k = 0; k <= N; ++k) sum += at->weights[k] * coordinate(at->vertices[k], axis);
+    result[axis] = static_cast<typename Point::Scalar>(sum);
   }
-
- private:
-  mutable std::mutex mutex_;
-  mutable std::unique_ptr<Value> value_;
-};
+  return result;
+}
 
 }  // namespace detail
 }  // namespace diffgrid

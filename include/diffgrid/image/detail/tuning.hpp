@@ -56,6 +56,9 @@ inline constexpr double min_steps = 60;
 
 /// The rate-distortion weight λ, as a fraction of the error per vertex. It costs a photo 0.9 dB.
 inline constexpr double rate_weight = 0.05;
+/// A low quality raises Settings::thrift only up to this. The rest of the saving comes from coarser
+/// rounding.
+inline constexpr double max_quality_thrift = 0.1;
 /// The quadratic model of positions holds for short moves only. So this fraction of a triangle's
 /// mean stiffness is added, a move across a cell costs at least this many bits, and a vertex makes
 /// up for others' errors by at most this many steps.
@@ -95,5 +98,9 @@ inline constexpr double max_surplus = 0.3;
 /// The surplus that the search ends within, and about its slope by the logarithm of the fineness.
 inline constexpr double goal_tolerance = 0.004;
 inline constexpr double surplus_per_log_fineness = 0.3;
+/// After this many rounds it accepts the larger surplus, which is 0.3 dB or 5% of the bytes.
+inline constexpr int precise_rounds = 4;
+inline constexpr double late_goal_tolerance = 0.05;
+inline constexpr int max_fineness_rounds = 14;
 
 }  // namespace diffgrid::image::detail::tuning

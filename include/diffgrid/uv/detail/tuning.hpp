@@ -51,7 +51,8 @@ inline constexpr double excess_for_seams = 0.8;
 inline constexpr double first_slit_goal = 0.9;
 /// The gain of a slit to a saddle, over that of a slit to a peak, since its cut is longer.
 inline constexpr double saddle_gain = 0.7;
-/// In unit lengths. A cut through a saddle that ended nearer to its start would cut off a scrap.
+/// In unit lengths. A cut through a saddle that ended nearer to its start would cut off a tiny
+/// chart.
 inline constexpr double min_cut_span = 0.08;
 /// Such a cut is searched within this many times its first part, and a detour costs this many times
 /// its length, which keeps it straight.

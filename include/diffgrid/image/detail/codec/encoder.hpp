@@ -33,8 +33,8 @@ class Encoder {
           std::min(settings_.negligible_error, std::pow(10, -encoding.psnr.value_or(50) / 20) / 2);
       settings_.visible_error = 1;
     }
-    settings_.thrift =
-        std::min(settings_.thrift / square(fineness()), std::max(settings_.thrift, 0.1));
+    settings_.thrift = std::min(settings_.thrift / square(fineness()),
+                                std::max(settings_.thrift, tuning::max_quality_thrift));
   }
 
   const Encoding& encoding() const { return encoding_; }

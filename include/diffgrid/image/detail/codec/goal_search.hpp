@@ -92,9 +92,15 @@ class GoalSearch {
         search_fineness(result, surplus, false);
         if (best_ || round >= 2 || result.report.stop == StopReason::cancelled ||
             !density.step(surplus))
-          return finish();
+          break;
       }
     }
+    // The error need not fall with the number of vertices, so an earlier fit may have been the
+    // best.
+    if (const std::optional<Result> earlier = best_fit_;
+        earlier && last_stop_ != StopReason::cancelled)
+      return run_on(*earlier, false);
+    return finish();
   }
 
   Encoded run_on(const Result& result, bool keeps_grid) {
@@ -127,6 +133,7 @@ class GoalSearch {
     if (meets && (!best_ || merit > best_merit_)) {
       best_ = {std::move(bytes), result.report};
       best_merit_ = merit;
+      best_fit_ = fineness == 1 ? std::optional(result) : std::nullopt;
     }
     last_stop_ = result.report.stop;
     return goal_.psnr
@@ -134,15 +141,26 @@ class GoalSearch {
                : std::log(static_cast<double>(size) / static_cast<double>(goal_.bytes.value_or(1)));
   }
 
-  /// `surplus` is that of a fineness of 1. Returns the last fineness.
+  /// Searches for the fineness that just meets the goal, given the surplus at 1, and returns the
+  /// last one. The surplus has jumps, where the secant method wanders, so a step that would leave
+  /// the bracket around the root bisects it instead.
   double search_fineness(const Result& result, double surplus, bool keeps_grid) {
     const double aim = goal_.psnr ? tuning::goal_tolerance : -tuning::goal_tolerance;
     Secant log_fineness(0, -6, 4, tuning::surplus_per_log_fineness);
-    for (int round = 0; round < 10 && std::abs(surplus - aim) > tuning::goal_tolerance; ++round) {
-      // The late rounds only have to get to the right side.
-      if ((round >= 4 && best_ && surplus * aim > 0) ||
-          !log_fineness.step(surplus - aim * std::exp2(std::max(round - 3, 0))))
+    double low = -largest<double>;
+    double high = largest<double>;
+    double nearest = largest<double>;  // of the surpluses that meet the goal
+    for (int round = 0; round < tuning::max_fineness_rounds; ++round) {
+      if (surplus * aim >= 0) nearest = std::min(nearest, std::abs(surplus));
+      if (nearest <= (round < tuning::precise_rounds ? 2 * tuning::goal_tolerance
+                                                     : tuning::late_goal_tolerance))
         break;
+      (surplus < aim ? low : high) = log_fineness.x;
+      const bool is_bracketed = high - low < largest<double> / 2;
+      if (!log_fineness.step(surplus - aim) && !is_bracketed) break;
+      const double margin = round < tuning::precise_rounds ? 0 : (high - low) / 4;
+      if (is_bracketed && !(log_fineness.x > low + margin && log_fineness.x < high - margin))
+        log_fineness.x = (low + high) / 2;
       surplus = attempt(result, std::exp(log_fineness.x), keeps_grid);
     }
     return std::exp(log_fineness.x);
@@ -165,6 +183,7 @@ class GoalSearch {
   const Encoder& encoder_;
   const Encoding& goal_;
   std::optional<Encoded> best_;
+  std::optional<Result> best_fit_;  ///< set while the best file is a fit's first attempt
   double best_merit_ = 0;
   double highest_psnr_ = -largest<double>;
   Index fewest_bytes_ = largest<Index>;

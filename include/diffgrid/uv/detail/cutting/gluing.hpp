@@ -9,7 +9,7 @@
 #include <set>
 #include <vector>
 
-#include "diffgrid/detail/base/disjoint_sets.hpp"
+#include "diffgrid/detail/geometry/connectivity/disjoint_sets.hpp"
 #include "diffgrid/uv/detail/chart.hpp"
 #include "diffgrid/uv/detail/cutting/welding.hpp"
 #include "diffgrid/uv/settings.hpp"

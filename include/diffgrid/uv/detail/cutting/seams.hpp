@@ -9,7 +9,7 @@
 #include <utility>
 #include <vector>
 
-#include "diffgrid/detail/base/disjoint_sets.hpp"
+#include "diffgrid/detail/geometry/connectivity/disjoint_sets.hpp"
 #include "diffgrid/uv/detail/chart.hpp"
 #include "diffgrid/uv/detail/surface.hpp"
 

@@ -115,7 +115,8 @@ TEST_CASE("A multigrid cycle is symmetric and positive on a lattice of any shape
       space.transfer(vectors[0], detail::rows_of(left));
       return left.cwiseProduct(right).sum();
     };
-    CHECK(product(a, a) >= 0);
+    // All four vertices of the smallest grid are held.
+    CHECK((size[0] == 2 ? product(a, a) == 0 : product(a, a) > 0));
     CHECK_NEAR(product(a, b), product(b, a), 1e-5 * product(a, a));
   }
 }
