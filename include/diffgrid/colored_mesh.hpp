@@ -10,6 +10,7 @@
 #include "diffgrid/detail/colored_descent/layout/mesh_layout.hpp"
 #include "diffgrid/detail/domain/boundary_circle.hpp"
 #include "diffgrid/detail/domain/embedding.hpp"
+#include "diffgrid/detail/domain/tuning.hpp"
 #include "diffgrid/detail/geometry/connectivity/mesh_graph.hpp"
 #include "diffgrid/error.hpp"
 #include "diffgrid/untangle.hpp"
@@ -58,8 +59,8 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
     const bool has_own_shapes = !mesh.shapes_.all.empty();
     const double typical = mesh.mean_edge();
     for (Index s = 0; s < mesh.cell_count() && !has_own_shapes; ++s) {
-      // The mean over all simplices gives a size to one that has collapsed.
-      const double length = std::max(mesh.edge_length(s), 1e-3 * typical);
+      const double length =
+          std::max(mesh.edge_length(s), detail::tuning::min_tangled_size * typical);
       mesh.shapes_.add(detail::regular_simplex<N>(length, mesh.sign()), 1);
     }
     untangle(mesh, mesh.rest_, {}, cpu);

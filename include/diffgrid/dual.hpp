@@ -35,8 +35,8 @@ struct Dual : detail::DualMembers<T, K> {
   }
 
   /// The number whose derivative by variable k is slope(k).
-  template <class StepGradient>
-  DIFFGRID_HOST_DEVICE static Dual with_slopes(T number, const StepGradient& slope) {
+  template <class Slope>
+  DIFFGRID_HOST_DEVICE static Dual with_slopes(T number, const Slope& slope) {
     Dual result;
     result.value = number;
     if constexpr (K > 0) detail::unrolled<K>([&](int k) { result.derivatives[k] = slope(k); });

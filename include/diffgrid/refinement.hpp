@@ -30,7 +30,7 @@ DifferentialGrid<N, Scalar> refined(
       .apply(detail::interpolation<Scalar>(from, to, arena), detail::rows_of(coarse_displacement),
              detail::rows_of(displacement));
   if (resolution == grid.resolution()) displacement = coarse_displacement;
-  for (;; displacement *= Scalar(0.8)) {
+  for (;; displacement *= Scalar(detail::tuning::refinement_shortening)) {
     const Positions moved = fine.positions() + displacement;
     try {
       if (detail::DomainAccess::inverted_in(fine, moved).empty()) {

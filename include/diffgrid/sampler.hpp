@@ -2,7 +2,6 @@
 
 #include <Eigen/Core>
 #include <array>
-#include <cmath>
 
 #include "diffgrid/dual.hpp"
 #include "diffgrid/error.hpp"

@@ -3,7 +3,6 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <array>
-#include <cmath>
 #include <utility>
 
 #include "diffgrid/differential_grid.hpp"

@@ -29,6 +29,7 @@ using Plane = Eigen::Array<float, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajo
 /// Means of structural similarity and of its contrast term, under an 11-tap Gaussian window. The
 /// filtered rows pass through a ring, so the memory does not grow with the height.
 inline std::array<double, 2> similarity(const Plane& a, const Plane& b) {
+  // The constants of Wang et al.: C₁ = 0.01², C₂ = 0.03², and σ = 1.5, so that 2 σ² = 4.5.
   const Index taps = std::min({Index{11}, a.rows(), a.cols()});
   const auto middle = static_cast<float>(taps - 1) / 2;
   Eigen::ArrayXf window = (Eigen::ArrayXf::LinSpaced(taps, -middle, middle).square() / -4.5F).exp();

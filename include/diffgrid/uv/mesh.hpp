@@ -1,7 +1,6 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <vector>
 
 #include "diffgrid/detail/geometry/mesh_checks.hpp"
 #include "diffgrid/triangle_mesh.hpp"

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <vector>
 
 #include "diffgrid/detail/geometry/rounding.hpp"
 #include "diffgrid/uv/quality.hpp"

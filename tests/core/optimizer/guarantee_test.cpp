@@ -44,7 +44,7 @@ TEST_CASE("An energy that throws leaves a valid domain and a usable optimiser") 
   });
   CHECK_THROWS_WITH(optimizer.step(failing), "the user's own");
   const auto sound = vertex_energy([](const auto& x, int) { return x.squaredNorm(); });
-  CHECK_ERROR("the user's own", optimizer.step(sound + failing));
+  CHECK_THROWS_WITH(optimizer.step(sound + failing), "the user's own");
   CHECK_NEAR(optimizer.loss(sound), grid.positions().squaredNorm(), 0.1);
   optimizer.run([](const auto&, auto&) { return 0.0; });
   CHECK(largest_difference(grid.positions(), grid.rest_positions()) < 1e-5);

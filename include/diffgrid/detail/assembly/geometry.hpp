@@ -2,7 +2,6 @@
 
 // A grid or a mesh as the kernels over cells need it, in host memory.
 
-#include <array>
 #include <cmath>
 #include <vector>
 

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "diffgrid/cpu/backend.hpp"
 #include "diffgrid/detail/assembly/energy/densities.hpp"
 #include "diffgrid/detail/linear/multigrid/lattice_transfer.hpp"
 

@@ -153,6 +153,9 @@ inline constexpr double coarse_rounding = 1e-2;
 
 /// The volume barrier starts when a simplex has under this fraction of its starting volume.
 inline constexpr double crushed_volume = 0.02;
+/// Under this fraction of the mean, a simplex is compared with its own start, which may be as
+/// small.
+inline constexpr double small_volume = 0.1;
 /// Its first weight is a fraction of the decrease that seems left, which is at most this many of
 /// the last step's.
 inline constexpr double first_barrier_weight = 0.1;

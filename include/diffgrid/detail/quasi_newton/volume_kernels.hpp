@@ -106,7 +106,7 @@ struct SmallestVolume {
     L least(largest<T>);
     DIFFGRID_NO_UNROLL
     for (int pass = 0; pass < 2; ++pass) {
-      if (pass == 1 && (start.data == nullptr || !any(least < L(T(0.1))))) break;
+      if (pass == 1 && (start.data == nullptr || !any(least < L(T(tuning::small_volume))))) break;
       const auto corners = cells.template corners<L>(pass == 0 ? positions : start, slot, exists);
       least = L(largest<T>);
       DIFFGRID_NO_UNROLL

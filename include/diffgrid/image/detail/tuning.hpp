@@ -46,6 +46,9 @@ inline constexpr double smooth_position_step = 0.2;
 inline constexpr int steps_per_held_step = 40;
 /// The colours' rate stays above this fraction of its start, so that they follow the last moves.
 inline constexpr double min_color_rate = 0.05;
+/// Adam's betas for the colours. They are low, since the grid keeps moving under the colours.
+inline constexpr double color_beta1 = 0.6;
+inline constexpr double color_beta2 = 0.8;
 /// The default rate, in cells for direct offsets and else in the weights' parameters.
 inline constexpr double direct_rate = 0.2;
 inline constexpr double weight_rate = 0.7;
@@ -90,6 +93,8 @@ inline constexpr double gain_of_full_fit = 1.2;
 inline constexpr double pilot_tolerance = 0.4;
 /// The Settings::thrift at which a bit gains as much as it would on a new vertex.
 inline constexpr double balanced_thrift = 0.05;
+/// A second fit divides it by this power of the fineness that the first one needed.
+inline constexpr double thrift_exponent = 1.5;
 /// The range of surplus that rounding can close. Finer rounding gains little quality, and coarser
 /// rounding loses it too fast to save many bytes.
 inline constexpr double min_psnr_surplus = -0.08;

@@ -45,6 +45,11 @@ inline constexpr double min_closeness = 0.1;
 /// A larger cloud is sampled at random down to this, which the finest grid cannot resolve anyway.
 inline constexpr double max_cloud_points = 2e6;
 
+/// 1 - Σ λ² / (Σ λ)² of a neighbourhood's covariance, which is 0 on a curve and ½ on a plane.
+inline constexpr float min_breadth = 1e-4F;
+/// Of the longest side. A flat scene gets this thickness, so that its grid has a volume.
+inline constexpr float min_thickness = 0.03F;
+
 // Aligning the views. These bound its time for any number of views.
 
 /// Patches over all views, and per view; and the views that each is matched with.
@@ -52,6 +57,10 @@ inline constexpr int total_patches = 30'000;
 inline constexpr int min_patches = 100;
 inline constexpr int max_patches = 1500;
 inline constexpr std::size_t max_partners = 10;
+/// Two views are matched if this fraction of one's samples agree with the other.
+inline constexpr double min_overlap = 0.05;
+/// The prior's first variance: errors of about a hundredth of a radian, and of the scene's size.
+inline constexpr double first_pose_variance = 1e-4;
 /// Rounds of Gauss-Newton, and iterations of conjugate gradients in each.
 inline constexpr int max_alignment_rounds = 15;
 inline constexpr int alignment_iterations = 150;
@@ -84,6 +93,8 @@ inline constexpr float points_per_fused_cell = 24;
 /// How far a view's signed distance reaches, in cells and in noises.
 inline constexpr float truncation = 2.5F;
 inline constexpr float truncation_noises = 5;
+/// Behind a surface a view's weight falls to 0 at the truncation, with this slope.
+inline constexpr float weight_falloff = 1.5F;
 /// A hole is closed, and a rim kept, this far from a measurement.
 inline constexpr int bridged_cells = 2;
 
@@ -165,6 +176,9 @@ inline constexpr std::size_t small_part_vertices = 500;
 /// which views have their full size.
 inline constexpr double initial_blur = 0.006;
 inline constexpr double full_size_from = 0.9;
+/// Its first cube lies this far inside the grid; a random start has this fraction inside.
+inline constexpr float cube_margin = 1.6F;
+inline constexpr float random_inside_fraction = 0.1F;
 /// The length of the grid's steps.
 inline constexpr double grid_rate = 0.04;
 /// Per step, on a grid of the usual resolution.
@@ -193,6 +207,10 @@ struct Finish {
 inline constexpr Finish fitted_finish{3, 0, 0.003, 1, 0.05F};
 inline constexpr Finish fused_finish{2, 0.65, 0.22, 4, 0.3F};
 
+/// A match within this distance, in cells or in noises, is not searched again from the nearest
+/// vertex.
+inline constexpr double trusted_match = 0.01;
+inline constexpr double trusted_match_noises = 2;
 /// A collapse may rotate a face by 60°.
 inline constexpr double min_collapse_cosine = 0.5;
 /// In the thinness of a face with no area: what collapsing a short edge may add, and what a flip

@@ -79,7 +79,8 @@ class Pipeline {
     // Charts that expand under the texture energy would close their slits.
     const double barrier_width = is_texture() ? 2 * padding_on(surface_, settings_) : 0;
     if (solves) {
-      scheduler_.begin_stage(colored ? 0.3 : 0.85);
+      scheduler_.begin_stage(colored ? tuning::progress.solving_before_sweeps
+                                     : tuning::progress.solving);
       scheduler_.run(sizes, [&](Index i, const ProgressCallback& progress) {
         const int steps = scheduler_.is_cancelled() ? 0 : settings_.newton_steps;
         return solver_.solve(problems_.all[i], steps, progress, barrier_width);
@@ -87,7 +88,7 @@ class Pipeline {
     }
     // A device takes one chart at a time.
     for (std::size_t i = 0; i < sizes.size() && colored && !scheduler_.is_cancelled(); ++i) {
-      scheduler_.begin_stage(0.9 / static_cast<double>(sizes.size() - i));
+      scheduler_.begin_stage(tuning::progress.sweeps / static_cast<double>(sizes.size() - i));
       scheduler_.run({sizes[i]}, [&](Index, const ProgressCallback& progress) {
         return solver_.sweep(problems_.all[i], progress);
       });
@@ -129,13 +130,13 @@ class Pipeline {
   double arrange(std::vector<Chart>& charts) {
     const double asked = settings_.padding / settings_.texture_size;
     const bool reshapes = chooses_seams() && settings_.boundary == Boundary::free;
-    scheduler_.begin_stage(0.3);
+    scheduler_.begin_stage(tuning::progress.packing);
     if (reshapes && is_texture())
       split_at_narrow_gaps(charts, surface_, padding_on(surface_, settings_));
     if (reshapes) split_for_packing(charts, surface_, asked, scheduler_);
     const std::vector<Tile> tiles = start_ != nullptr ? follow_start(charts) : std::vector<Tile>{};
     double padding = pack(charts, tiles, asked, scheduler_.cpu);
-    scheduler_.begin_stage(0.9);
+    scheduler_.begin_stage(tuning::progress.growth);
     if (settings_.solver == Solver::newton && settings_.newton_steps > 0) {
       if (reshapes && solver_.is_symmetric_dirichlet())
         grow(charts, surface_, padding, settings_.max_distortion, scheduler_);

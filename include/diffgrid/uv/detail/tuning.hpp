@@ -10,6 +10,18 @@
 
 namespace diffgrid::uv::detail::tuning {
 
+/// The fraction of what is left of the progress bar that each stage gets, by its usual time.
+struct ProgressFractions {
+  double first_cuts = 0.4;
+  double cutting_round = 0.15;
+  double solving = 0.85;
+  double solving_before_sweeps = 0.3;
+  double sweeps = 0.9;
+  double packing = 0.3;
+  double growth = 0.9;
+};
+inline constexpr ProgressFractions progress;
+
 // Degenerate input
 
 /// The shortest edge, in typical edges, and the least relative amount by which two edges exceed the
@@ -60,6 +72,8 @@ inline constexpr double saddle_search_radius = 4;
 inline constexpr double detour_cost = 3;
 /// Slits of one round gain at least this fraction of what the best one does.
 inline constexpr double min_relative_gain = 0.25;
+/// While the estimate is this many times its goal, the number of slits in a round grows faster.
+inline constexpr double far_from_goal = 1.5;
 /// Rounds of cutting the worst charts further. A round is expected to take a third off a chart's
 /// excess.
 inline constexpr int max_cutting_rounds = 8;
@@ -155,6 +169,10 @@ inline constexpr double max_padding_fraction = 0.6;
 /// ones.
 inline constexpr std::array likely_scales{0.72, 0.84};
 inline constexpr std::array fallback_scales{0.5, 0.7};
+/// If a limit on the scale is given, the limit itself is tried first, and this fraction of it.
+inline constexpr double below_limit = 0.97;
+/// A lone chart is tilted only if that raises its scale by this factor.
+inline constexpr double min_rotation_gain = 1.001;
 /// The relative precision of the search for the scale.
 inline constexpr double rough_scale_precision = 0.01;
 inline constexpr double scale_precision = 0.002;

@@ -3,7 +3,6 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <limits>
-#include <numeric>
 #include <utility>
 #include <vector>
 

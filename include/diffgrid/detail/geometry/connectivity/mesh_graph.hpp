@@ -2,7 +2,6 @@
 
 #include <Eigen/Core>
 #include <algorithm>
-#include <numeric>
 #include <vector>
 
 #include "diffgrid/detail/base/adjacency.hpp"

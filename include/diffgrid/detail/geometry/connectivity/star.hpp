@@ -3,7 +3,6 @@
 // Placing one vertex of a triangulation among fixed neighbours.
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <optional>
 #include <vector>

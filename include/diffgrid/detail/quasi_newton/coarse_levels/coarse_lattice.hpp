@@ -3,7 +3,6 @@
 // A grid is first solved with half the cells along each axis, and so on down, so that only the last
 // few steps are taken at full size.
 
-#include <algorithm>
 #include <vector>
 
 #include "diffgrid/detail/linear/multigrid/multigrid.hpp"

@@ -3,7 +3,6 @@
 // Finding the flat and inverted cells of a grid or a mesh, and cutting out a region around them.
 
 #include <algorithm>
-#include <cmath>
 #include <vector>
 
 #include "diffgrid/detail/assembly/geometry.hpp"

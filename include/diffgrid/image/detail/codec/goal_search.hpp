@@ -115,7 +115,8 @@ class GoalSearch {
       const Result result = fit(settings);
       const double fineness = search_fineness(result, attempt(result, 1, false), false);
       if (fineness > 0.5 && fineness < 2) break;
-      settings.thrift = std::min(settings.thrift / std::pow(fineness, 1.5), 1.0);
+      settings.thrift =
+          std::min(settings.thrift / std::pow(fineness, tuning::thrift_exponent), 1.0);
     }
     return finish();
   }

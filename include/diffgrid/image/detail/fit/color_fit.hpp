@@ -9,6 +9,7 @@
 #include "diffgrid/image/detail/fit/rate_term.hpp"
 #include "diffgrid/image/detail/raster/cell_batches.hpp"
 #include "diffgrid/image/detail/raster/planes.hpp"
+#include "diffgrid/image/detail/tuning.hpp"
 #include "diffgrid/image/filters.hpp"
 
 namespace diffgrid::image::detail {
@@ -39,7 +40,7 @@ class ColorFit {
         channels_(picture.channels()),
         colors_(backend.upload(to_planes(colors))),
         gradient_(backend.template zeros<float>(colors.size())),
-        adam_(colors.size(), {.beta1 = 0.6, .beta2 = 0.8}, backend),
+        adam_(colors.size(), {.beta1 = tuning::color_beta1, .beta2 = tuning::color_beta2}, backend),
         range_(picture),
         rate_term_(colors.width(), colors.height(), backend) {
     set_target(picture);

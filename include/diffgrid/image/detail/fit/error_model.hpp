@@ -4,8 +4,6 @@
 // dᵀ H d. That is exact for colours, and the Gauss-Newton approximation for a coordinate.
 
 #include <algorithm>
-#include <array>
-#include <utility>
 #include <vector>
 
 #include "diffgrid/detail/linear/stencil.hpp"

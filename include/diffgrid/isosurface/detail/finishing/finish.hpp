@@ -67,8 +67,9 @@ class Finisher {
   }
 
   std::vector<Match> match(const GuardedMesh& mesh) {
-    std::vector<Match> matches =
-        Matcher(mesh).run(scene_.points, std::max(2.0 * scene_.noise, 0.01 * cell_), cpu_);
+    std::vector<Match> matches = Matcher(mesh).run(
+        scene_.points,
+        std::max(tuning::trusted_match_noises * scene_.noise, tuning::trusted_match * cell_), cpu_);
     std::vector<float> squares;
     for (std::size_t i = 0; i < matches.size(); i += 1 + matches.size() / 50'000)
       squares.push_back(matches[i].squared_distance);

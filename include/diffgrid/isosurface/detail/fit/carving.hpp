@@ -5,7 +5,6 @@
 
 #include <Eigen/Core>
 #include <algorithm>
-#include <numeric>
 #include <vector>
 
 #include "diffgrid/isosurface/detail/fit/signs.hpp"

@@ -45,21 +45,22 @@ class RenderingFit {
   RenderingFit(Volume& volume, const Scene& scene, const Settings& settings, const Cpu& cpu)
       : volume_(volume),
         scene_(scene),
-        minimizer_(settings.paper),
+        stages_(settings.paper),
         cpu_(cpu),
         random_(Random(settings.seed).fork(2)) {
-    const Eigen::Array3f half_cells = (volume.size - 1).cast<float>() / 2 - 1.6F;
+    const Eigen::Array3f half_cells = (volume.size - 1).cast<float>() / 2 - tuning::cube_margin;
     for (int vertex = 0; vertex < volume.values.size(); ++vertex) {
       const float to_box =
           (volume.position(vertex).cwiseQuotient(volume.spacing).array().abs() - half_cells)
               .maxCoeff();
-      volume.values[vertex] = minimizer_.cube_start ? to_box : random_.uniform() - 0.1F;
+      volume.values[vertex] =
+          stages_.cube_start ? to_box : random_.uniform() - tuning::random_inside_fraction;
     }
     volume.bound_values(1);
   }
 
   bool grid_moves(double progress) const {
-    return progress >= minimizer_.warm_up && progress <= 1 - minimizer_.cool_down;
+    return progress >= stages_.warm_up && progress <= 1 - stages_.cool_down;
   }
 
   /// Returns the mean loss of this step's views.
@@ -67,20 +68,20 @@ class RenderingFit {
     LevelSet surface = volume_.surface();
     if (surface.edges.empty()) return 0;
     offset_along_normals(surface.mesh, progress);
-    std::vector<Eigen::MatrixXd> by_vertices(minimizer_.views_per_step);
+    std::vector<Eigen::MatrixXd> by_vertices(stages_.views_per_step);
     const double sum = cpu_.reduce(
-        0, minimizer_.views_per_step,
+        0, stages_.views_per_step,
         [&](Index k) {
           const DepthView& full =
               scene_.views[random_.fork(step).fork(k).below(std::ssize(scene_.views))];
           const DepthView view = resampled(full, view_size(full.camera, progress), scene_.noise);
           const Rendering rendering = DepthRasterizer(surface.mesh, view.camera).draw(Cpu{1});
-          const double blur = progress < minimizer_.blur_until
-                                  ? tuning::initial_blur * view.camera.width *
-                                        (1 - progress / minimizer_.blur_until)
-                                  : 0;
+          const double blur =
+              progress < stages_.blur_until
+                  ? tuning::initial_blur * view.camera.width * (1 - progress / stages_.blur_until)
+                  : 0;
           const DepthLoss loss = masked_depth_loss(
-              rendering.depth, view.depth, {view.eye.norm() + 2, blur, minimizer_.divide_by_mask});
+              rendering.depth, view.depth, {view.eye.norm() + 2, blur, stages_.divide_by_mask});
           by_vertices[k] =
               render_depth_backward(surface.mesh, view.camera, rendering, loss.gradient);
           return loss.value;
@@ -90,7 +91,7 @@ class RenderingFit {
     // The factor keeps the gradient of one vertex well above Adam's epsilon.
     gradient =
         marching_tetrahedra_backward(volume_.grid, volume_.values, surface, 1e5 * by_vertices[0]);
-    return sum / minimizer_.views_per_step;
+    return sum / stages_.views_per_step;
   }
 
   void set_values(const Eigen::VectorXf& proposed) {
@@ -101,12 +102,12 @@ class RenderingFit {
   /// The level set, without the components that no view from around it sees.
   Mesh finish() const {
     Mesh mesh = volume_.surface().mesh;
-    if (minimizer_.visibility_views == 0 || mesh.faces.rows() == 0) return mesh;
+    if (stages_.visibility_views == 0 || mesh.faces.rows() == 0) return mesh;
     const std::vector<int> components = components_of_faces(mesh);
     std::vector<bool> is_seen(mesh.vertices.rows());
-    for (int view = 0; view < minimizer_.visibility_views; ++view) {
+    for (int view = 0; view < stages_.visibility_views; ++view) {
       const Camera camera =
-          orbit_camera(mesh, volume_.grid.upper().norm(), view, minimizer_.visibility_views, 512);
+          orbit_camera(mesh, volume_.grid.upper().norm(), view, stages_.visibility_views, 512);
       const Rendering rendering = DepthRasterizer(mesh, camera).draw(cpu_);
       for (const int face : rendering.faces.reshaped<Eigen::RowMajor>())
         if (face >= 0) is_seen[components[face]] = true;
@@ -117,9 +118,9 @@ class RenderingFit {
  private:
   int view_size(const Camera& camera, double progress) const {
     const int full = std::max(camera.width, camera.height);
-    if (minimizer_.first_view_size == 0 || progress >= tuning::full_size_from) return full;
+    if (stages_.first_view_size == 0 || progress >= tuning::full_size_from) return full;
     return static_cast<int>(
-               std::lerp(minimizer_.first_view_size, full, progress / tuning::full_size_from)) /
+               std::lerp(stages_.first_view_size, full, progress / tuning::full_size_from)) /
            8 * 8;
   }
 
@@ -127,8 +128,8 @@ class RenderingFit {
   /// gradient.
   void offset_along_normals(Mesh& mesh, double progress) const {
     const double faded =
-        (progress - minimizer_.warm_up) / std::max(2.0 / 15 * (1 - minimizer_.warm_up), 1e-9);
-    const double offset = minimizer_.normal_offset * std::clamp(1 - faded, 0.0, 1.0);
+        (progress - stages_.warm_up) / std::max(2.0 / 15 * (1 - stages_.warm_up), 1e-9);
+    const double offset = stages_.normal_offset * std::clamp(1 - faded, 0.0, 1.0);
     if (offset == 0) return;
     Eigen::Matrix3Xd normals = Eigen::Matrix3Xd::Zero(3, mesh.vertices.rows());
     for (Index face = 0; face < mesh.faces.rows(); ++face) {
@@ -141,7 +142,7 @@ class RenderingFit {
 
   Volume& volume_;
   const Scene& scene_;
-  PaperStages minimizer_;
+  PaperStages stages_;
   Cpu cpu_;
   Random random_;
 };

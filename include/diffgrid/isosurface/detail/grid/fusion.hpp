@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
 #include <vector>
 
 #include "diffgrid/detail/geometry/point_tree.hpp"
@@ -82,7 +81,8 @@ class Fusion {
           sum.sightings += int{distance > 0};
           if (!is_measured(reading.depth) || distance < (reading.is_exact ? -1 : 0)) continue;
           // Noise grows with the depth, and what lies behind a surface is a guess.
-          const float weight = std::min(1.5F + 1.5F * distance, 1.0F) / (at->z() * at->z());
+          const float weight =
+              std::min(tuning::weight_falloff * (1 + distance), 1.0F) / (at->z() * at->z());
           sum.weight += weight;
           sum.value += weight * std::min(distance, 1.0F);
         }

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <memory>
 
 #include "diffgrid/differential_grid.hpp"
 #include "diffgrid/optimizer.hpp"

@@ -92,7 +92,7 @@ class Alignment {
     std::vector<int> partners;
     float longest = 0;
     for (const Overlap& overlap : overlaps) {
-      if (overlap.agreed <= Agreement::samples / 20.0) continue;
+      if (overlap.agreed <= tuning::min_overlap * Agreement::samples) continue;
       partners.push_back(overlap.view);
       longest = std::max(longest, baseline(overlap.view));
     }
@@ -231,8 +231,8 @@ class Alignment {
   std::vector<Camera> given_;
   double deviation_ = tuning::loose_agreement;  ///< of the distances between two views
   double matches_ = 0;
-  double rotation_variance_ = 1e-4;
-  double eye_variance_ = 1e-4;
+  double rotation_variance_ = tuning::first_pose_variance;
+  double eye_variance_ = tuning::first_pose_variance;
 };
 
 }  // namespace diffgrid::isosurface::detail

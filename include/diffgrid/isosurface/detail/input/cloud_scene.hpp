@@ -118,7 +118,7 @@ class CloudSceneBuilder {
       breadths[i] =
           static_cast<float>(1 - covariance.squaredNorm() / std::pow(covariance.trace(), 2));
     });
-    require(median_of(std::move(breadths)) > 1e-4F,
+    require(median_of(std::move(breadths)) > tuning::min_breadth,
             "the points lie along a curve, not on a surface");
     scene_.noise = median_of(std::move(deviations));
     return median_of(std::move(spacings));

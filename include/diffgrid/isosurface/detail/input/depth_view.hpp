@@ -3,10 +3,8 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <array>
-#include <cmath>
 #include <limits>
 #include <optional>
-#include <vector>
 
 #include "diffgrid/isosurface/detail/tuning.hpp"
 #include "diffgrid/isosurface/view.hpp"

@@ -31,7 +31,7 @@ struct Scene {
     require(std::isfinite(size) && size > 1e-9 * center.cwiseAbs().maxCoeff(),
             "the shape is too small for its distance from the origin in double precision; move it "
             "nearer, or check the depth scale");
-    half_extent = (box.sizes() / (2 * size)).cast<float>().cwiseMax(0.03F);
+    half_extent = (box.sizes() / (2 * size)).cast<float>().cwiseMax(tuning::min_thickness);
   }
 
   /// About how long a cell is at a resolution, times that resolution.

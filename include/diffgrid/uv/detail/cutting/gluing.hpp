@@ -3,7 +3,6 @@
 // Turns an arbitrary set of faces into oriented manifold pieces.
 
 #include <algorithm>
-#include <array>
 #include <map>
 #include <numeric>
 #include <set>

@@ -34,16 +34,16 @@ class SlitPlanner {
             chart.triangles, chart.vertex_count(), [&](Index t) { return flat_edges(faces[t]); },
             false, cpu) {
     for (const Face& face : faces) area_ += area_of(face);
-    hessians_ = angle_defects(chart, faces);
+    curvatures_ = angle_defects(chart, faces);
     for (int corner = 0; corner < chart.halfedge_count(); ++corner)
       areas_[chart.tail(corner)] += area_of(faces[corner / 3]) / (3 * area_);
     // A hole that no seam reaches acts as a cone, of the angle that it lacks to lie flat.
     for (int number = 0; number < std::ssize(loops_); ++number) {
       const std::vector<int>& loop = loops_[number];
       double defect = 2 * std::numbers::pi;
-      for (const int vertex : loop) defect += hessians_[vertex] - std::numbers::pi;
+      for (const int vertex : loop) defect += curvatures_[vertex] - std::numbers::pi;
       for (const int vertex : loop) {
-        hessians_[vertex] = defect / static_cast<double>(loop.size());
+        curvatures_[vertex] = defect / static_cast<double>(loop.size());
         loop_of_[vertex] = number;
       }
     }
@@ -55,7 +55,7 @@ class SlitPlanner {
   double estimate() {
     if (!log_scales_.empty()) return estimate_;
     laplacian_.factorize(is_on_seam_);
-    log_scales_ = laplacian_.solve_poisson(hessians_);
+    log_scales_ = laplacian_.solve_poisson(curvatures_);
     estimate_ = 0;
     for (int vertex = 0; vertex < chart_.vertex_count(); ++vertex)
       estimate_ += areas_[vertex] * log_scales_[vertex] * log_scales_[vertex];
@@ -74,7 +74,7 @@ class SlitPlanner {
       const int nearest = *std::min_element(left.begin(), left.end(), [&](int a, int b) {
         return paths_.distance[a] < paths_.distance[b];
       });
-      slit(nearest, hessians_[nearest] < 0);
+      slit(nearest, curvatures_[nearest] < 0);
     }
   }
 
@@ -82,7 +82,7 @@ class SlitPlanner {
   /// that there are few solves.
   void lower_to(double goal) {
     for (int slits = 0; estimate() > goal;) {
-      const int most = estimate_ > 1.5 * goal ? 1 + slits / 2 : 1 + slits / 8;
+      const int most = estimate_ > tuning::far_from_goal * goal ? 1 + slits / 2 : 1 + slits / 8;
       const std::vector<std::pair<double, int>> peaks = rank_vertices();
       const std::vector<double> log_scales = log_scales_;
       const std::vector<double> distances = paths_.distance;
@@ -184,7 +184,7 @@ class SlitPlanner {
   SeamCutter cutter_;
   SeamCutter::Paths paths_;  ///< from the rim and the seams
   double area_ = 0;
-  std::vector<double> hessians_;
+  std::vector<double> curvatures_;
   std::vector<double> areas_;            ///< per vertex, as fractions of the whole
   std::vector<std::vector<int>> loops_;  ///< each is emptied when a seam reaches it
   std::vector<int> loop_of_;

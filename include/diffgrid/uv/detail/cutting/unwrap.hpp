@@ -5,7 +5,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <vector>
 
 #include "diffgrid/uv/detail/cutting/gaps.hpp"
@@ -40,14 +39,14 @@ class Unwrapper {
         entries.push_back({std::move(part)});
       piece = {};
     }
-    scheduler_.begin_stage(0.4);
+    scheduler_.begin_stage(tuning::progress.first_cuts);
     entries = replace_each(std::move(entries), [&](Entry entry, std::vector<Chart>& result) {
       open(std::move(entry.chart), result);
     });
     for (int round = 0; round < tuning::max_cutting_rounds && !scheduler_.is_cancelled() &&
                         choose_charts_to_cut(entries);
          ++round) {
-      scheduler_.begin_stage(0.15);
+      scheduler_.begin_stage(tuning::progress.cutting_round);
       entries = replace_each(std::move(entries), [&](Entry entry, std::vector<Chart>& result) {
         cut_further(std::move(entry), result);
       });

@@ -4,7 +4,6 @@
 // shapes that are a little larger each time.
 
 #include <algorithm>
-#include <cmath>
 #include <vector>
 
 #include "diffgrid/uv/detail/cutting/gaps.hpp"

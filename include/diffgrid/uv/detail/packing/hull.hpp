@@ -1,9 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <cmath>
-#include <numbers>
-#include <vector>
 
 #include "diffgrid/uv/detail/chart.hpp"
 

@@ -63,7 +63,7 @@ class Packer {
       if (tried[0] || tried[1]) best = std::move(tried[1] ? *tried[1] : *tried[0]);
       return tried[1] ? high : tried[0] ? upper : lower;
     };
-    if (high == limit) try_both(0.97 * high, high, 0);
+    if (high == limit) try_both(tuning::below_limit * high, high, 0);
     for (int round = 0; best.scale == 0; ++round) {
       require(round < 100, "the charts cannot be packed; use a larger texture or less padding");
       const auto& scales = round == 0 ? tuning::likely_scales : tuning::fallback_scales;
@@ -111,7 +111,7 @@ class Packer {
       const Bounds<2> box = bounds_of(hull, rotation);
       const Point2 size = box.high - box.low;
       const double scale = std::min((1 - padding_ - 1e-9) / std::max(size[0], size[1]), limit);
-      if (scale > 1.001 * best.scale)
+      if (scale > tuning::min_rotation_gain * best.scale)
         best = {scale,
                 {{rotation * scale, Point2{{0.5, 0.5}} - (box.low + box.high) * (scale / 2)}}};
     }

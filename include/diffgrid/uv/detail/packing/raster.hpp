@@ -3,8 +3,6 @@
 // Outlines as runs of cells in rows, and the occupancy grid that they are placed on.
 
 #include <algorithm>
-#include <cmath>
-#include <cstdint>
 #include <optional>
 #include <vector>
 

@@ -3,7 +3,6 @@
 // A face energy as the core takes it, and the two ways to lower it on a chart.
 
 #include <Eigen/Core>
-#include <algorithm>
 #include <functional>
 #include <vector>
 

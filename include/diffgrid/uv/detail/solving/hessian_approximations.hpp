@@ -3,7 +3,6 @@
 // Positive semi-definite approximations of the built-in energies' Hessians, which lead to a minimum
 // in far fewer steps than the Hessians do.
 
-#include <algorithm>
 #include <cmath>
 
 #include "diffgrid/detail/assembly/energy/hessians.hpp"
