@@ -8,7 +8,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 case ${1:-} in
   memory) checks=address,undefined ;;
-  threads) checks='thread -DDIFFGRID_TEST_NO_FORK' ;;
+  threads) checks='thread -DDIFFGRID_TEST_UNDER_TSAN' ;;
   *) echo "Usage: tests/sanitize.sh memory|threads [SUITE...]" >&2 && exit 2 ;;
 esac
 folder=build-$1

@@ -7,8 +7,9 @@
 
 namespace diffgrid {
 
-inline namespace DIFFGRID_EIGEN_ABI {  /// solve() for a sequence of similar problems, such as the
-                                       /// frames in which a handle is dragged.
+inline namespace DIFFGRID_EIGEN_ABI {
+
+/// solve() for a sequence of similar problems, such as the frames in which a handle is dragged.
 /// Each call reuses the memory, the preconditioner and the last motion of the one before.
 ///
 /// Between calls the pins, the positions, the rest shapes and whatever the energy reads by

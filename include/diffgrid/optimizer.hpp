@@ -14,8 +14,9 @@
 
 namespace diffgrid {
 
-inline namespace DIFFGRID_EIGEN_ABI {  /// Minimises energies on a DifferentialGrid or a
-                                       /// ColoredMesh, one colour per step: it places the
+inline namespace DIFFGRID_EIGEN_ABI {
+
+/// Minimises energies on a DifferentialGrid or a ColoredMesh, one colour per step: it places the
 /// colour, undoes what inverted, takes the gradient there, and updates the parameters.
 ///
 /// The domain must outlive the optimiser and stay at its address. If anything else changes it,

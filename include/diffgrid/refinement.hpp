@@ -7,8 +7,9 @@
 
 namespace diffgrid {
 
-inline namespace DIFFGRID_EIGEN_ABI {  /// A grid with the same box, boundary and deformation, and
-                                       /// at least as many vertices along each
+inline namespace DIFFGRID_EIGEN_ABI {
+
+/// A grid with the same box, boundary and deformation, and at least as many vertices along each
 /// axis. It has no pins. The displacement is interpolated multilinearly, and untangle() repairs any
 /// cell that this inverts. Should that fail, the whole displacement is shortened.
 template <int N, class Scalar>

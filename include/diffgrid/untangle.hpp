@@ -4,8 +4,9 @@
 
 namespace diffgrid {
 
-inline namespace DIFFGRID_EIGEN_ABI {  /// Gives a grid or a mesh valid positions, starting from
-                                       /// `positions` (vertices × N), which may be
+inline namespace DIFFGRID_EIGEN_ABI {
+
+/// Gives a grid or a mesh valid positions, starting from `positions` (vertices × N), which may be
 /// inverted. Pinned and fixed vertices stay where `positions` has them. Only a
 /// neighbourhood of the cells that are inverted, or flat to rounding, moves; it grows until it
 /// suffices, and each attempt may take `max_steps`.

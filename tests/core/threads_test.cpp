@@ -61,7 +61,7 @@ TEST_CASE("Several threads may use the library at once, and share a const domain
 }
 
 // ThreadSanitizer does not support threads in the child of a threaded process.
-#if defined(__unix__) && !defined(DIFFGRID_TEST_NO_FORK)
+#if defined(__unix__) && !defined(DIFFGRID_TEST_UNDER_TSAN)
 TEST_CASE("The child of fork() runs its loops on threads") {
   REQUIRE(run_together({4}, 2));
   // The worker is asleep by then, which is the state that the child must not inherit.

@@ -94,6 +94,7 @@ TEST_CASE("An optimiser follows changes made to its domain") {
   CHECK(largest_difference(grid.positions(), grid.rest_positions()) < 1e-6);
 }
 
+#if !defined(DIFFGRID_TEST_UNDER_TSAN)
 TEST_CASE("A step allocates nothing") {
   Grid2f grid({70, 70});
   Optimizer optimizer(grid, {.rate = 1, .place_twice = true});
@@ -106,6 +107,7 @@ TEST_CASE("A step allocates nothing") {
   CHECK(after == before);
   CHECK(before > 0);
 }
+#endif
 
 TEST_CASE("Wrong options are refused with the cause") {
   auto grid = make_small<Grid2f>();

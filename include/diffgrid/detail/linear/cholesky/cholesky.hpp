@@ -227,6 +227,7 @@ class Cholesky final : public Factorization {
   /// Calls visit(entry of the front's work, the user's value) for a range of the front's vertices.
   template <class Visit>
   void for_each_value(Front& front, const Columns& values, Range rows, const Visit& visit) {
+    if (rows.begin == rows.end) return;  // An empty front has no memory to point into.
     const int* const vertices = front.vertices.data();
     const int block = block_;
     for (int side = 0; side < values.sides; ++side)
