@@ -22,9 +22,9 @@ endforeach()
 if(DIFFGRID_HAS_CUDA)
   add_executable(bench-cuda cuda.cu)
   target_link_libraries(bench-cuda PRIVATE diffgrid_own_cuda)
-  # With DIFFGRID_WERROR, a spill in the float grid step fails the build.
+  # With DIFFGRID_WERROR, a spill in a step or in solve() on a float grid fails the build.
   target_compile_options(bench-cuda PRIVATE -Xptxas=--warn-on-spills)
-  add_test(NAME bench-cuda COMMAND bench-cuda 16)
+  add_test(NAME bench-cuda COMMAND bench-cuda)
   set_tests_properties(bench-cuda PROPERTIES LABELS cuda-device SKIP_RETURN_CODE 77)
 endif()
 

@@ -11,5 +11,5 @@ endif()
 install(EXPORT diffgrid-targets NAMESPACE diffgrid:: DESTINATION ${package_dir})
 write_basic_package_version_file(diffgrid-config-version.cmake
   COMPATIBILITY AnyNewerVersion ARCH_INDEPENDENT)
-install(FILES cmake/diffgrid-config.cmake cmake/find_eigen.cmake
+install(FILES cmake/diffgrid-config.cmake cmake/find_eigen.cmake cmake/report_host_calls.cmake
   ${PROJECT_BINARY_DIR}/diffgrid-config-version.cmake DESTINATION ${package_dir})

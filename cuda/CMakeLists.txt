@@ -10,3 +10,5 @@ target_include_directories(diffgrid_cuda INTERFACE
 set(nvcc_flags -std=c++20 --expt-relaxed-constexpr --extended-lambda
   --Werror=cross-execution-space-call --diag-error=20011,20014 --diag-suppress=20012)
 target_compile_options(diffgrid_cuda INTERFACE "$<$<COMPILE_LANG_AND_ID:CUDA,NVIDIA>:${nvcc_flags}>")
+include(${PROJECT_SOURCE_DIR}/cmake/report_host_calls.cmake)
+diffgrid_report_host_calls(diffgrid_cuda)

@@ -31,11 +31,12 @@ endfunction()
 # The CUDA back end's tests join the suites as plain C++, with the host standing in for the device.
 # They need no toolkit, and share their kernels with the CPU's tests.
 option(DIFFGRID_TEST_CUDA_ON_HOST "Test the CUDA back end with the host for a device" ON)
-function(add_cuda_on_host suite source)
+function(add_cuda_on_host suite)
   if(NOT DIFFGRID_TEST_CUDA_ON_HOST)
     return()
   endif()
-  compile_cuda_as_one_file(file ${suite}_on_host.cpp ${CMAKE_CURRENT_SOURCE_DIR}/cuda/${source})
+  list(TRANSFORM ARGN PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/cuda/)
+  compile_cuda_as_one_file(file ${suite}_on_host.cpp ${ARGN})
   target_sources(test-${suite} PRIVATE ${file})
   target_include_directories(test-${suite} PRIVATE ${PROJECT_SOURCE_DIR}/cuda/include)
   target_compile_definitions(test-${suite} PRIVATE DIFFGRID_DEVICE_IS_HOST)
@@ -43,7 +44,7 @@ function(add_cuda_on_host suite source)
 endfunction()
 
 add_suite(core core/*.cpp core/*/*.cpp helpers/allocations.cpp)
-add_cuda_on_host(core backend_test.cu)
+add_cuda_on_host(core backend_test.cu energy_test.cu optimizer_test.cu solve_test.cu)
 set_source_files_properties(helpers/allocations.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # The examples in the docs join the pipelines' suite.

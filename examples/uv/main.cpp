@@ -79,8 +79,7 @@ uv::Settings settings_for(const UvFlags& flags) {
   settings.padding = flags.padding.value_or(settings.padding);
   settings.keep_density = flags.keeps_density;
   // These choices exist only in the coloured sweeps.
-  if (flags.vertices || flags.guard != diffgrid::Guard::reset ||
-      flags.backend == common::Backend::cuda)
+  if (flags.vertices || flags.guard != diffgrid::Guard::reset)
     settings.solver = uv::Solver::colored;
   if (settings.solver == uv::Solver::colored) flags.apply_to(settings.optimizer);
   if (settings.solver == uv::Solver::newton)

@@ -54,8 +54,9 @@ auto target_volume(Target target) {
     using Formula = detail::Formula<detail::VolumeError, detail::Data<1>>;
     return energy_of_density(detail::IsotropicDensity<Formula>{{{}, data}});
   } else {
-    using Formula = detail::TargetVolume<Target>;
-    return energy_of_density(detail::IsotropicDensity<Formula>{{std::move(target)}});
+    using Stored = std::conditional_t<detail::Arithmetic<Target>, detail::RealConstant, Target>;
+    using Formula = detail::TargetVolume<Stored>;
+    return energy_of_density(detail::IsotropicDensity<Formula>{{Stored(std::move(target))}});
   }
 }
 

@@ -143,6 +143,7 @@ class Optimizer {
 
   DIFFGRID_NOINLINE void restart() {
     if (options_.guard != Guard::none) domain_->require_untangled();
+    if (engine_) collect();
     engine_.reset();
     simplex_state_.reset();
     vertex_store_.clear();
@@ -179,7 +180,7 @@ class Optimizer {
   }
 
   void move_color() {
-    engine_->place(color(), report_);
+    engine_->place(color());
     mark_domain_changed();
   }
 
@@ -202,17 +203,13 @@ class Optimizer {
     is_placed_ = false;
   }
 
-  double collect() {
-    is_evaluating_ = false;
-    return engine_->collect(report_);
-  }
+  double collect() { return engine_->collect(report_); }
 
   /// Returns the loss of the user's own functions; that of lambdas goes to the engine's totals.
   template <class Energy>
   double evaluate(Energy& energy, detail::Range slots, bool needs_loss) {
     // An energy that threw has left a part of its loss.
-    if (is_evaluating_) collect();
-    is_evaluating_ = true;
+    engine_->totals().discard(detail::StepTotal::loss);
     detail::StepContext<Domain, Backend> context{
         *domain_,       *engine_, vertex_store_,
         simplex_state_, slots,    engine_->sweep_length() == 1 ? -1 : color(),
@@ -226,8 +223,11 @@ class Optimizer {
     if (options_.vertices != Vertices::fixed) engine_->open_gradient();
     const double own = evaluate(energy, moving(), needs_loss);
     update(rate_factor);
-    const double loss = own + collect();
-    if (needs_loss) report_.loss = loss;
+    if (needs_loss) {
+      report_.loss = own + collect();
+    } else if constexpr (Backend::shares_host_memory) {
+      collect();
+    }
   }
 
   Domain* domain_;
@@ -242,7 +242,6 @@ class Optimizer {
   Index revision_ = 0;
   int scheduled_steps_ = 0;
   bool is_placed_ = false;
-  bool is_evaluating_ = false;
 };
 
 /// Lowers an energy by the steps of an Optimizer; see solve() for the energies. If the steps leave

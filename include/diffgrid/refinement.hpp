@@ -27,9 +27,9 @@ DifferentialGrid<N, Scalar> refined(
   const detail::Lattice<N> from{grid.resolution()};
   const detail::Lattice<N> to{resolution};
   detail::Arena arena(cpu);
-  detail::LatticeTransfer<N, Scalar, Cpu>(to, from, arena)
-      .apply(detail::interpolation<Scalar>(from, to, arena), detail::rows_of(coarse_displacement),
-             detail::rows_of(displacement));
+  detail::LatticeTransfer<N, Scalar>(to, from, arena)
+      .apply(arena.backend(), detail::interpolation<Scalar>(from, to, arena),
+             detail::rows_of(coarse_displacement), detail::rows_of(displacement));
   if (resolution == grid.resolution()) displacement = coarse_displacement;
   for (;; displacement *= Scalar(detail::tuning::refinement_shortening)) {
     const Positions moved = fine.positions() + displacement;

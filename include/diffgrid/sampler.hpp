@@ -3,6 +3,7 @@
 #include <Eigen/Core>
 #include <array>
 
+#include "diffgrid/detail/base/real_constant.hpp"
 #include "diffgrid/dual.hpp"
 #include "diffgrid/error.hpp"
 
@@ -46,7 +47,7 @@ class Sampler {
   DIFFGRID_HOST_DEVICE auto operator()(const Point& point, int channel = 0) const {
     using Number = typename Point::Scalar;
     using Lane = decltype(value_of(Number{}));
-    using L = std::conditional_t<detail::Arithmetic<Lane>, double, Lane>;
+    using L = std::conditional_t<detail::Arithmetic<Number>, double, Lane>;
     const auto taps =
         detail::make_vec<N>([&](int axis) { return taps_at(L(value_of(point[axis])), axis); });
     const detail::Vec<L, N + 1> sum = fold<N - 1>(
@@ -85,8 +86,9 @@ class Sampler {
     using detail::ceil;
     using detail::lesser;
     using detail::select;
-    const L place = (coordinate - L(lower_[axis])) * L(density_[axis]) - L(0.5);
-    const L inside = select(L(-2) < place, lesser(place, L(size_[axis] + 1.0)), L(-2));  // NaN too
+    const L density(density_[axis].template for_lanes<L>());
+    const L place = (coordinate - L(lower_[axis].template for_lanes<L>())) * density - L(0.5);
+    const L inside = select(L(-2) < place, lesser(place, L(size_[axis] + 1)), L(-2));  // NaN too
     const L pixel = -ceil(-inside);
     const L t = inside - pixel;
     const auto cubic = [&](double a, double b, double c, double d) {
@@ -103,7 +105,7 @@ class Sampler {
         return (at < 0 ? 0 : at < size_[axis] ? at : size_[axis] - 1) * strides_[axis];
       };
       return Tap<L>{detail::make_vec<detail::Lanes<L>::width>(offset), weights[k] * L(0.5),
-                    slopes[k] * L(density_[axis] / 2)};
+                    slopes[k] * (density * L(0.5))};
     });
   }
 
@@ -129,8 +131,8 @@ class Sampler {
   int channels_;
   detail::Vec<int, N> size_{};
   detail::Vec<Index, N> strides_{};
-  detail::Vec<double, N> lower_{};
-  detail::Vec<double, N> density_{};  ///< pixels per unit
+  detail::Vec<detail::RealConstant, N> lower_{};
+  detail::Vec<detail::RealConstant, N> density_{};  ///< pixels per unit
 };
 
 }  // namespace diffgrid

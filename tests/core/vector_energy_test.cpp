@@ -28,7 +28,8 @@ struct Evaluator {
   std::pair<double, Positions> at(Positions x, const Energy& energy) {
     objective.energy = detail::reference_to<Geometry, Cpu>(energy);
     objective.transfer(detail::rows_of(x), objective.start);
-    const double value = objective.run_energy(detail::all_terms, objective.start, gradient);
+    objective.queue_energy(detail::all_terms, objective.start, gradient);
+    const double value = objective.take_value().total;
     objective.transfer(gradient, detail::rows_of(x));
     return {value, x};
   }

@@ -7,6 +7,7 @@
 #include "diffgrid/cpu/batch.hpp"
 #include "diffgrid/cpu/batch_math.hpp"
 #include "diffgrid/cpu/threads.hpp"
+#include "diffgrid/detail/base/totals.hpp"
 #include "diffgrid/detail/base/vec.hpp"
 #include "diffgrid/error.hpp"
 
@@ -46,6 +47,11 @@ struct Cpu {
   void copy(const T* from, Index count, T* to) const {
     std::copy_n(from, count, to);
   }
+  /// From the host's memory to the back end's. A device need not be waited for.
+  template <class T>
+  void copy_from_host(const T* from, Index count, T* to) const {
+    copy(from, count, to);
+  }
   /// The address of an array for use inside a kernel.
   template <class Vector>
   static auto* pointer(Vector& array) {
@@ -66,6 +72,13 @@ struct Cpu {
                               Fold::identity, fold_pair<Fold>);
   }
 
+  /// Leaves the result in the back end's memory, so that a device need not be waited for.
+  template <class Kernel, class Fold>
+  void reduce_into(const detail::Total& total, detail::Range range, const Kernel& kernel,
+                   Fold fold) const {
+    total.add(reduce(range.begin, range.end, kernel, fold), fold);
+  }
+
   /// Calls kernel(i, lanes) for every batch of a range made of whole blocks.
   template <class T, class Kernel>
   void for_each_batch(detail::Range range, const Kernel& kernel,
@@ -80,6 +93,12 @@ struct Cpu {
                               Fold::identity, fold_pair<Fold>);
   }
 
+  template <class T, class Kernel, class Fold>
+  void reduce_batches_into(const detail::Total& total, detail::Range range, const Kernel& kernel,
+                           Fold fold, Index grain = default_grain) const {
+    total.add(reduce_batches<T>(range, kernel, fold, grain), fold);
+  }
+
   /// Calls kernel(row)(i, lanes) so that each row's items below `kernel.width` are all covered.
   /// Batches may overlap, so the kernel must not read what it writes.
   template <class T, class Kernel>
@@ -87,6 +106,23 @@ struct Cpu {
     detail::run_chunks({0, rows}, 1 + 4 * default_grain / kernel.width, threads, &kernel,
                        run_rows<T, Kernel>);
   }
+
+  /// Calls program(loops), where `loops` has this class's loops and reductions. A device runs the
+  /// whole program in one launch, with enough threads for a loop of `items`.
+  template <class Program>
+  void run_fused(const Program& program, Index /*items*/) const {
+    program(*this);
+  }
+
+  /// In a fused program, lets all threads see what the first has stored.
+  void synchronize() const {}
+
+  /// In a fused program, whether this thread has no part in loops of at most `items`.
+  static constexpr bool may_skip(Index /*items*/) { return false; }
+
+  /// Throws if an energy's function holds the address of memory that kernels cannot read.
+  template <class Function>
+  void require_readable_memory(const Function& /*function*/) const {}
 
  private:
   static constexpr Index default_grain = 1024;

@@ -28,7 +28,7 @@ inline bool ignores_shape(Energy energy) {
 }
 
 /// These are means by area, at the scale that suits them best.
-inline bool measures_lengths(Energy energy) {
+DIFFGRID_HOST_DEVICE inline bool measures_lengths(Energy energy) {
   return energy == Energy::symmetric_dirichlet || energy == Energy::texture;
 }
 

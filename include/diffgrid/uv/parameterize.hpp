@@ -31,8 +31,6 @@ Result run(const Mesh& mesh, const Atlas* start, const Function& energy, Setting
   validate(mesh, settings.energy);
   if (start != nullptr) validate(*start, mesh);
   validate(settings, mesh);
-  require(Backend::shares_host_memory || settings.solver == Solver::colored,
-          "only Solver::colored runs on a device; choose it, or the CPU back end");
   return Pipeline(mesh, start, settings, chart_energy(energy, backend), backend.host()).run();
 }
 

@@ -84,7 +84,8 @@ TEST_CASE("The edge springs have the gradient of their energy") {
   const auto gradient = objective.new_vector();
   objective.transfer(detail::rows_of(grid.positions()), objective.start);
   const auto at = [&] {
-    return objective.run_energy(detail::all_terms, objective.start, gradient);
+    objective.queue_energy(detail::all_terms, objective.start, gradient);
+    return objective.take_value().total;
   };
   for (Index vertex = 0; vertex < grid.vertex_count(); vertex += 7) {
     const Index entry = vertex % 3 * gradient.stride + vertex;

@@ -125,14 +125,15 @@ TEST_CASE("Maps between lattices reproduce polynomials, and restriction is a tra
   const detail::Lattice<3> fine{{20, 2, 11}};
   const detail::Lattice<3> coarse{{11, 2, 6}};
   detail::Arena arena(Cpu{});
-  const detail::LatticeTransfer<3, double, Cpu> transfer(fine, coarse, arena);
+  const detail::LatticeTransfer<3, double> transfer(fine, coarse, arena);
   const auto mapped = [&](auto along_axis, const Eigen::MatrixX3d& values, bool refines) {
     const auto& from = refines ? coarse : fine;
     const auto& to = refines ? fine : coarse;
     Eigen::MatrixX3d result(to.count(), 3);
-    transfer.apply(
-        detail::make_vec<3>([&](int k) { return along_axis(from.size[k], to.size[k], arena); }),
-        detail::rows_of(values), detail::rows_of(result));
+    transfer.apply(arena.backend(), detail::make_vec<3>([&](int k) {
+                     return along_axis(from.size[k], to.size[k], arena);
+                   }),
+                   detail::rows_of(values), detail::rows_of(result));
     return result;
   };
   using Map = detail::AxisMap<double>;

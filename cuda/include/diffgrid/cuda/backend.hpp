@@ -1,20 +1,20 @@
 #pragma once
 
-#include <algorithm>
 #include <memory>
+#include <mutex>
 #include <vector>
 
 #include "diffgrid/cpu/backend.hpp"
+#include "diffgrid/cuda/detail/host_pointers.hpp"
 #include "diffgrid/cuda/detail/launch.hpp"
 #include "diffgrid/cuda/detail/runtime.hpp"
-#include "diffgrid/cuda/detail/step_totals.hpp"
 #include "diffgrid/cuda/memory.hpp"
 #include "diffgrid/detail/assembly/user_matrices.hpp"
 
 namespace diffgrid {
 
 /// The back end for NVIDIA GPUs: pass it where Cpu would go. It runs the same kernels, a thread
-/// per vertex. Copies share working memory, so give each host thread one made for it.
+/// per vertex. Copies share a stream and working memory, and any host thread may use them.
 class Cuda {
  public:
   using Stream = detail::device::Stream;  ///< cudaStream_t
@@ -28,7 +28,8 @@ class Cuda {
   Cuda() : Cuda(Stream{}) {}
   explicit Cuda(Stream stream, Cpu host = {}) : stream_(stream), host_(host) {
     detail::device::require_device();
-    scratch_ = std::make_shared<detail::device::Scratch>();
+    workspace_ = std::make_shared<detail::device::Workspace>();
+    detail::device::clear(reductions(), sizeof(detail::device::ReductionMemory), stream_);
   }
 
   Stream stream() const { return stream_; }
@@ -64,6 +65,11 @@ class Cuda {
     if (count > 0) detail::device::copy(to, from, count * sizeof(T), stream_);
   }
 
+  template <class T>
+  void copy_from_host(const T* from, Index count, T* to) const {
+    if (count > 0) workspace_->staging.upload(to, from, count * sizeof(T), stream_);
+  }
+
   template <class Memory>
   static auto* pointer(Memory& memory) {
     return memory.device_pointer();
@@ -71,33 +77,29 @@ class Cuda {
 
   template <class Kernel>
   void for_each(Index begin, Index end, const Kernel& kernel, Index /*grain*/ = 0) const {
-    if (begin < end) detail::device::launch({begin, end}, kernel, stream_);
+    if (begin < end) detail::device::launch_loop({begin, end}, kernel, stream_);
   }
 
   template <class Kernel, class Fold = detail::Sum>
   double reduce(Index begin, Index end, const Kernel& kernel, Fold fold = {},
                 Index /*grain*/ = 0) const {
-    double result = Fold::identity;
-    if (begin >= end) return result;
-    fold_onto(scratch_->result.device_pointer(), 1, {begin, end}, kernel, fold, true);
-    download(scratch_->result, &result);
-    return result;
+    if (begin >= end) return Fold::identity;
+    return fetched([&](const detail::Total& total) {
+      reduce_into(total, {begin, end}, kernel, fold);
+    });
   }
 
-  /// Folds weight × a reduction onto a total in the device's memory, and does not wait. Thrust's
-  /// reduction would take longer to compile than all the kernels.
   template <class Kernel, class Fold>
-  void fold_onto(double* total, double weight, detail::Range range, const Kernel& kernel,
-                 Fold /*fold*/, bool restarts = false) const {
-    using namespace detail::device;
-    if (range.begin >= range.end) return;
-    double* partial = scratch_->partial.device_pointer();
-    double* last = scratch_->last.device_pointer();
-    const Index many = std::min(range.end - range.begin, scratch_->partial.size());
-    const Index few = std::min(many, scratch_->last.size());
-    for_each(0, many, FoldStrided<Kernel, Fold>{kernel, range, many, partial});
-    for_each(0, few, FoldStrided<Lookup<double>, Fold>{{partial}, {0, many}, few, last});
-    for_each(0, 1, FoldOnto<Fold>{last, few, weight, total, restarts});
+  void reduce_into(const detail::Total& total, detail::Range range, const Kernel& kernel,
+                   Fold /*fold*/) const {
+    detail::device::launch_reduction<double, Fold>(total, range, kernel, reductions(), stream_);
+  }
+
+  /// Folds weight × a reduction onto a total in the device's memory, and does not wait.
+  template <class Kernel, class Fold>
+  void fold_onto(double* total, double weight, detail::Range range, const Kernel& kernel, Fold fold,
+                 bool restarts = false) const {
+    if (range.begin < range.end) reduce_into({total, weight, restarts}, range, kernel, fold);
   }
 
   template <class T, class Kernel>
@@ -108,7 +110,15 @@ class Cuda {
   template <class T, class Kernel, class Fold>
   double reduce_batches(detail::Range range, const Kernel& kernel, Fold fold,
                         Index /*grain*/ = 0) const {
-    return reduce(range.begin, range.end, detail::device::OneLane<T, Kernel>{kernel}, fold);
+    return fetched(
+        [&](const detail::Total& total) { reduce_batches_into<T>(total, range, kernel, fold); });
+  }
+
+  template <class T, class Kernel, class Fold>
+  void reduce_batches_into(const detail::Total& total, detail::Range range, const Kernel& kernel,
+                           Fold /*fold*/, Index /*grain*/ = 0) const {
+    detail::device::launch_reduction<T, Fold>(
+        total, range, detail::device::OneLane<T, Kernel>{kernel}, reductions(), stream_);
   }
 
   template <class T, class Kernel>
@@ -116,10 +126,38 @@ class Cuda {
     for_each(0, rows * kernel.width, detail::device::InRows<T, Kernel>{kernel});
   }
 
+  template <class Program>
+  void run_fused(const Program& program, Index items) const {
+    detail::device::launch_fused(program, items, reductions(), stream_);
+  }
+
+  template <class Function>
+  void require_readable_memory(const Function& function) const {
+    if (detail::device::holds_host_pointer(function))
+      throw CudaError(
+          "an energy holds a pointer to host memory, which the device cannot read: a Sampler, a "
+          "vector or an Eigen::Map of the host's values. Pass them as the energy's data, or copy "
+          "them with Cuda::upload() and use the result's device_pointer()");
+  }
+
  private:
+  detail::device::ReductionMemory* reductions() const {
+    return workspace_->reductions.device_pointer();
+  }
+
+  /// Calls queue(total), and waits for the total.
+  template <class Queue>
+  double fetched(const Queue& queue) const {
+    const std::lock_guard lock(workspace_->result_mutex);
+    queue(detail::Total{&reductions()->result});
+    double result = 0;
+    copy(&reductions()->result, 1, &result);
+    return result;
+  }
+
   Stream stream_;
   Cpu host_;
-  std::shared_ptr<detail::device::Scratch> scratch_;
+  std::shared_ptr<detail::device::Workspace> workspace_;
 };
 
 namespace detail {
@@ -147,6 +185,8 @@ class UserMatrices<T, N, Cuda> {
   template <class MaybeConst>
   Field<const T, N> checked_rows(const DeviceMatrix<MaybeConst>& matrix) const {
     require_gradient_shape(matrix, position_view_.rows(), N);
+    require(!device::holds_host_pointer(matrix.device_pointer()),
+            "the DeviceMatrix of a gradient points to host memory; pass an Eigen matrix instead");
     return {matrix.device_pointer(), matrix.rows()};
   }
 

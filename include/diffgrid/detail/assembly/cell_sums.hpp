@@ -5,6 +5,7 @@
 #include "diffgrid/detail/assembly/cell_terms.hpp"
 #include "diffgrid/detail/assembly/geometry.hpp"
 #include "diffgrid/detail/base/copy_kernels.hpp"
+#include "diffgrid/detail/base/totals.hpp"
 
 namespace diffgrid::detail {
 
@@ -23,11 +24,12 @@ class CellSums {
   struct SlotGradient {
     Vector values;
     Range range;
-    const int* vertex_of;
+    const int* order;  ///< the vertex of each slot, or for add_at_slots() the slot of each vertex
   };
 
-  /// The geometry and the arena must outlive this.
-  DIFFGRID_NOINLINE CellSums(const Geometry& geometry, Arena<Backend>& arena)
+  /// The geometry and the arena must outlive this. `vertex_slots` is for add_at_slots().
+  DIFFGRID_NOINLINE CellSums(const Geometry& geometry, Arena<Backend>& arena,
+                             Index vertex_slots = 0)
       : cells(geometry.upload(arena)),
         backend(arena.backend()),
         geometry_(geometry),
@@ -40,7 +42,7 @@ class CellSums {
                             : 1;
     slab_ = round_up_to_block((cells.slot_count + slabs - 1) / slabs);
     // An odd number of blocks keeps the arrays from contending for one set of the cache.
-    forces_.stride = (slab_ + margin_) | block_size;
+    forces_.stride = std::max(slab_ + margin_, vertex_slots) | block_size;
     forces_.data = arena.template zeros<T>(force_arrays * forces_.stride + 2 * margin_) + margin_;
   }
 
@@ -65,40 +67,56 @@ class CellSums {
                      [this](const auto& data) { return geometry_.arrange(data); });
   }
 
-  /// Returns `weight` times the sum, and adds that times its gradient. Both vectors are from
-  /// new_vector().
-  template <class Term>
-  double add(const Term& term, Field<const T, N> positions, Vector gradient, double weight) {
-    SumCell<Cells, Term> kernel{cells, positions, forces_, 0, {}, term};
-    double sum = 0;
-    for (; kernel.first_slot < cells.slot_count; kernel.first_slot += slab_) {
-      sum += backend.template reduce_batches<T>(slab_at(kernel.first_slot), kernel, Sum{}, grain);
-      gather(kernel.first_slot, {gradient, {0, cells.vertex_count}, nullptr}, weight);
-    }
-    return weight * sum;
+  /// Adds `weight` times the gradient of the sum. Each part of the sum itself goes to next_total().
+  /// Both vectors are from new_vector().
+  template <class Term, class NextTotal>
+  void add(const Term& term, Field<const T, N> positions, Vector gradient, double weight,
+           const NextTotal& next_total) {
+    add_slabs(term, positions, {}, {gradient, {0, cells.vertex_count}, nullptr}, weight,
+              next_total);
   }
 
-  /// The same for an Optimizer, where fold(slots, kernel) runs the kernel and keeps the sum.
-  template <class Term, class Fold>
+  /// The same for an Optimizer, whose gradient is by slot.
+  template <class Term, class NextTotal>
   void add_by_slot(const Term& term, Field<const T, N> positions, const Selection& selection,
-                   const SlotGradient& gradient, double weight, const Fold& fold) {
-    SumCell<Cells, Term> kernel{cells, positions, forces_, 0, selection, term};
+                   const SlotGradient& gradient, double weight, const NextTotal& next_total) {
     SlotGradient target = gradient;
     if constexpr (Cells::is_lattice) {
       if (by_vertex_.data == nullptr) by_vertex_ = new_vector();
       clear(target.values = by_vertex_);
     }
-    for (; kernel.first_slot < cells.slot_count; kernel.first_slot += slab_) {
-      fold(slab_at(kernel.first_slot), kernel);
-      gather(kernel.first_slot, target, weight);
-    }
+    add_slabs(term, positions, selection, target, weight, next_total);
     if constexpr (Cells::is_lattice)
       backend.for_each(gradient.range.begin, gradient.range.end,
-                       AddFromRows<T, N>{gradient.vertex_of, gradient.values, by_vertex_, 1});
+                       AddFromRows<T, N>{gradient.order, gradient.values, by_vertex_, 1});
+  }
+
+  /// The same for a lattice whose positions are by slot too, with one lane at a time.
+  template <class Term>
+  void add_at_slots(const Term& term, Field<const T, N> positions, const Selection& selection,
+                    const SlotGradient& gradient, double weight, const Total& total) {
+    using BySlot = LatticeCellsBySlot<N, T>;
+    const SumCell<BySlot, Term> kernel{
+        {cells, gradient.order, gradient.range}, positions, forces_, 0, selection, term};
+    backend.template reduce_batches_into<T>(total, {0, cells.slot_count}, kernel, Sum{});
+    backend.template for_each_batch<T>(
+        gradient.range,
+        GatherLatticeForces<N, T>{{}, forces_, 0, gradient.values, static_cast<T>(weight)});
   }
 
  private:
   static constexpr int force_arrays = N * Cells::corner_count;
+
+  template <class Term, class NextTotal>
+  void add_slabs(const Term& term, Field<const T, N> positions, const Selection& selection,
+                 const SlotGradient& gradient, double weight, const NextTotal& next_total) {
+    SumCell<Cells, Term> kernel{cells, positions, forces_, 0, selection, term};
+    for (; kernel.first_slot < cells.slot_count; kernel.first_slot += slab_) {
+      backend.template reduce_batches_into<T>(next_total(), slab_at(kernel.first_slot), kernel,
+                                              Sum{}, grain);
+      gather(kernel.first_slot, gradient, weight);
+    }
+  }
 
   Range slab_at(Index first) const { return {first, std::min(first + slab_, cells.slot_count)}; }
 
@@ -115,7 +133,7 @@ class CellSums {
                                     static_cast<T>(weight)});
     } else {
       backend.for_each(gradient.range.begin, gradient.range.end,
-                       GatherMeshForces<N, T>{cells, forces_, gradient.vertex_of, gradient.values,
+                       GatherMeshForces<N, T>{cells, forces_, gradient.order, gradient.values,
                                               static_cast<T>(weight)},
                        grain);
     }

@@ -78,7 +78,7 @@ struct SumCell {
     if constexpr (Cells::simplex_count == 1) {
       total = term(SimplexBatch<Cells>{cells, selection, slot, 0}, corners, own);
     } else {
-      DIFFGRID_NO_UNROLL
+      DIFFGRID_UNROLL_ON_DEVICE
       for (int s = 0; s < Cells::simplex_count; ++s)
         total = total + term(SimplexBatch<Cells>{cells, selection, slot, s}, corners, own);
     }
@@ -165,7 +165,7 @@ struct AuxiliaryTerm {
                           forces);
       return weight * ((squared_norm(jacobian) - L(N)) * L(0.5) - log(floored));
     }
-    DIFFGRID_NO_UNROLL
+    DIFFGRID_UNROLL_ON_DEVICE
     for (int k = 0; k <= N; ++k) {
       const Vec<L, N> rest =
           at.cells.template gradient<L>(at.slot, at.simplex, k) * L(inverse_scale);

@@ -95,9 +95,14 @@ struct LatticeCells {
   /// Where a batch of slots finds one of its corners in an array by vertex.
   DIFFGRID_HOST_DEVICE Index place(Index slot, int corner) const { return vertex(slot, corner); }
   DIFFGRID_HOST_DEVICE int corner(int simplex, int k) const {
-    // A square's corner triangles are spelled out, for loops that are unrolled.
+    // In 2D and 3D no table is read, so that an unrolled loop knows the result.
     if constexpr (N == 2)
       return k == 0 ? simplex : simplex ^ (((simplex + 1) & 2) == 0 ? k : 3 - k);
+    if constexpr (N == 3) {
+      constexpr Vec<std::uint32_t, 4> packed{{packed_cube_corners<0>, packed_cube_corners<1>,
+                                              packed_cube_corners<2>, packed_cube_corners<3>}};
+      return static_cast<int>(packed[k] >> 3 * simplex & 7U);
+    }
     return simplices[simplex].corners[k];
   }
 
@@ -106,7 +111,7 @@ struct LatticeCells {
   DIFFGRID_HOST_DEVICE Corners<L> corners(const Field<const T, N>& positions, Index slot,
                                           Mask<L> exists) const {
     Corners<L> result;
-    DIFFGRID_NO_UNROLL
+    DIFFGRID_UNROLL_ON_DEVICE
     for (int k = 0; k < corner_count; ++k)
       unrolled<N>([&](int axis) {
         result[k][axis] =
@@ -195,6 +200,34 @@ struct LatticeCells {
     const int last = 1 << (axis + 2) % 3;
     const int shift = simplex == corner_count ? 0 : last;
     return {{shift, shift ^ along ^ next, shift ^ next ^ last, shift ^ along ^ last}};
+  }
+};
+
+/// A grid's cells over positions that an Optimizer stores by slot. A force is stored at its
+/// vertex's slot, and only if that moves, so a step on one colour writes and gathers half of them.
+template <int N, class T>
+struct LatticeCellsBySlot : LatticeCells<N, T> {
+  using Base = LatticeCells<N, T>;
+  using Corners = typename Base::template Corners<T>;
+  const int* slot_of;  ///< per vertex
+  Range moving;
+
+  template <std::same_as<T> L>
+  DIFFGRID_HOST_DEVICE Corners corners(const Field<const T, N>& positions, Index slot,
+                                       bool exists) const {
+    return make_vec<Base::corner_count>([&](int k) {
+      if (!exists) return Vec<T, N>(this->rest_corners[k]);
+      return positions.template get<T>(Index{slot_of[this->vertex(slot, k)]});
+    });
+  }
+
+  DIFFGRID_HOST_DEVICE void store_forces(const Field<T, N>& all, Index slot,
+                                         const Corners& forces) const {
+    if (this->labels[slot] < 0) return;
+    unrolled<Base::corner_count>([&](int k) {
+      const Index to = slot_of[this->vertex(slot, k)];
+      if (moving.begin <= to && to < moving.end) Base::forces_on(all, k).set(to, forces[k]);
+    });
   }
 };
 
@@ -298,7 +331,7 @@ DIFFGRID_HOST_DEVICE inline void for_each_simplex(const Body& body) {
   if constexpr (Cells::simplex_count <= 4) {
     unrolled<Cells::simplex_count>(body);
   } else {
-    DIFFGRID_NO_UNROLL
+    DIFFGRID_UNROLL_ON_DEVICE
     for (int s = 0; s < Cells::simplex_count; ++s) body(s);
   }
 }

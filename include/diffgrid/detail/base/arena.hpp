@@ -26,7 +26,7 @@ class Arena {
   template <class T>
   T* upload(const T* values, Index count) {
     T* array = zeros<T>(count);
-    backend_.copy(values, count, array);
+    backend_.copy_from_host(values, count, array);
     return array;
   }
 
@@ -64,9 +64,25 @@ class Arena {
       start = arrays_.emplace_back(static_cast<unsigned char*>(std::calloc(size, 1))).get();
       if (start == nullptr) throw std::bad_alloc();
     } else {
-      start = Backend::pointer(arrays_.emplace_back(backend_.template zeros<unsigned char>(size)));
+      start = allocate_on_device(size);
     }
     return start + stagger + -reinterpret_cast<std::uintptr_t>(start) % line;
+  }
+
+  /// Each allocation on a device costs a call to its driver and a launch to clear it, so small
+  /// arrays share one.
+  unsigned char* allocate_on_device(Index size) {
+    const auto zeroed = [&](Index bytes) {
+      return Backend::pointer(arrays_.emplace_back(backend_.template zeros<unsigned char>(bytes)));
+    };
+    constexpr Index chunk = Index{1} << 18;
+    if (size > chunk / 8) return zeroed(size);
+    if (size > chunk_left_) {
+      chunk_ = zeroed(chunk);
+      chunk_left_ = chunk;
+    }
+    chunk_left_ -= size;
+    return chunk_ + chunk_left_;
   }
 
   struct Free {
@@ -77,6 +93,8 @@ class Arena {
   std::vector<std::conditional_t<Backend::shares_host_memory, std::unique_ptr<unsigned char, Free>,
                                  typename Backend::template Array<unsigned char>>>
       arrays_;
+  unsigned char* chunk_ = nullptr;
+  Index chunk_left_ = 0;
 };
 
 /// An array of the back end as the host may read it; `copy` holds it if need be.

@@ -1,5 +1,11 @@
 #pragma once
 
+// nvcc only remarks on a call to a host function in a kernel, and compiles it to a trap. The pragma
+// covers the code that follows it, so it comes before Eigen.
+#if defined(__NVCC__)
+#pragma nv_diag_error 20011, 20014
+#endif
+
 #include <Eigen/Core>
 #include <cstddef>
 
@@ -23,6 +29,14 @@
 #define DIFFGRID_DEVICE
 #endif
 
+// DIFFGRID_ANY_LOOPS precedes a function template that takes `loops`, which is a back end on the
+// host or the loops of a fused kernel on a device. nvcc would refuse the calls of either kind.
+#if defined(__NVCC__)
+#define DIFFGRID_ANY_LOOPS _Pragma("nv_exec_check_disable")
+#else
+#define DIFFGRID_ANY_LOOPS
+#endif
+
 // Short loops over axes and corners must unroll for their arrays to stay in registers.
 #if defined(__CUDA_ARCH__) || (defined(__clang__) && !defined(__CUDACC__))
 #define DIFFGRID_UNROLL _Pragma("unroll")
@@ -38,6 +52,13 @@
 #define DIFFGRID_NO_UNROLL _Pragma("GCC unroll 1")
 #else
 #define DIFFGRID_NO_UNROLL
+#endif
+
+// For a loop that indexes a thread's arrays, which a device can then keep in registers.
+#if defined(__CUDA_ARCH__)
+#define DIFFGRID_UNROLL_ON_DEVICE DIFFGRID_UNROLL
+#else
+#define DIFFGRID_UNROLL_ON_DEVICE DIFFGRID_NO_UNROLL
 #endif
 
 // A vector batch passed to a function that is not inlined goes through memory. Tests, which take
@@ -57,8 +78,8 @@
 #endif
 
 // Set-up code is compiled once. Inlined into each caller, it would take the compiler longer than
-// the kernels do.
-#if defined(__GNUC__)
+// the kernels do. On a device, a call would move its arguments from registers to memory.
+#if defined(__GNUC__) && !defined(__CUDA_ARCH__)
 #define DIFFGRID_NOINLINE __attribute__((noinline))
 #else
 #define DIFFGRID_NOINLINE

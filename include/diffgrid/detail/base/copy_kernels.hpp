@@ -32,6 +32,16 @@ struct AddFromRows {
   }
 };
 
+/// Inverts `vertex_of`.
+struct FindSlots {
+  const int* vertex_of;
+  int* slot_of;
+
+  DIFFGRID_HOST_DEVICE void operator()(Index slot) const {
+    if (vertex_of[slot] >= 0) slot_of[vertex_of[slot]] = static_cast<int>(slot);
+  }
+};
+
 template <class T>
 struct Fill {
   T* array;

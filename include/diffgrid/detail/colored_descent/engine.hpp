@@ -3,18 +3,16 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
-#include <optional>
+
 #include <utility>
 #include <vector>
 
 #include "diffgrid/detail/assembly/user_matrices.hpp"
 #include "diffgrid/detail/base/copy_kernels.hpp"
-#include "diffgrid/detail/colored_descent/guard.hpp"
+#include "diffgrid/detail/colored_descent/gradient_scale.hpp"
+#include "diffgrid/detail/colored_descent/guard_rounds.hpp"
 #include "diffgrid/detail/colored_descent/layout/layout.hpp"
 #include "diffgrid/detail/colored_descent/placement.hpp"
-#include "diffgrid/detail/colored_descent/refit.hpp"
-#include "diffgrid/detail/colored_descent/step_totals.hpp"
-#include "diffgrid/detail/colored_descent/update.hpp"
 #include "diffgrid/options.hpp"
 
 namespace diffgrid::detail {
@@ -24,10 +22,11 @@ template <class Engine>
 class WholeDomainSteps {
  public:
   virtual ~WholeDomainSteps() = default;
-  /// Sets the engine's offsets, and returns what Update does.
-  virtual double update(Engine& engine, const StepGradient<typename Engine::Topology>& slope,
-                        const AdamOptions& adam, double rate) = 0;
+  /// Takes the engine's gradient, and sets its offsets.
+  virtual void update(Engine& engine, const AdamOptions& adam, double rate) = 0;
 };
+
+enum class StepTotal { loss, smallest_volume, resets, backtracks, ignored_gradients, count };
 
 /// The state of an optimisation in a back end's memory, and the stages of a step on it. Between
 /// calls the positions are valid unless the guard is off.
@@ -51,10 +50,12 @@ class Engine {
         color_steps_(layout_.colors.size()) {
     allocate_positions();
     allocate_parameters(weights);
-    smallest_volume_ = measure();
+    scale_ = arena_.template zeros<GradientScale<T>>(1);
+    run_guard({}, Guard::none);
+    smallest_volume_ = totals_.take(StepTotal::smallest_volume);
   }
 
-  StepTotals<Topology, Backend>& totals() { return totals_; }
+  Totals<StepTotal, Backend>& totals() { return totals_; }
   const Backend& backend() const { return arena_.backend(); }
   const Layout<Topology>& layout() const { return layout_; }
   const State<Topology>& state() const { return state_; }
@@ -72,16 +73,12 @@ class Engine {
   }
 
   /// Moves a colour to where its parameters put it, as far as the guard allows.
-  void place(int color, Report& report) {
+  void place(int color) {
     const Range moving = slots_of(color);
     backend().template for_each_batch<T>(moving, Place<Topology>{state_});
     mark_unpublished(moving);
     has_moved_ = true;
-    if (options_.guard == Guard::line_search) report.backtracks += backtrack(moving);
-    const bool has_reset =
-        totals_.guard(state_, moving, layout_.cells, options_.guard != Guard::none);
-    if (has_reset && options_.refit_on_reset)
-      backend().template for_each_batch<T>(moving, Refit<Topology>{state_, first_moments_});
+    run_guard(moving, options_.guard);
   }
 
   /// To be called before an energy adds to the gradient. An update leaves the gradient zero, so it
@@ -108,47 +105,33 @@ class Engine {
 
   /// Takes one step of Adam on a colour's parameters, or else has `whole_domain` set the offsets.
   void update(int color, double rate, WholeDomainSteps<Engine>* whole_domain) {
-    const Range moving = slots_of(color);
-    if (scale_is_outdated_) measure_gradient_scale(moving);
-    const double scale = gradient_scale();
-    const Barrier& barrier = options_.barrier;
-    const double stiffness =
-        barrier.relative ? barrier.strength : barrier.strength / (scale * state_.length);
-    const StepGradient<Topology> slope{state_, narrowed(1 / scale), narrowed(stiffness),
-                                       narrowed(barrier.threshold)};
+    if (whole_domain != nullptr) return whole_domain->update(*this, options_.adam, rate);
     const AdamStep<T> adam =
         adam_step(options_.adam, ++color_steps_[color], rate, first_moments_, second_moments_);
-    if (whole_domain != nullptr) {
-      whole_domain_size_ = whole_domain->update(*this, slope, options_.adam, rate);
-    } else {
-      totals_.add_gradient_size(moving, Update<Topology>{slope, adam, normalizer()});
-    }
-    updated_ = moving;
-    if (options_.method != Method::uniform_adam || whole_domain != nullptr) return;
-    const double second =
-        backend().reduce(moving.begin, moving.end,
-                         LargestSecondMoment<Topology>{state_, second_moments_}, Maximum{});
-    backend().for_each(moving.begin, moving.end,
-                       DescendUniformly<Topology>{state_, adam, narrowed(second)});
+    follow_gradient(slots_of(color), AdamDescent<T>{adam, normalizer()});
   }
 
-  /// Brings the report up to date, and returns the loss that has gone to totals(). On a device this
-  /// is where a step waits.
+  /// See FollowGradient.
+  template <class Descent>
+  void follow_gradient(Range moving, const Descent& descent) {
+    using Program = FollowGradient<Topology, Descent>;
+    backend().run_fused(Program{state_, moving, scale_, options_.barrier,
+                                Program::narrowed(options_.barrier.threshold), descent,
+                                totals_.add_to(StepTotal::ignored_gradients)},
+                        moving.end - moving.begin);
+    gradient_is_open_ = false;
+  }
+
+  /// Brings the report up to date, and returns the loss that has gone to totals(). Nothing else in
+  /// a step waits for a device.
   double collect(Report& report) {
-    const Totals totals = totals_.take();
-    report.resets += totals.resets;
-    if (std::exchange(has_moved_, false)) report.smallest_volume = totals.smallest_volume;
-    if (const std::optional<Range> moved = std::exchange(updated_, std::nullopt)) {
-      const double size = totals.gradient_size + whole_domain_size_;
-      scale_is_outdated_ =
-          !(size * gradient_scale() <= tuning::gradient_scale_growth * gradient_sum_ &&
-            gradient_scale_ > 0);
-      if (!std::isfinite(size))
-        report.ignored_gradients += static_cast<Index>(
-            backend().reduce(moved->begin, moved->end, CountIgnored<T>{state_.gradient.data}));
-      gradient_is_open_ = false;
-    }
-    return totals.loss;
+    const auto count = [&](StepTotal name) { return static_cast<Index>(totals_.take(name)); };
+    report.resets += count(StepTotal::resets);
+    report.backtracks += count(StepTotal::backtracks);
+    report.ignored_gradients += count(StepTotal::ignored_gradients);
+    if (std::exchange(has_moved_, false))
+      report.smallest_volume = totals_.take(StepTotal::smallest_volume);
+    return totals_.take(StepTotal::loss);
   }
 
   /// The positions in the user's order, in the back end's memory.
@@ -168,10 +151,6 @@ class Engine {
   }
 
  private:
-  double gradient_scale() const { return gradient_scale_ > 0 ? gradient_scale_ : 1; }
-
-  static T narrowed(double value) { return static_cast<T>(std::min<double>(value, largest<T>)); }
-
   Normalizer normalizer() const {
     if (options_.method == Method::adam) return Normalizer::own;
     return options_.method == Method::vector_adam ? Normalizer::vertex : Normalizer::all_vertices;
@@ -234,28 +213,13 @@ class Engine {
       backend().template for_each_batch<T>(layout_.vertices(), Refit<Topology>{state_});
   }
 
-  double measure() {
-    return backend().template reduce_batches<T>(layout_.cells, MeasureCells<Topology>{state_},
-                                                Minimum{});
-  }
-
-  Index backtrack(Range moving) {
-    Index count = 0;
-    for (; count < tuning::max_line_search_steps && measure() <= 0; ++count)
-      backend().template for_each_batch<T>(
-          moving, Backtrack<Topology>{state_, T(tuning::line_search_factor)});
-    return count;
-  }
-
-  void measure_gradient_scale(Range moving) {
-    const auto sum = [&](bool only_count) {
-      return backend().reduce(moving.begin, moving.end, GradientSize<Topology>{state_, only_count});
-    };
-    const double total = sum(false);
-    const double mean = total / sum(true);
-    if (!std::isfinite(mean)) return;
-    if (mean > tuning::gradient_scale_growth * gradient_scale_) gradient_scale_ = mean;
-    gradient_sum_ = std::max(gradient_sum_, total);
+  void run_guard(Range moving, Guard guard) {
+    backend().run_fused(GuardRounds<Topology>{state_, moving, layout_.cells, guard,
+                                              options_.refit_on_reset ? first_moments_ : nullptr,
+                                              totals_.replace(StepTotal::smallest_volume),
+                                              totals_.add_to(StepTotal::resets),
+                                              totals_.add_to(StepTotal::backtracks)},
+                        layout_.cells.end - layout_.cells.begin);
   }
 
   void mark_unpublished(Range moved) {
@@ -268,21 +232,15 @@ class Engine {
   Layout<Topology> layout_;
   Options options_;
   UserMatrices<T, N, Backend> user_;
-  StepTotals<Topology, Backend> totals_;
+  Totals<StepTotal, Backend> totals_;
   State<Topology> state_;
   T* first_moments_ = nullptr;
   T* second_moments_ = nullptr;
   std::vector<Index> color_steps_;  ///< Adam's bias correction counts per colour
-  /// The mean size of the gradient. It is measured anew when the gradient has outgrown it, so a
-  /// start with almost none does not leave the barrier with almost no strength.
-  double gradient_scale_ = 0;
-  double gradient_sum_ = 0;  ///< the largest sum of its sizes over the vertices that was measured
-  bool scale_is_outdated_ = true;
+  GradientScale<T>* scale_ = nullptr;
   double smallest_volume_ = 0;  ///< at the start
   bool has_moved_ = false;      ///< since the last collect()
   bool gradient_is_open_ = false;
-  std::optional<Range> updated_;  ///< since the last collect()
-  double whole_domain_size_ = 0;  ///< of its gradient
   Range unpublished_;
 };
 

@@ -34,17 +34,31 @@ struct SetOffsets {
 /// Writes the gradient that Update would follow to `rows`, and returns its size, as Update does.
 template <class Topology>
 struct ExportGradient {
+  using T = typename Topology::Scalar;
   StepGradient<Topology> slope;
-  Field<typename Topology::Scalar, Topology::dimension> rows;
+  Field<T, Topology::dimension> rows;
 
-  DIFFGRID_HOST_DEVICE double operator()(Index slot) const {
-    using T = typename Topology::Scalar;
+  DIFFGRID_HOST_DEVICE T operator()(Index slot) const {
     const State<Topology>& state = slope.state;
     if (state.vertex_of[slot] < 0) return 0;
     const typename Topology::template Vertex<T> vertex{state.topology, slot};
     T size = 0;
     rows.set(state.vertex_of[slot], slope.take(vertex, state.position.template get<T>(slot), size));
     return size;
+  }
+};
+
+/// Stands in for AdamDescent.
+template <int N, class T>
+struct GradientExport {
+  Field<T, N> rows;
+
+  DIFFGRID_ANY_LOOPS
+  template <class Loops, class Topology>
+  DIFFGRID_HOST_DEVICE T operator()(Loops& loops, const StepGradient<Topology>& slope,
+                                    Range slots) const {
+    return static_cast<T>(
+        loops.reduce(slots.begin, slots.end, ExportGradient<Topology>{slope, rows}, Sum{}));
   }
 };
 
@@ -76,13 +90,12 @@ class LaplacianSteps final : public WholeDomainSteps<EngineOf<Domain, Backend>> 
 
   /// Adam with one second moment for all: the mean squared strain of the step. `rate` is then the
   /// mean relative change of edge length per step, at any resolution.
-  double update(Engine& engine, const StepGradient<typename Engine::Topology>& slope,
-                const AdamOptions& adam, double rate) override {
+  void update(Engine& engine, const AdamOptions& adam, double rate) override {
     using Topology = typename Engine::Topology;
     const Backend& backend = space_.backend();
     const Range slots = engine.layout().vertices();
-    const double size =
-        backend.reduce(slots.begin, slots.end, ExportGradient<Topology>{slope, slope_});
+    const State<Topology>& state = engine.state();
+    engine.follow_gradient(slots, GradientExport<N, T>{slope_});
     const double mean = 1.0 / space_.rows;
     if constexpr (Geometry::is_mesh) {
       space_.combine(direction_, mean, slope_, 0, slope_);
@@ -92,10 +105,10 @@ class LaplacianSteps final : public WholeDomainSteps<EngineOf<Domain, Backend>> 
       space_.combine(direction_, mean * factor, direction_, 0, direction_);
     }
     backend.for_each(slots.begin, slots.end,
-                     CopyToRows<T, N>{slope.state.vertex_of, slope.state.position, here_});
+                     CopyToRows<T, N>{state.vertex_of, state.position, here_});
     space_.project(here_, direction_);
     const double strain = std::abs(space_.dot(direction_, slope_)) / space_.rows;
-    if (!(strain > 0 && std::isfinite(strain))) return size;
+    if (!(strain > 0 && std::isfinite(strain))) return;
     ++steps_;
     second_moment_ = adam.beta2 * second_moment_ + (1 - adam.beta2) * strain;
     space_.combine(momentum_, adam.beta1, momentum_, 1 - adam.beta1, direction_);
@@ -107,8 +120,7 @@ class LaplacianSteps final : public WholeDomainSteps<EngineOf<Domain, Backend>> 
     length *= std::max(space_.max_step_length(here_, direction_, tuning::laplacian_kept_volume),
                        tuning::min_laplacian_step);
     backend.for_each(slots.begin, slots.end,
-                     SetOffsets<Topology>{slope.state, momentum_, static_cast<T>(length)});
-    return size;
+                     SetOffsets<Topology>{state, momentum_, static_cast<T>(length)});
   }
 
  private:

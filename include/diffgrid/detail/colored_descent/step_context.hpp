@@ -56,12 +56,12 @@ struct StepContext {
       engine.backend().template for_each_batch<Scalar>(moving, term);
       return 0;
     }
-    engine.totals().add_loss(moving, term, weight);
+    add_loss(moving, term, weight);
     const Range all = engine.layout().vertices();
     const VertexTerm<dimension, Scalar, Formula, false> still{
         state.vertex_of, 0, state.position, {}, formula, factor};
     for (const Range range : {Range{all.begin, moving.begin}, Range{moving.end, all.end}})
-      engine.totals().add_loss(range, still, weight);
+      add_loss(range, still, weight);
     return 0;
   }
 
@@ -69,17 +69,33 @@ struct StepContext {
   double add_simplex_terms(const Term& term, double weight) {
     Simplices& own = simplices();
     const auto& state = engine.state();
-    const Range all = engine.layout().vertices();
     const bool has_gradient = moving.begin < moving.end;
     const Selection selection{has_gradient && color < 0 ? nullptr : own.colors,
                               has_gradient ? color : -1, needs_loss};
-    engine.backend().for_each(
-        all.begin, all.end,
-        CopyToRows<Scalar, dimension>{state.vertex_of, state.position, own.positions});
-    own.sums.add_by_slot(
-        term, own.positions, selection, {state.gradient, moving, state.vertex_of}, weight,
-        [&](Range slots, const auto& kernel) { engine.totals().add_loss(slots, kernel, weight); });
+    const auto next_total = [&] { return loss_total(weight); };
+    if constexpr (Simplices::reads_slots) {
+      own.sums.add_at_slots(term, state.position, selection, {state.gradient, moving, own.slot_of},
+                            weight, next_total());
+    } else {
+      const Range all = engine.layout().vertices();
+      engine.backend().for_each(
+          all.begin, all.end,
+          CopyToRows<Scalar, dimension>{state.vertex_of, state.position, own.positions});
+      own.sums.add_by_slot(term, own.positions, selection,
+                           {state.gradient, moving, state.vertex_of}, weight, next_total);
+    }
     return 0;
+  }
+
+  Total loss_total(double weight) {
+    return needs_loss ? engine.totals().add_to(StepTotal::loss, weight) : Total{};
+  }
+
+  template <class Kernel>
+  void add_loss(Range slots, const Kernel& kernel, double weight) {
+    if (slots.begin < slots.end)
+      engine.backend().template reduce_batches_into<Scalar>(loss_total(weight), slots, kernel,
+                                                            Sum{});
   }
 
   template <class Function>
@@ -90,22 +106,34 @@ struct StepContext {
   struct Simplices {
     using Geometry = decltype(DomainAccess::geometry(std::declval<Domain>()));
 
-    Simplices(const Domain& domain, const Backend& backend)
+    /// The CPU copies a grid's positions into the order of the vertices, for its batches.
+    static constexpr bool reads_slots = !Geometry::is_mesh && !Backend::shares_host_memory;
+
+    Simplices(const Domain& domain, const EngineOf<Domain, Backend>& engine)
         : geometry(DomainAccess::geometry(domain)),
-          arena(backend),
+          arena(engine.backend()),
           colors(arena.upload(domain.colors().data(), domain.vertex_count())),
-          sums(geometry, arena),
-          positions(sums.new_vector()) {}
+          sums(geometry, arena, reads_slots ? engine.layout().slot_count : 0) {
+      if constexpr (reads_slots) {
+        int* slots = arena.template zeros<int>(domain.vertex_count());
+        arena.backend().for_each(0, engine.layout().slot_count,
+                                 FindSlots{engine.state().vertex_of, slots});
+        slot_of = slots;
+      } else {
+        positions = sums.new_vector();
+      }
+    }
 
     Geometry geometry;
     Arena<Backend> arena;
     const int* colors;
     CellSums<Geometry, Backend> sums;
     Field<Scalar, dimension> positions;  ///< by vertex
+    const int* slot_of = nullptr;
   };
 
   Simplices& simplices() {
-    if (!simplex_state) simplex_state = std::make_shared<Simplices>(domain, engine.backend());
+    if (!simplex_state) simplex_state = std::make_shared<Simplices>(domain, engine);
     return *static_cast<Simplices*>(simplex_state.get());
   }
 };

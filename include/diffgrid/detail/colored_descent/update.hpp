@@ -127,18 +127,6 @@ struct Update {
   }
 };
 
-/// Clears the marks that Slope has left in the gradient.
-template <class T>
-struct CountIgnored {
-  T* marks;
-
-  DIFFGRID_HOST_DEVICE double operator()(Index slot) const {
-    const T mark = marks[slot];
-    marks[slot] = 0;
-    return mark;
-  }
-};
-
 /// The two passes that finish a step of Uniform Adam.
 template <class Topology>
 struct LargestSecondMoment {
@@ -146,7 +134,7 @@ struct LargestSecondMoment {
   State<Topology> state;
   const T* second;
 
-  DIFFGRID_HOST_DEVICE double operator()(Index slot) const {
+  DIFFGRID_HOST_DEVICE T operator()(Index slot) const {
     T result = 0;
     state.template for_each_parameter<T>({state.topology, slot},
                                          [&](Index at) { result = greater(result, second[at]); });
@@ -168,19 +156,26 @@ struct DescendUniformly {
   }
 };
 
-/// The size of a vertex's gradient, or whether it has one; zero where it is not finite.
-template <class Topology>
-struct GradientSize {
-  using T = typename Topology::Scalar;
-  State<Topology> state;
-  bool only_count;
+/// A step of Adam on the parameters of the slots that move. Returns the size of the gradient.
+template <class T>
+struct AdamDescent {
+  AdamStep<T> adam;
+  Normalizer normalizer;
 
-  DIFFGRID_HOST_DEVICE double operator()(Index slot) const {
-    const auto slope = state.gradient.template get<T>(slot);
-    double size = 0;
-    for (int axis = 0; axis < Topology::dimension; ++axis) size += abs(double{slope[axis]});
-    if (!is_finite(size) || size == 0) return 0;
-    return only_count ? 1 : size;
+  DIFFGRID_ANY_LOOPS
+  template <class Loops, class Topology>
+  DIFFGRID_HOST_DEVICE T operator()(Loops& loops, const StepGradient<Topology>& slope,
+                                    Range moving) const {
+    const auto size =
+        loops.template reduce_batches<T>(moving, Update<Topology>{slope, adam, normalizer}, Sum{});
+    if (normalizer == Normalizer::all_vertices) {
+      const auto second =
+          loops.reduce(moving.begin, moving.end,
+                       LargestSecondMoment<Topology>{slope.state, adam.second}, Maximum{});
+      loops.for_each(moving.begin, moving.end,
+                     DescendUniformly<Topology>{slope.state, adam, static_cast<T>(second)});
+    }
+    return static_cast<T>(size);
   }
 };
 

@@ -54,14 +54,14 @@ struct DensityField {
     for (int& count : half.size) count = count / 2 + 1;
     DensityField coarse{half};
     Arena arena(cpu);
-    const LatticeTransfer<N, T, Cpu> transfer(lattice, half, arena);
+    const LatticeTransfer<N, T> transfer(lattice, half, arena);
     const auto maps = make_vec<N>([&](int axis) {
       return AxisMap<T>::restriction(lattice.size[axis], half.size[axis], arena);
     });
     const std::vector<T> ones(lattice.count(), 1);
     std::vector<T> weights(half.count());
-    transfer.apply(maps, rows(), {coarse.values.data(), half.count()});
-    transfer.apply(maps, {ones.data()}, {weights.data()}, 1);
+    transfer.apply(arena.backend(), maps, rows(), {coarse.values.data(), half.count()});
+    transfer.apply(arena.backend(), maps, {ones.data()}, {weights.data()}, 1);
     for (Index i = 0; i < N * half.count(); ++i) coarse.values[i] /= weights[i % half.count()];
     return coarse;
   }

@@ -151,7 +151,7 @@ class Embedding {
     auto engine = make_engine(positions_, Options{.refit_on_reset = false}, backend);
     Report report{.smallest_volume = engine.initial_smallest_volume()};
     for (; report.steps < Index{sweeps} * engine.sweep_length(); ++report.steps)
-      engine.place(static_cast<int>(report.steps % engine.sweep_length()), report);
+      engine.place(static_cast<int>(report.steps % engine.sweep_length()));
     engine.publish_to_host();
     engine.collect(report);
     deformed_tree_.reset();

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <cstdint>
 #include <numeric>
 #include <utility>
 
@@ -83,5 +84,13 @@ template <int N, int Simplex, int K>
 inline constexpr int cell_simplex_corner = cell_simplices<N>[Simplex].corners[K];
 template <int N, int Simplex>
 inline constexpr int cell_simplex_volume = cell_simplices<N>[Simplex].volume;
+
+/// Corner K of each of a cube's simplices, in three bits each.
+template <int K>
+inline constexpr std::uint32_t packed_cube_corners = [] {
+  std::uint32_t bits = 0;
+  for (int s = 0; s < simplices_per_cell<3>; ++s) bits |= cell_simplices<3>[s].corners[K] << 3 * s;
+  return bits;
+}();
 
 }  // namespace diffgrid::detail

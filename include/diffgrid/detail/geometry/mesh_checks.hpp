@@ -8,7 +8,9 @@
 #include "diffgrid/error.hpp"
 #include "diffgrid/triangle_mesh.hpp"
 
-namespace diffgrid::detail {  /// Throws unless every row names existing vertices.
+namespace diffgrid::detail {
+
+/// Throws unless every row names existing vertices.
 template <class Simplices>
 void require_indices_in_range(const Simplices& simplices, Index vertex_count) {
   std::vector<Index> offenders;

@@ -3,8 +3,6 @@
 // The constants of the linear solvers that were chosen by experiment. The sizes of the dense
 // kernel's tiles follow from the processor's registers, and stand beside it.
 
-#include <array>
-
 #include "diffgrid/detail/base/config.hpp"
 
 namespace diffgrid::detail::tuning {
@@ -24,7 +22,11 @@ inline constexpr Index serial_vertices = 500;
 inline constexpr double semicoarsening_ratio = 1.5;
 /// The Jacobi weights are Chebyshev's for the eigenvalues from 0.4 to 2, which a coarse level
 /// misses.
-inline constexpr std::array smoothing_weights{0.566, 1.576};
+inline constexpr double first_smoothing_weight = 0.566;
+inline constexpr double second_smoothing_weight = 1.576;
+/// Multigrid levels of at most this many points share one launch. A pass over a larger one moves
+/// megabytes, and takes several times as long as its launch.
+inline constexpr Index max_fused_points = 1 << 17;
 /// A coarse point is held if this fraction of what it stands for is. A point on a boundary face has
 /// two thirds, and one on a row of pins at most half.
 inline constexpr double held_fraction = 0.6;

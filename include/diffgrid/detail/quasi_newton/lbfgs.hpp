@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "diffgrid/detail/quasi_newton/preconditioner/preconditioner.hpp"
+#include "diffgrid/detail/quasi_newton/two_loop_recursion.hpp"
 #include "diffgrid/solve_options.hpp"
 
 namespace diffgrid::detail {
@@ -35,6 +36,7 @@ class Lbfgs {
     for (Vector* vector :
          {&current_.positions, &current_.gradient, &trial_.positions, &trial_.gradient})
       *vector = objective.new_vector();
+    alphas_ = objective.arena.template zeros<T>(tuning::lbfgs_pairs);
   }
 
   Preconditioner<Geometry, Backend> preconditioner;
@@ -90,13 +92,13 @@ class Lbfgs {
       update();
       refresh_ratio_ = std::min(refresh_ratio_ * tuning::refresh_growth, tuning::max_refresh_ratio);
     }
-    Step step = line_search(find_direction());
+    Step step = line_search();
     if (step.length == 0 && !(step.predicted_decrease <= negligible_decrease) &&
         (preconditioner_age_ > 0 || pair_count_ > 0)) {
       pair_count_ = 0;
       scaling_ = 1;
       if (preconditioner_age_ > 0) update();
-      step = line_search(find_direction());
+      step = line_search();
     }
     preconditioner.adapt_damping(step.length);
     decrease_since_update += step.decrease;
@@ -149,46 +151,67 @@ class Lbfgs {
     return pair;
   }
 
-  /// The two-loop recursion, with each sum fused to the product after it. Returns the slope.
-  double find_direction() {
-    const Vector d = direction_;
-    const auto step_of = [&](int age) { return age < pair_count_ ? recent(age).step : Vector{}; };
-    const auto change_of = [&](int age) {
-      return age >= 0 ? recent(age).change : current_.gradient;
-    };
-    double alphas[tuning::lbfgs_pairs];
-    double product = objective_.combine(d, -1, current_.gradient, 0, current_.gradient, step_of(0));
-    for (int age = 0; age < pair_count_; ++age) {
-      alphas[age] = product / recent(age).product;
-      product = objective_.combine(d, 1, d, -alphas[age], recent(age).change, step_of(age + 1));
-    }
-    const auto [solution, factor] = preconditioner.apply(d, trial_.positions, trial_.gradient);
+  /// Queues the direction, and its slope.
+  void queue_direction() {
+    TwoLoopRecursion<T> loops{
+        {}, pair_count_, objective_.entries(), current_.gradient.data, direction_.data, alphas_};
+    for (int age = 0; age < pair_count_; ++age)
+      loops.pairs[age] = {recent(age).step.data, recent(age).change.data,
+                          static_cast<T>(recent(age).product)};
+    const Backend& backend = objective_.backend();
+    backend.run_fused(FirstLoop<T>{loops}, loops.entries.end);
+    const auto [solution, factor] =
+        preconditioner.apply(direction_, trial_.positions, trial_.gradient);
     if (preconditioner.is_newton()) scaling_ = 1;
-    product =
-        objective_.combine(d, scaling_ * factor, solution, 0, solution, change_of(pair_count_ - 1));
-    for (int age = pair_count_ - 1; age >= 0; --age)
-      product = objective_.combine(d, 1, d, alphas[age] - product / recent(age).product,
-                                   recent(age).step, change_of(age - 1));
-    return product;
+    backend.run_fused(SecondLoop<T>{loops, solution.data, static_cast<T>(scaling_ * factor),
+                                    objective_.total(SolveTotal::slope)},
+                      loops.entries.end);
   }
 
   /// Places the trial point, and returns the fraction of the step that the guard allows.
-  double place_trial(double length, Step& step, T* volume_loss = nullptr) {
-    step.distance = objective_.move(current_.positions, direction_, length, trial_.positions);
-    if (objective_.allows_inversion) return 1;
-    return objective_.max_step_length(current_.positions, trial_.positions, tuning::kept_volume,
-                                      tuning::kept_volume_if_shortened, volume_loss);
+  double place_trial(double length, double& distance, T* volume_loss = nullptr) {
+    objective_.move(current_.positions, direction_, length, trial_.positions,
+                    objective_.total(SolveTotal::distance));
+    const double allowed =
+        objective_.allows_inversion
+            ? 1
+            : objective_.max_step_length(current_.positions, trial_.positions, tuning::kept_volume,
+                                         tuning::kept_volume_if_shortened, volume_loss);
+    distance = objective_.take(SolveTotal::distance);
+    return allowed;
   }
 
-  /// A backtracking line search under Armijo's condition, f(x + t d) - f(x) < c t gᵀd.
-  Step line_search(double slope) {
+  /// Queues the pair that the trial point would give.
+  void queue_pair() {
+    const Pair& pair = free_pair();
+    objective_.queue_over_entries(
+        RecordStep<T>{current_.positions.data, trial_.positions.data, current_.gradient.data,
+                      trial_.gradient.data, pair.step.data, pair.change.data},
+        objective_.total(SolveTotal::pair_product));
+  }
+
+  /// Most trials are accepted, so what follows from that is queued before a device is waited for.
+  void evaluate_trial(bool with_pair) {
+    objective_.queue_evaluation(trial_.positions, trial_.gradient);
+    objective_.queue_dot(trial_.gradient, direction_, SolveTotal::end_slope);
+    if (with_pair) queue_pair();
+    trial_.value = objective_.take_value();
+    ++report_.evaluations;
+  }
+
+  /// Finds a direction, and backtracks along it until Armijo's condition holds:
+  /// f(x + t d) - f(x) < c t gᵀd.
+  Step line_search() {
+    queue_direction();
+    double length = 1;
+    double distance = 0;
+    double allowed = place_trial(length, distance, preconditioner.volume_loss());
+    const double slope = objective_.take(SolveTotal::slope);
     Step step{.predicted_decrease = std::abs(slope) / 2};
     if (!(slope < 0)) return step;
-    double length = 1;
+    step.distance = step.planned_distance = distance;
     for (int trial = 0;; ++trial) {
-      const double allowed =
-          place_trial(length, step, trial == 0 ? preconditioner.volume_loss() : nullptr);
-      if (trial == 0) step.planned_distance = step.distance;
+      if (trial > 0) allowed = place_trial(length, step.distance);
       if (trial == tuning::max_trials || !(step.distance > 0)) return step;
       report_.backtracks += trial > 0 ? 1 : 0;
       if (allowed < 1) {
@@ -196,7 +219,7 @@ class Lbfgs {
         length *= allowed;
         continue;
       }
-      evaluate(trial_);
+      evaluate_trial(true);
       const double rise = trial_.value.total - current_.value.total;
       if (rise < tuning::armijo * length * slope) break;
       // A decrease below the energy's rounding cannot be seen, nor a move below that of the
@@ -207,8 +230,11 @@ class Lbfgs {
                     ? std::clamp(parabola, tuning::min_backtrack, tuning::max_backtrack)
                     : tuning::blind_backtrack;
     }
-    double end_slope = objective_.dot(trial_.gradient, direction_);
-    if (length == 1) extend(slope, length, end_slope, step);
+    double end_slope = objective_.take(SolveTotal::end_slope);
+    if (length == 1 && end_slope < tuning::doubling_slope * slope) {
+      extend(slope, length, end_slope, step);
+      queue_pair();
+    }
     accept(length, end_slope > slope ? length * slope / (slope - end_slope) : length, step);
     return step;
   }
@@ -218,15 +244,15 @@ class Lbfgs {
     Pair& free = free_pair();
     while (end_slope < tuning::doubling_slope * slope && length < tuning::max_step_length) {
       Iterate best = std::exchange(trial_, {free.step, free.change, {}});
-      Step longer;
-      if (place_trial(2 * length, longer) == 1) evaluate(trial_);
+      double distance = 0;
+      if (place_trial(2 * length, distance) == 1) evaluate_trial(false);
       const bool helps = trial_.value.total < best.value.total;
       if (!helps) std::swap(best, trial_);
       free = {best.positions, best.gradient};
       if (!helps) return;
       length *= 2;
-      step.distance = longer.distance;
-      end_slope = objective_.dot(trial_.gradient, direction_);
+      step.distance = distance;
+      end_slope = objective_.take(SolveTotal::end_slope);
     }
   }
 
@@ -235,9 +261,7 @@ class Lbfgs {
     step.length = length;
     step.decrease = current_.value.total - trial_.value.total;
     Pair& pair = free_pair();
-    pair.product = objective_.over_entries(
-        RecordStep<T>{current_.positions.data, trial_.positions.data, current_.gradient.data,
-                      trial_.gradient.data, pair.step.data, pair.change.data});
+    pair.product = objective_.take(SolveTotal::pair_product);
     if (pair.product > tuning::min_pair_curvature * length * length * step.predicted_decrease) {
       next_pair_ = (next_pair_ + 1) % memory_;
       ++pair_count_;
@@ -256,6 +280,7 @@ class Lbfgs {
   Iterate current_;
   Iterate trial_;
   Vector direction_;
+  T* alphas_ = nullptr;
   int memory_ = Geometry::is_mesh || objective_.rows <= tuning::large_grid
                     ? tuning::lbfgs_pairs
                     : tuning::large_grid_pairs;

@@ -88,7 +88,9 @@ class Objective {
                                   Vector scratch) {
     set_freedom(constraints.freedom);
     sphere = constraints.sphere;
-    transfer(on_host, start);
+    for (int axis = 0; axis < N; ++axis)
+      backend().copy_from_host(on_host.data + axis * on_host.stride, rows,
+                               start.data + axis * start.stride);
     extent = magnitude = 0;
     for (int axis = 0; axis < N; ++axis) {
       const T* column = on_host.data + axis * on_host.stride;
@@ -101,8 +103,8 @@ class Objective {
       extent = std::max(extent, double{high} - low);
       magnitude = std::max({magnitude, -double{low}, double{high}});
     }
-    const double volume =
-        add_auxiliary({Auxiliary::laplacian}, start, scratch, 1, true) / geometry.total_weight();
+    add_auxiliary({Auxiliary::laplacian}, start, scratch, 1, true);
+    const double volume = take(SolveTotal::penalties) / geometry.total_weight();
     copy_column(scratch.data, laplacian);
     scale = volume > 0 && std::isfinite(volume) ? std::pow(volume, 1.0 / N) : 1;
     outline.reset();
@@ -113,45 +115,74 @@ class Objective {
   /// The vector must outlive its use.
   DIFFGRID_NOINLINE void set_freedom(const std::vector<int>& bits) {
     freedom = bits.data();
-    change_on_host(
-        {flags_, rows},
-        [&](Vector flags) {
-          geometry.for_each_parity([&](Index vertex, unsigned parity) {
-            flags.data[vertex] = encode_flags<T>(
-                bits[vertex] | unsigned{bits[vertex] != Freedom::held} << VertexFlags::movable |
-                parity << VertexFlags::odd);
-          });
-        },
-        1);
+    T* flags = flags_;
+    if constexpr (!Backend::shares_host_memory) {
+      host_copy_.resize(rows);
+      flags = host_copy_.data();
+    }
+    geometry.for_each_parity([&](Index vertex, unsigned parity) {
+      flags[vertex] = encode_flags<T>(
+          bits[vertex] | unsigned{bits[vertex] != Freedom::held} << VertexFlags::movable |
+          parity << VertexFlags::odd);
+    });
+    if (flags != flags_) backend().copy_from_host(flags, rows, flags_);
   }
 
   const Backend& backend() const { return arena.backend(); }
   Mobility<N, T> mobility() const { return {flags_, sphere}; }
   Vector new_vector() { return context.new_vector(); }
 
+  /// A reduction that is given total(name) is only queued, and take(name) waits for its result. One
+  /// that is given no total has no result.
+  Total total(SolveTotal name) { return context.totals.replace(name); }
+  double take(SolveTotal name) { return context.totals.take(name); }
+
   /// Folds a kernel over the vertices.
   template <class Kernel, class Fold = Sum>
-  double over_vertices(const Kernel& kernel, Fold fold = {}) const {
-    return backend().template reduce_batches<T>(context.vertices(), kernel, fold, vector_grain);
+  void queue_over_vertices(const Kernel& kernel, const Total& result = {}, Fold fold = {}) const {
+    backend().template reduce_batches_into<T>(result, context.vertices(), kernel, fold,
+                                              vector_grain);
   }
+
+  template <class Kernel, class Fold = Sum>
+  double over_vertices(const Kernel& kernel, Fold fold = {}) {
+    queue_over_vertices(kernel, total(SolveTotal::immediate), fold);
+    return take(SolveTotal::immediate);
+  }
+
+  Range entries(int columns = N) const { return {0, columns * start.stride}; }
 
   /// Sums a kernel over the entries of a vector.
   template <class Kernel>
-  double over_entries(const Kernel& kernel, int columns = N) const {
-    return backend().template reduce_batches<T>({0, columns * start.stride}, kernel, Sum{},
-                                                vector_grain);
+  void queue_over_entries(const Kernel& kernel, const Total& result = {}, int columns = N) const {
+    backend().template reduce_batches_into<T>(result, entries(columns), kernel, Sum{},
+                                              vector_grain);
   }
 
-  /// out = a x + b y, and returns out · z. `out` and `z` may be null.
-  DIFFGRID_NOINLINE double combine(Vector out, double a, Vector x, double b, Vector y,
-                                   Vector z = {}, int columns = N) const {
-    return over_entries(
-        Combine<T>{out.data, static_cast<T>(a), x.data, static_cast<T>(b), y.data, z.data},
+  template <class Kernel>
+  double over_entries(const Kernel& kernel, int columns = N) {
+    queue_over_entries(kernel, total(SolveTotal::immediate), columns);
+    return take(SolveTotal::immediate);
+  }
+
+  /// out = a x + b y.
+  DIFFGRID_NOINLINE void combine(Vector out, double a, Vector x, double b, Vector y,
+                                 int columns = N) const {
+    queue_over_entries(
+        Combine<T>{out.data, static_cast<T>(a), x.data, static_cast<T>(b), y.data, nullptr}, {},
         columns);
   }
-  double dot(Vector x, Vector y) const { return combine({}, 1, x, 0, x, y); }
   void copy(Vector from, Vector to) const { combine(to, 1, from, 0, from); }
-  void copy_column(T* from, T* to) const { combine({to}, 1, {from}, 0, {from}, {}, 1); }
+  void copy_column(T* from, T* to) const { combine({to}, 1, {from}, 0, {from}, 1); }
+
+  void queue_dot(Vector x, Vector y, SolveTotal name) {
+    queue_over_entries(Combine<T>{nullptr, 1, x.data, 0, x.data, y.data}, total(name));
+  }
+
+  double dot(Vector x, Vector y) {
+    queue_dot(x, y, SolveTotal::immediate);
+    return take(SolveTotal::immediate);
+  }
 
   /// Between the host's memory and the back end's, in either direction.
   DIFFGRID_NOINLINE void transfer(Field<const T, N> from, Vector to) const {
@@ -159,27 +190,27 @@ class Objective {
       backend().copy(from.data + axis * from.stride, rows, to.data + axis * to.stride);
   }
 
-  DIFFGRID_NOINLINE Index project(Vector positions, Vector vector) const {
-    return static_cast<Index>(over_vertices(Project<N, T>{mobility(), positions, vector}));
+  DIFFGRID_NOINLINE void project(Vector positions, Vector vector,
+                                 const Total& ignored_rows = {}) const {
+    queue_over_vertices(Project<N, T>{mobility(), positions, vector}, ignored_rows);
   }
 
-  /// Returns the longest move.
-  DIFFGRID_NOINLINE double move(Vector from, Vector direction, double length, Vector to) const {
-    return over_vertices(Move<N, T>{mobility(), from, direction, static_cast<T>(length), to},
-                         Maximum{});
+  DIFFGRID_NOINLINE void move(Vector from, Vector direction, double length, Vector to,
+                              const Total& longest_move = {}) const {
+    queue_over_vertices(Move<N, T>{mobility(), from, direction, static_cast<T>(length), to},
+                        longest_move, Maximum{});
   }
 
   /// The fraction of a step that keeps every simplex valid; see MaxStepLength.
   DIFFGRID_NOINLINE double max_step_length(Vector from, Vector to, double keep,
-                                           double keep_if_shortened = 0,
-                                           T* volume_loss = nullptr) const {
+                                           double keep_if_shortened = 0, T* volume_loss = nullptr) {
     return over_cells(MaxStepLength<Cells>{context.cells, from, to, static_cast<T>(keep),
                                            static_cast<T>(std::max(keep, keep_if_shortened)),
                                            volume_loss});
   }
 
   /// The least det J. With `since_start`, over the start's mean or its own there if that is less.
-  DIFFGRID_NOINLINE double smallest_volume(Vector positions, bool since_start = false) const {
+  DIFFGRID_NOINLINE double smallest_volume(Vector positions, bool since_start = false) {
     return over_cells(SmallestVolume<Cells>{context.cells, positions,
                                             since_start ? start : Vector{},
                                             static_cast<T>(since_start ? std::pow(scale, N) : 1)});
@@ -192,14 +223,6 @@ class Objective {
                   positions, result, 1, true);
   }
 
-  /// Evaluates some kinds of term of the user's energy; the gradient is cleared first.
-  DIFFGRID_NOINLINE double run_energy(TermKinds kinds, Vector positions, Vector gradient) {
-    context.clear(gradient);
-    context.hessians = nullptr;
-    context.gradient = gradient;
-    return run(kinds, positions);
-  }
-
   /// Adds the Hessians of the terms of the Jacobian.
   void add_hessians(Vector positions, Hessian<N>* hessians, double newton_blend) {
     context.hessians = hessians;
@@ -207,27 +230,50 @@ class Objective {
     run({.jacobian = true}, positions);
   }
 
-  /// The energy and the barriers. Infinite if the outline crosses itself.
-  DIFFGRID_NOINLINE Value evaluate_unconstrained(Vector positions, Vector gradient,
-                                                 TermKinds kinds = all_terms) {
-    if (!place_outline(positions)) return {};
-    const double user_energy = run_energy(kinds, positions, gradient);
-    Value value{user_energy + add_contacts(gradient), user_energy};
+  // These three overwrite the gradient and queue an evaluation, whose result is take_value().
+
+  /// Some kinds of term of the user's energy.
+  DIFFGRID_NOINLINE void queue_energy(TermKinds kinds, Vector positions, Vector gradient) {
+    discard_value();
+    context.clear(gradient);
+    context.hessians = nullptr;
+    context.gradient = gradient;
+    on_host_.total = on_host_.energy = run(kinds, positions);
+  }
+
+  /// With the barriers. The value is infinite if the outline crosses itself.
+  DIFFGRID_NOINLINE void queue_unconstrained(Vector positions, Vector gradient,
+                                             TermKinds kinds = all_terms) {
+    if (!place_outline(positions)) return discard_value();
+    queue_energy(kinds, positions, gradient);
+    on_host_.total += add_contacts(gradient);
     if (barrier_weight > 0)
-      value.total += add_auxiliary({Auxiliary::barrier, static_cast<T>(1 / scale)}, positions,
-                                   gradient, barrier_weight);
-    return value;
+      add_auxiliary({Auxiliary::barrier, static_cast<T>(1 / scale)}, positions, gradient,
+                    barrier_weight);
   }
 
   /// With the springs too, and a gradient that every vertex may follow.
-  DIFFGRID_NOINLINE Value evaluate(Vector positions, Vector gradient) {
-    Value value = evaluate_unconstrained(positions, gradient);
+  DIFFGRID_NOINLINE void queue_evaluation(Vector positions, Vector gradient) {
+    queue_unconstrained(positions, gradient);
     if (spring_count > 0)
-      value.total += backend().reduce(
-          0, spring_count,
-          SpringPenalty<N, T>{springs, laplacian, spring_strength, positions, gradient});
-    value.ignored_gradients = project(positions, gradient);
-    return value;
+      backend().reduce_into(
+          context.totals.add_to(SolveTotal::penalties), {0, spring_count},
+          SpringPenalty<N, T>{springs, laplacian, spring_strength, positions, gradient}, Sum{});
+    project(positions, gradient, total(SolveTotal::ignored_gradients));
+  }
+
+  /// Whether the outline and the user's own functions had a finite value. This does not wait.
+  bool is_finite_on_host() const { return std::isfinite(on_host_.total); }
+
+  DIFFGRID_NOINLINE Value take_value() {
+    const double terms = take(SolveTotal::energy);
+    return {on_host_.total + terms + take(SolveTotal::penalties), on_host_.energy + terms,
+            static_cast<Index>(take(SolveTotal::ignored_gradients))};
+  }
+
+  Value evaluate(Vector positions, Vector gradient) {
+    queue_evaluation(positions, gradient);
+    return take_value();
   }
 
   Field<const T, N> vector_on_host(Vector vector, std::vector<T>& copy, int columns = N) const {
@@ -242,7 +288,7 @@ class Objective {
     } else {
       vector_on_host(vector, host_copy_, columns);
       change(Vector{host_copy_.data(), vector.stride});
-      backend().copy(host_copy_.data(), columns * vector.stride, vector.data);
+      backend().copy_from_host(host_copy_.data(), columns * vector.stride, vector.data);
     }
   }
 
@@ -256,13 +302,19 @@ class Objective {
  private:
   using Auxiliary = AuxiliaryTerm<T>;
 
-  /// Entries per task, for kernels that only stream through memory.
-  static constexpr Index vector_grain = 4096;
-
   template <class Kernel>
-  double over_cells(const Kernel& kernel) const {
-    return backend().template reduce_batches<T>({0, context.cells.slot_count}, kernel, Minimum{},
-                                                context.grain);
+  double over_cells(const Kernel& kernel) {
+    backend().template reduce_batches_into<T>(total(SolveTotal::immediate),
+                                              {0, context.cells.slot_count}, kernel, Minimum{},
+                                              context.grain);
+    return take(SolveTotal::immediate);
+  }
+
+  void discard_value() {
+    on_host_ = {};
+    for (const SolveTotal name :
+         {SolveTotal::energy, SolveTotal::penalties, SolveTotal::ignored_gradients})
+      context.totals.discard(name);
   }
 
   double run(TermKinds kinds, Vector positions) {
@@ -271,10 +323,15 @@ class Objective {
     return energy_weight != 0 ? energy.add(energy.energy, context, energy_weight) : 0;
   }
 
-  DIFFGRID_NOINLINE double add_auxiliary(const Auxiliary& term, Vector positions, Vector gradient,
-                                         double weight, bool clears = false) {
-    if (clears) context.clear(gradient);
-    return context.add(term, positions, gradient, weight);
+  /// The term's sum goes to SolveTotal::penalties.
+  DIFFGRID_NOINLINE void add_auxiliary(const Auxiliary& term, Vector positions, Vector gradient,
+                                       double weight, bool clears = false) {
+    if (clears) {
+      context.clear(gradient);
+      context.totals.discard(SolveTotal::penalties);
+    }
+    context.add(term, positions, gradient, weight,
+                [&] { return context.totals.add_to(SolveTotal::penalties, weight); });
   }
 
   double add_contacts(Vector gradient) {
@@ -295,6 +352,7 @@ class Objective {
   }
 
   T* flags_;
+  Value on_host_;  ///< the part of the queued evaluation that the host has computed
   std::vector<T> host_copy_;
 };
 

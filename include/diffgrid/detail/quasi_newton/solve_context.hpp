@@ -18,8 +18,24 @@ struct TermKinds {
 
 inline constexpr TermKinds all_terms{true, true, true};
 
+/// The results that a step of solve() fetches from the back end.
+enum class SolveTotal {
+  energy,     ///< the user's terms
+  penalties,  ///< the barrier and the springs
+  ignored_gradients,
+  slope,  ///< of the objective along the direction, at its start
+  end_slope,
+  distance,      ///< the longest move
+  pair_product,  ///< see RecordStep
+  mass,          ///< this and the next two are the stiffness probe's
+  mass_count,
+  stiffness_count,
+  immediate,  ///< is taken as soon as it is queued
+  count
+};
+
 /// The context in which solve() evaluates an energy. It is given the energy's terms one by one, as
-/// StepContext is.
+/// StepContext is. The loss of lambdas goes to `totals`.
 template <class Geometry, class Backend>
 class SolveContext : public CellSums<Geometry, Backend> {
  public:
@@ -29,7 +45,11 @@ class SolveContext : public CellSums<Geometry, Backend> {
   static constexpr int dimension = N;
 
   SolveContext(const Geometry& geometry, Arena<Backend>& arena)
-      : CellSums<Geometry, Backend>(geometry, arena), vertex_store_(arena.backend()) {}
+      : CellSums<Geometry, Backend>(geometry, arena),
+        totals(arena.backend()),
+        vertex_store_(arena.backend()) {}
+
+  Totals<SolveTotal, Backend> totals;
 
   // What the next evaluation is to do.
   TermKinds wanted = all_terms;
@@ -55,26 +75,31 @@ class SolveContext : public CellSums<Geometry, Backend> {
     if (!wanted.vertex) return 0;
     const VertexTerm<N, T, Formula, true> term{
         nullptr, this->cells.vertex_count, positions, gradient, formula, static_cast<T>(weight)};
-    return weight * this->backend.template reduce_batches<T>(this->vertices(), term, Sum{});
+    this->backend.template reduce_batches_into<T>(totals.add_to(SolveTotal::energy, weight),
+                                                  this->vertices(), term, Sum{});
+    return 0;
   }
 
   template <class Formula>
   double add_simplex_terms(const CornerTerm<Formula>& term, double weight) {
     found.opaque = true;
-    return wanted.opaque ? this->add(term, positions, gradient, weight) : 0;
+    if (wanted.opaque) add_term(term, weight);
+    return 0;
   }
 
   template <class Density>
   double add_simplex_terms(const JacobianTerm<Density>& term, double weight) {
     found.jacobian = true;
     if (!wanted.jacobian) return 0;
-    if (hessians == nullptr) return this->add(term, positions, gradient, weight);
-    if constexpr (Geometry::is_mesh)
+    if (hessians == nullptr) {
+      add_term(term, weight);
+    } else if constexpr (Geometry::is_mesh) {
       this->backend.template for_each_batch<T>(
           {0, this->cells.slot_count},
           AddHessian<N, T, Density>{this->cells, positions, hessians, term.density, weight,
                                     newton_blend},
           this->grain);
+    }
     return 0;
   }
 
@@ -95,6 +120,12 @@ class SolveContext : public CellSums<Geometry, Backend> {
   }
 
  private:
+  template <class Term>
+  void add_term(const Term& term, double weight) {
+    this->add(term, positions, gradient, weight,
+              [&] { return totals.add_to(SolveTotal::energy, weight); });
+  }
+
   struct UserSide {
     UserSide(Index rows, const Backend& backend) : host(rows, N), matrices(host, backend) {}
     Eigen::Matrix<T, Eigen::Dynamic, N> host;

@@ -71,8 +71,10 @@ class Solver {
   }
 
  private:
-  static constexpr Index min_coarsened =
-      Geometry::is_mesh ? tuning::min_coarsened_simplices : tuning::min_coarsened_cells;
+  static constexpr Index min_coarsened = Geometry::is_mesh ? tuning::min_coarsened_simplices
+                                         : Backend::shares_host_memory
+                                             ? tuning::min_coarsened_cells
+                                             : tuning::min_coarsened_cells_on_device;
   static constexpr double coarse_tolerance =
       Geometry::is_mesh ? tuning::coarse_mesh_tolerance : tuning::coarse_grid_tolerance;
 
@@ -93,9 +95,10 @@ class Solver {
   bool is_energy_unchanged() {
     const Vector gradient = lbfgs().second_spare();
     ++report_.evaluations;
-    return objective_.evaluate(lbfgs().positions(), gradient).total == lbfgs().value().total &&
-           objective_.combine(gradient, 1, gradient, -1, lbfgs().gradient()) == 0 &&
-           objective_.over_entries(Magnitude<T>{gradient.data}) == 0;
+    if (objective_.evaluate(lbfgs().positions(), gradient).total != lbfgs().value().total)
+      return false;
+    objective_.combine(gradient, 1, gradient, -1, lbfgs().gradient());
+    return objective_.over_entries(Magnitude<T>{gradient.data}) == 0;
   }
 
   /// Improves the start: repairs flat simplices, and then enforces the pins or solves a coarse

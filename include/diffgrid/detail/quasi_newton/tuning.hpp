@@ -204,6 +204,8 @@ inline constexpr double min_motion_similarity = 0.9;
 /// minimum.
 inline constexpr Index min_coarsened_simplices = 4000;
 inline constexpr Index min_coarsened_cells = 600;
+/// On a device, a step on fewer cells takes about as long as its launches, whatever the level.
+inline constexpr Index min_coarsened_cells_on_device = 100'000;
 inline constexpr int min_steps_for_levels = 10;
 /// A level's tolerance over that of the next finer one. A coarse mesh's optimum is only near the
 /// fine one's. A coarse grid's is nearly the same, and its smooth errors are the slowest to go.

@@ -6,6 +6,9 @@
 
 namespace diffgrid::detail {
 
+/// Entries per task, for kernels that only stream through memory.
+inline constexpr Index vector_grain = 4096;
+
 /// out = a x + b y, and returns out · z. One kernel serves all the algebra of a step, in the fewest
 /// passes over memory.
 template <class T>

@@ -54,6 +54,14 @@ inline void check(cudaError_t status, const char* action) {
   if (status == cudaErrorNoKernelImageForDevice)
     throw CudaError(
         "this build has no kernels for this GPU; build with -DCMAKE_CUDA_ARCHITECTURES=native");
+  if (status == cudaErrorIllegalAddress)
+    throw CudaError(
+        "a kernel read memory that is not the device's; whatever an energy reads through a pointer "
+        "must come from Cuda::upload() or cudaMalloc");
+  if (status == cudaErrorLaunchFailure || status == cudaErrorIllegalInstruction)
+    throw CudaError(concat("a kernel stopped (", cudaGetErrorString(status),
+                           "); if an energy calls a host function, nvcc names it when "
+                           "diffgrid's and Eigen's headers are found through -I and not -isystem"));
   if (status == cudaErrorNoDevice)
     throw CudaError("no CUDA device; check CUDA_VISIBLE_DEVICES or use the CPU back end");
   throw CudaError(concat("CUDA could not ", action, ": ", cudaGetErrorString(status)));
@@ -85,10 +93,29 @@ inline void clear(void* memory, std::size_t bytes, Stream stream) {
   check(cudaMemsetAsync(memory, 0, bytes, stream), "clear memory");
 }
 
-/// In either direction; done when it returns.
-inline void copy(void* to, const void* from, std::size_t bytes, Stream stream) {
+/// In either direction.
+inline void queue_copy(void* to, const void* from, std::size_t bytes, Stream stream) {
   check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDefault, stream), "copy memory");
-  wait(stream);
+}
+
+inline void* allocate_pinned(std::size_t bytes) {
+  void* memory = nullptr;
+  check(cudaMallocHost(&memory, bytes), "allocate page-locked memory");
+  return memory;
+}
+
+inline void release_pinned(void* memory) noexcept { static_cast<void>(cudaFreeHost(memory)); }
+
+inline int current_device() {
+  int device = 0;
+  check(cudaGetDevice(&device), "find the current device");
+  return device;
+}
+
+inline int attribute(cudaDeviceAttr which) {
+  int value = 0;
+  check(cudaDeviceGetAttribute(&value, which, current_device()), "describe the device");
+  return value;
 }
 
 #else
@@ -116,12 +143,19 @@ inline void clear(void* memory, std::size_t bytes, Stream /*stream*/) {
   ++traffic.launches;
   std::memset(memory, 0, bytes);
 }
-inline void copy(void* to, const void* from, std::size_t bytes, Stream /*stream*/) {
-  ++traffic.round_trips;
+inline void queue_copy(void* to, const void* from, std::size_t bytes, Stream /*stream*/) {
   std::memcpy(to, from, bytes);
 }
+inline void* allocate_pinned(std::size_t bytes) { return allocate(bytes); }
+inline void release_pinned(void* memory) noexcept { release(memory); }
 
 #endif
+
+/// In either direction; done when it returns.
+inline void copy(void* to, const void* from, std::size_t bytes, Stream stream) {
+  queue_copy(to, from, bytes, stream);
+  wait(stream);
+}
 
 }  // namespace detail::device
 }  // namespace diffgrid

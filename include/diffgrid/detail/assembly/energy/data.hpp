@@ -149,6 +149,7 @@ class DataStore {
     return entry.view;
   }
 
+  const Backend& backend() const { return backend_; }
   void clear() { entries_.clear(); }
 
  private:
@@ -169,6 +170,8 @@ struct DataBinder {
   DataStore<T, Backend>& store;
   Index element_count;  ///< of vertices or of simplices, in the user's domain
   Arrange arrange;
+
+  const Backend& backend() const { return store.backend(); }
 
   DataView<T, Eigen::Dynamic> view_of(const std::shared_ptr<const DataValues>& data) const {
     return store.view_of(data, arrange);

@@ -46,6 +46,7 @@ struct Formula {
 
   template <class Store>
   auto bind(const Store& store) const {
+    store.backend().require_readable_memory(lambda);
     return Formula<Lambda, decltype(data.bind(store))>{lambda, data.bind(store)};
   }
 
@@ -90,14 +91,16 @@ Formula<Lambda, Data> formula_with(Lambda lambda, Data data) {
   return {std::move(lambda), std::move(data)};
 }
 
-template <class Part>
+/// Once it is bound, the factor has the domain's precision.
+template <class Part, class Factor = double>
 struct Scaled {
   Part part;
-  double factor;
+  Factor factor;
 
   template <class Store>
   auto bind(const Store& store) const {
-    return Scaled<decltype(part.bind(store))>{part.bind(store), factor};
+    using T = typename Store::Scalar;
+    return Scaled<decltype(part.bind(store)), T>{part.bind(store), static_cast<T>(factor)};
   }
   template <class Argument>
   static void require_derivatives() {

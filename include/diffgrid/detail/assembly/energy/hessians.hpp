@@ -88,8 +88,9 @@ DIFFGRID_HOST_DEVICE Hessian<N, L> hessian_in_modes(const IsotropicDensity<Formu
   return result;
 }
 
-template <class Part, class L, int N, class Simplices>
-DIFFGRID_HOST_DEVICE Hessian<N, L> hessian_in_modes(const Scaled<Part>& density, const Mat<L, N>& J,
+template <class Part, class T, class L, int N, class Simplices>
+DIFFGRID_HOST_DEVICE Hessian<N, L> hessian_in_modes(const Scaled<Part, T>& density,
+                                                    const Mat<L, N>& J,
                                                     const SingularValues<L, N>& svd,
                                                     const Hessian<N, L>& modes,
                                                     const Simplices& at) {

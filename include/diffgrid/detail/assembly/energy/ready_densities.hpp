@@ -5,6 +5,7 @@
 #include <Eigen/Core>
 
 #include "diffgrid/detail/assembly/energy/hessians.hpp"
+#include "diffgrid/detail/base/real_constant.hpp"
 
 namespace diffgrid::detail {
 
@@ -16,14 +17,16 @@ struct SymmetricDirichlet {
 };
 
 struct NeoHookean {
-  double shear_modulus;
-  double lame_lambda;
+  RealConstant shear_modulus;
+  RealConstant lame_lambda;
 
   template <class Invariants>
   DIFFGRID_HOST_DEVICE auto operator()(const Invariants& J) const {
+    using L = typename DualTraits<typename Invariants::Scalar>::Lane;
     const auto log_volume = log(J.determinant);
-    return shear_modulus * ((J.squared_norm - Invariants::dimension) / 2 - log_volume) +
-           lame_lambda / 2 * square(log_volume);
+    return shear_modulus.for_lanes<L>() *
+               ((J.squared_norm - Invariants::dimension) / 2 - log_volume) +
+           lame_lambda.for_lanes<L>() / 2 * square(log_volume);
   }
 };
 
@@ -48,7 +51,8 @@ struct TargetVolume {
   Target target;
 
   template <class Store>
-  TargetVolume bind([[maybe_unused]] const Store& store) const {
+  TargetVolume bind(const Store& store) const {
+    store.backend().require_readable_memory(target);
     if constexpr (requires { typename Target::PlainObject; })
       require(target.size() >= store.element_count,
               "an Eigen expression of target volumes needs an entry for each of the ",
@@ -59,12 +63,13 @@ struct TargetVolume {
 
   template <class Invariants, class Simplices>
   DIFFGRID_HOST_DEVICE auto operator()(const Invariants& J, const Simplices& at) const {
-    if constexpr (Arithmetic<Target>) {
-      return VolumeError{}(J, target);
+    using L = typename DualTraits<typename Invariants::Scalar>::Lane;
+    if constexpr (std::is_same_v<Target, RealConstant>) {
+      return VolumeError{}(J, target.template for_lanes<L>());
     } else {
-      using L = typename DualTraits<typename Invariants::Scalar>::Lane;
+      using T = typename Lanes<L>::Scalar;
       const L targets = make_lanes<L>(
-          [&](int lane) { return at.label(lane) >= 0 ? double(target(at.label(lane))) : 1.0; });
+          [&](int lane) { return at.label(lane) >= 0 ? T(target(at.label(lane))) : T(1); });
       return VolumeError{}(J, Dual<L, 0>(targets, {}));
     }
   }

@@ -89,6 +89,9 @@ struct LoadCoefficients {
   Vec<int, N> size;
   Vec<T, N> edge_weights;  ///< inside the lattice, for a stiffness of 1, in the unit
   T inverse_unit;
+  T springs = static_cast<T>(model.springs);
+  T floor = static_cast<T>(model.floor);
+  T min_mass = static_cast<T>(model.min_mass);
 
   /// No edge starts at the last point along its axis, and one on a face has half of its cells.
   template <class L>
@@ -109,12 +112,13 @@ struct LoadCoefficients {
       const auto limited = [](L value) { return lesser(value, L(T(1e15))); };
       const L lanes = make_lanes<L>([](int lane) { return lane; });
       const L own = load<L>(all.flags, vertex);
-      const L spring = model.springs == 0 ? L(0)
-                                          : zero_unless(has_flag(own, VertexFlags::on_spring),
-                                                        L(T(model.springs) * all.inverse_unit) *
-                                                            load<L>(model.laplacian, vertex));
+      const L spring =
+          all.springs == 0
+              ? L(0)
+              : zero_unless(has_flag(own, VertexFlags::on_spring),
+                            L(all.springs * all.inverse_unit) * load<L>(model.laplacian, vertex));
       const Vec<L, N> mass = model.template mass_at<L>(vertex);
-      DIFFGRID_NO_UNROLL
+      DIFFGRID_UNROLL_ON_DEVICE
       for (int axis = 0; axis < N; ++axis) {
         const L ends = model.template stiffness_at<L>(vertex) +
                        model.template stiffness_at<L>(vertex + all.level.strides[axis]);
@@ -122,9 +126,8 @@ struct LoadCoefficients {
         const auto set = [&](const Field<T, N>& field, L value) {
           store(field.data, axis * field.stride + vertex, value);
         };
-        set(all.level.weights,
-            limited((L(T(model.floor)) + ends * L(0.5)) * L(weights[axis])) * factor);
-        set(all.level.mass, limited((mass[axis] + L(T(model.min_mass))) * L(all.inverse_unit)));
+        set(all.level.weights, limited((L(all.floor) + ends * L(0.5)) * L(weights[axis])) * factor);
+        set(all.level.mass, limited((mass[axis] + L(all.min_mass)) * L(all.inverse_unit)));
         set(all.level.anchors, select(has_flag(own, axis), limited(spring), L(all.level.held)));
       }
     }

@@ -131,11 +131,11 @@ LatticeMap<N, T> interpolation(const Lattice<N>& from, const Lattice<N>& to,
 }
 
 /// Applies LatticeMaps between a fine lattice and a coarse one, in either direction.
-template <int N, class T, class Backend>
+template <int N, class T>
 class LatticeTransfer {
  public:
-  LatticeTransfer(const Lattice<N>& fine, const Lattice<N>& coarse, Arena<Backend>& arena)
-      : backend_(arena.backend()) {
+  template <class Backend>
+  LatticeTransfer(const Lattice<N>& fine, const Lattice<N>& coarse, Arena<Backend>& arena) {
     // What lies between two axes is coarse along the later ones.
     Lattice<N> between = fine;
     for (int axis = N - 1, used = 0; axis > 0 && used < 2; --axis) {
@@ -147,27 +147,32 @@ class LatticeTransfer {
   }
 
   /// The first axis, whose taps are scattered, is mapped where the arrays are smallest.
-  DIFFGRID_NOINLINE void apply(const LatticeMap<N, T>& maps, Field<const T, N> in, Field<T, N> out,
-                               int columns = N) const {
-    Lattice<N> now;
+  DIFFGRID_ANY_LOOPS
+  template <class Loops>
+  DIFFGRID_NOINLINE DIFFGRID_HOST_DEVICE void apply(Loops& loops, const LatticeMap<N, T>& maps,
+                                                    Field<const T, N> in, Field<T, N> out,
+                                                    int columns = N) const {
+    Index count = 1;
     int passes = 0;
     bool refines = false;
     for (int axis = 0; axis < N; ++axis) {
-      now.size[axis] = maps[axis].source_count;
+      count *= maps[axis].source_count;
       passes += maps[axis].taps > 0 ? 1 : 0;
       refines = refines || maps[axis].count > maps[axis].source_count;
     }
     for (int turn = 0, pass = 0; turn < N; ++turn) {
       const int axis = refines ? turn : N - 1 - turn;
-      if (maps[axis].taps == 0) continue;
+      const AxisMap<T> map = maps[axis];
+      if (map.taps == 0) continue;
       const int left = passes - 1 - pass;
       const Field<T, N> target = left == 0 ? out : buffers_[(refines ? left - 1 : pass) % 2];
-      now.size[axis] = maps[axis].count;
-      Index width = now.size[0];
-      for (int inner = 1; inner < axis; ++inner) width *= now.size[inner];
-      const Index rows = now.count() / width;
-      backend_.template for_each_in_rows<T>(
-          columns * rows, MapAlongAxis<T>{maps[axis], width, axis == 0, static_cast<unsigned>(rows),
+      count = count / map.source_count * map.count;
+      Index width = axis == 0 ? map.count : 1;
+      for (int inner = 0; inner < axis; ++inner)
+        width *= refines ? maps[inner].count : maps[inner].source_count;
+      const Index rows = count / width;
+      loops.template for_each_in_rows<T>(
+          columns * rows, MapAlongAxis<T>{map, width, axis == 0, static_cast<unsigned>(rows),
                                           in.data, in.stride, target.data, target.stride});
       in = target;
       ++pass;
@@ -175,7 +180,6 @@ class LatticeTransfer {
   }
 
  private:
-  Backend backend_;
   Field<T, N> buffers_[2];
 };
 

@@ -26,7 +26,8 @@ class CoarseLattice {
         count_(geometry.vertex_count()),
         on_host_(N * count_),
         sampled_{arena_.template zeros<T>(N * count_), count_} {
-    transfer_.apply(interpolation<T>(fine.geometry.lattice, geometry.lattice, arena_), fine.start,
+    transfer_.apply(arena_.backend(),
+                    interpolation<T>(fine.geometry.lattice, geometry.lattice, arena_), fine.start,
                     sampled_);
     fine.backend().copy(sampled_.data, N * count_, on_host_.data());
     start_ = on_host_;
@@ -54,7 +55,7 @@ class CoarseLattice {
     std::vector<T> displacement = on_host_;
     for (std::size_t i = 0; i < start_.size(); ++i) displacement[i] -= start_[i];
     fine_.backend().copy(displacement.data(), N * count_, sampled_.data);
-    transfer_.apply(make_vec<N>([&](int axis) {
+    transfer_.apply(arena_.backend(), make_vec<N>([&](int axis) {
                       return AxisMap<T>::cubic_interpolation(
                           geometry.lattice.size[axis], fine_.geometry.lattice.size[axis], arena_);
                     }),
@@ -70,7 +71,7 @@ class CoarseLattice {
 
   Objective<Geometry, Backend>& fine_;
   Arena<Backend> arena_;
-  LatticeTransfer<N, T, Backend> transfer_;
+  LatticeTransfer<N, T> transfer_;
   Index count_;
   std::vector<T> on_host_;
   std::vector<T> start_;

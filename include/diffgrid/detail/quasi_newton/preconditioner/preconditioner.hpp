@@ -269,7 +269,7 @@ class Preconditioner<MeshGeometry<N, T>, Backend>
     terms.model.floor += objective_.barrier_weight / squared_scale;
     terms.sphere = objective_.sphere;
     if (objective_.sphere.radius > 0) {
-      objective_.evaluate_unconstrained(positions, scratch.second);
+      objective_.queue_unconstrained(positions, scratch.second);
       terms.gradient = objective_.vector_on_host(scratch.second, copies_.gradient);
     }
     if (objective_.outline) {

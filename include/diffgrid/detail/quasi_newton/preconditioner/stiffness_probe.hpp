@@ -62,15 +62,21 @@ class StiffnessProbe {
     }
     // A shift rounds each coordinate differently, which strains the cells a little.
     const double noise = found.opaque ? 4 * epsilon<T> * objective_.magnitude / shift : 0;
-    total_mass = objective_.over_vertices(
+    objective_.queue_over_vertices(
         SeparateMass<N, T>{model, T(found.opaque ? tuning::mass_overlap : 0),
-                           Geometry::Cells::checkerboard_response, static_cast<T>(noise)});
+                           Geometry::Cells::checkerboard_response, static_cast<T>(noise)},
+        objective_.total(SolveTotal::mass));
     if (has_mass)
-      mass_coverage = objective_.over_entries(LogIfPositive<T>{model.mass.data, true}) /
-                      static_cast<double>(N * objective_.rows);
-    const double count = objective_.over_entries(LogIfPositive<T>{model.stiffness, true}, 1);
-    if (count == 0) return 0;
-    return std::exp(objective_.over_entries(LogIfPositive<T>{model.stiffness, false}, 1) / count);
+      objective_.queue_over_entries(LogIfPositive<T>{model.mass.data, true},
+                                    objective_.total(SolveTotal::mass_count));
+    objective_.queue_over_entries(LogIfPositive<T>{model.stiffness, true},
+                                  objective_.total(SolveTotal::stiffness_count), 1);
+    const double log_sum = objective_.over_entries(LogIfPositive<T>{model.stiffness, false}, 1);
+    total_mass = objective_.take(SolveTotal::mass);
+    mass_coverage =
+        objective_.take(SolveTotal::mass_count) / static_cast<double>(N * objective_.rows);
+    const double count = objective_.take(SolveTotal::stiffness_count);
+    return count > 0 ? std::exp(log_sum / count) : 0;
   }
 
  private:
@@ -80,23 +86,25 @@ class StiffnessProbe {
     const Vector perturbed = scratch.first;
     const Vector before = scratch.second;
     const Vector after = scratch.third;
-    const auto take_gradient = [&](Vector at, Vector gradient) {
-      return std::isfinite(with_barriers
-                               ? objective_.evaluate_unconstrained(at, gradient, kinds).total
-                               : objective_.run_energy(kinds, at, gradient));
+    const auto queue_gradient = [&](Vector at, Vector gradient) {
+      with_barriers ? objective_.queue_unconstrained(at, gradient, kinds)
+                    : objective_.queue_energy(kinds, at, gradient);
     };
-    take_gradient(positions, before);
+    queue_gradient(positions, before);
     const bool is_shift = inverse_heights == nullptr;
     for (int axis = 0; axis < N; ++axis) {
-      objective_.over_vertices(Perturb<N, T>{objective_.mobility().flags, positions, perturbed,
-                                             inverse_heights, axis, static_cast<T>(size)});
+      objective_.queue_over_vertices(Perturb<N, T>{objective_.mobility().flags, positions,
+                                                   perturbed, inverse_heights, axis,
+                                                   static_cast<T>(size)});
       // A user's function is never shown an inverted simplex.
       if (objective_.context.found.opaque &&
           objective_.max_step_length(positions, perturbed, 0) < 1)
         continue;
-      if (!take_gradient(perturbed, after)) continue;
+      queue_gradient(perturbed, after);
+      // ReadResponse leaves out what is not finite in the terms that the back end sums.
+      if (!objective_.is_finite_on_host()) continue;
       const Index column = axis * positions.stride;
-      objective_.over_vertices(ReadResponse<N, T>{
+      objective_.queue_over_vertices(ReadResponse<N, T>{
           positions.data + column, perturbed.data + column, before, after,
           is_shift ? model.mass.data + column : model.stiffness, is_shift ? T(1) : T(1) / N});
     }

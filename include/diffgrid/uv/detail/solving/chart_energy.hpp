@@ -12,8 +12,9 @@
 #include "diffgrid/uv/detail/solving/hessian_approximations.hpp"
 
 namespace diffgrid::uv {
-namespace detail {  /// The chart's rest shapes are its faces' flat shapes, so the core's Jacobian
-                    /// is the face's.
+namespace detail {
+
+/// The chart's rest shapes are its faces' flat shapes, so the core's Jacobian is the face's.
 template <class FaceEnergy>
 struct OnFaces {
   FaceEnergy energy;
@@ -50,8 +51,9 @@ struct BuiltInDensity {
   }
 
   template <class L, class Simplices>
-  Hessian<2, L> approximate_hessian(const Mat<L, 2>& jacobian, const Simplices& at,
-                                    double newton_blend) const {
+  DIFFGRID_HOST_DEVICE Hessian<2, L> approximate_hessian(const Mat<L, 2>& jacobian,
+                                                         const Simplices& at,
+                                                         double newton_blend) const {
     return approximate_hessian_of(energy, jacobian, shapes<L>(at), L(newton_blend));
   }
 
@@ -78,7 +80,7 @@ auto energy_on_faces(const FaceEnergy& energy, const Face* faces) {
   }
 }
 
-/// The paper's sweeps, which are all of the pipeline that runs on the user's back end.
+/// The paper's sweeps.
 template <class FaceEnergy, class Backend>
 Report sweep_colors(ColoredMesh<2>& mesh, const std::vector<Face>& faces, const FaceEnergy& energy,
                     const Options& options, const Backend& backend) {
@@ -90,12 +92,14 @@ Report sweep_colors(ColoredMesh<2>& mesh, const std::vector<Face>& faces, const 
 using SolveChart = std::function<Report(const SolveOptions&)>;
 
 /// The mesh and the faces must outlive the result.
-template <class FaceEnergy>
+template <class FaceEnergy, class Backend>
 SolveChart incremental_solver(ColoredMesh<2>& mesh, const std::vector<Face>& faces,
-                              const FaceEnergy& energy, const Cpu& cpu) {
-  const auto sum = energy_on_faces(energy, faces.data());
-  using Incremental = IncrementalSolver<ColoredMesh<2>, std::remove_const_t<decltype(sum)>>;
-  return [solver = std::make_shared<Incremental>(mesh, sum, SolveOptions{}, cpu)](
+                              const FaceEnergy& energy, const Backend& backend) {
+  const auto arena = std::make_shared<Arena<Backend>>(backend);
+  const auto sum = energy_on_faces(energy, arena->mirror(faces));
+  using Incremental =
+      IncrementalSolver<ColoredMesh<2>, std::remove_const_t<decltype(sum)>, Backend>;
+  return [arena, solver = std::make_shared<Incremental>(mesh, sum, SolveOptions{}, backend)](
              const SolveOptions& options) {
     solver->set_options(options);
     return solver->solve();
@@ -112,7 +116,17 @@ struct BackendCode {
   static Report sweep(ColoredMesh<2>& mesh, const std::vector<Face>& faces,
                       const detail::BuiltInEnergy& energy, const Options& options,
                       const Backend& backend);
+  static detail::SolveChart solver(ColoredMesh<2>& mesh, const std::vector<Face>& faces,
+                                   const detail::BuiltInEnergy& energy, const Backend& backend);
 };
+
+template <class Backend>
+detail::SolveChart BackendCode<Backend>::solver(ColoredMesh<2>& mesh,
+                                                const std::vector<Face>& faces,
+                                                const detail::BuiltInEnergy& energy,
+                                                const Backend& backend) {
+  return detail::incremental_solver(mesh, faces, energy, backend);
+}
 
 template <class Backend>
 Report BackendCode<Backend>::sweep(ColoredMesh<2>& mesh, const std::vector<Face>& faces,
@@ -134,7 +148,11 @@ struct ChartEnergy {
 template <class FaceEnergy, class Backend>
 ChartEnergy chart_energy(const FaceEnergy& energy, const Backend& backend) {
   return {[&](ColoredMesh<2>& mesh, const std::vector<Face>& faces) {
-            return incremental_solver(mesh, faces, energy, backend.host());
+            if constexpr (std::is_same_v<FaceEnergy, BuiltInEnergy>) {
+              return BackendCode<Backend>::solver(mesh, faces, energy, backend);
+            } else {
+              return incremental_solver(mesh, faces, energy, backend);
+            }
           },
           [&](ColoredMesh<2>& mesh, const std::vector<Face>& faces, const Options& options) {
             if constexpr (std::is_same_v<FaceEnergy, BuiltInEnergy>) {

@@ -19,7 +19,7 @@ DIFFGRID_HOST_DEVICE Mat<Dual<L, 4>, 2> as_variables(const Mat<L, 2>& jacobian) 
 
 /// `direction` is a 2 × 2 matrix as its entries, row by row.
 template <class L>
-Hessian<2, L> outer(const Vec<L, 4>& direction, L weight) {
+DIFFGRID_HOST_DEVICE Hessian<2, L> outer(const Vec<L, 4>& direction, L weight) {
   return make_vec<4>([&](int k) { return direction * (weight * direction[k]); });
 }
 
@@ -34,7 +34,7 @@ struct SingularModes {
   Vec<L, 4> twist;  ///< rotates the similarity
   Vec<L, 4> flip;   ///< rotates the reflected part
 
-  explicit SingularModes(const Mat<L, 2>& m) {
+  DIFFGRID_HOST_DEVICE explicit SingularModes(const Mat<L, 2>& m) {
     Vec<L, 2> straight{{m[0][0] + m[1][1], m[1][0] - m[0][1]}};
     Vec<L, 2> mirrored{{m[0][0] - m[1][1], m[1][0] + m[0][1]}};
     const L sum = sqrt(dot(straight, straight));
@@ -53,7 +53,8 @@ struct SingularModes {
 
   /// The matrix with these stiffnesses. The twist's goes from the flip's to `of_twist` as
   /// `newton_blend` rises.
-  Hessian<2, L> compose(L of_larger, L of_smaller, L of_flip, L of_twist, L newton_blend) const {
+  DIFFGRID_HOST_DEVICE Hessian<2, L> compose(L of_larger, L of_smaller, L of_flip, L of_twist,
+                                             L newton_blend) const {
     return outer(along_larger, of_larger) + outer(along_smaller, of_smaller) +
            outer(flip, of_flip) +
            outer(twist, of_flip * (L(1) - newton_blend) + of_twist * newton_blend);
@@ -64,7 +65,8 @@ struct SingularModes {
 /// Newton's method would widen a crushed triangle by only a third each time. Such springs also
 /// resist rotation, which is what slows SLIM near the end, so that part fades with `newton_blend`.
 template <class L>
-Hessian<2, L> symmetric_dirichlet_hessian(const SingularModes<L>& modes, L newton_blend) {
+DIFFGRID_HOST_DEVICE Hessian<2, L> symmetric_dirichlet_hessian(const SingularModes<L>& modes,
+                                                               L newton_blend) {
   const auto stiffness = [](L s) { return L(2) * (s + L(1)) * (s * s + L(1)) / (s * s * s); };
   const L larger = stiffness(modes.larger);
   const L smaller = stiffness(modes.smaller);
@@ -76,7 +78,7 @@ Hessian<2, L> symmetric_dirichlet_hessian(const SingularModes<L>& modes, L newto
 
 /// The true Hessian, with the area's coupling of the two singular values moved onto the diagonal.
 template <class L>
-Hessian<2, L> texture_hessian(const SingularModes<L>& modes, L newton_blend) {
+DIFFGRID_HOST_DEVICE Hessian<2, L> texture_hessian(const SingularModes<L>& modes, L newton_blend) {
   const L a = modes.larger;
   const L b = modes.smaller;
   const auto stiffness = [](L s, L other) {
@@ -92,8 +94,9 @@ Hessian<2, L> texture_hessian(const SingularModes<L>& modes, L newton_blend) {
 /// The other energies take the Gauss-Newton approximation. Absolute errors are reweighted, as in
 /// iteratively reweighted least squares.
 template <class L, class Shape>
-Hessian<2, L> approximate_hessian_of(const BuiltInEnergy& energy, const Mat<L, 2>& jacobian,
-                                     const Shape& face, L newton_blend) {
+DIFFGRID_HOST_DEVICE Hessian<2, L> approximate_hessian_of(const BuiltInEnergy& energy,
+                                                          const Mat<L, 2>& jacobian,
+                                                          const Shape& face, L newton_blend) {
   if (measures_lengths(energy.kind)) {
     const SingularModes<L> modes(jacobian);
     return energy.kind == Energy::texture ? texture_hessian(modes, newton_blend)
