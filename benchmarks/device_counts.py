@@ -35,7 +35,7 @@ def row(profile: str) -> str:
     count = int(repetitions)
     kernels = [line.split() for line in lines if re.match(r"\s+\d", line)]
     *each, whole = [[number(word) for word in words[: ESTIMATE + 1]] for words in kernels]
-    found = re.search(r"launches (\d+).*?synchronisations (\d+).*: ([\d.]+) ms =", profile, re.S)
+    found = re.search(r"launches (\d+), .*?synchronisations (\d+).*: ([\d.]+) ms =", profile, re.S)
     assert found, profile
     launches, waits, milliseconds = (float(group) / count for group in found.groups())
     scatter = max(one[SCATTER] for one in each if one[ESTIMATE] > 0.05 * whole[ESTIMATE])
