@@ -15,6 +15,9 @@ add_executable(bench-deform EXCLUDE_FROM_ALL deform.cpp)
 target_include_directories(bench-deform PRIVATE ../examples)
 target_link_libraries(bench-deform PRIVATE diffgrid_own)
 
+add_executable(bench-meshes EXCLUDE_FROM_ALL meshes.cpp)
+target_link_libraries(bench-meshes PRIVATE diffgrid_own)
+
 foreach(program bench-kernels bench-kernels-portable)
   add_test(NAME ${program} COMMAND ${program} --benchmark_filter=tiny --benchmark_min_time=0.01)
 endforeach()

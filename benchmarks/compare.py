@@ -7,6 +7,7 @@ from pathlib import Path
 
 from deform import deform
 from harness import Bench, Figures, apart, table
+from meshes import meshes
 from speed import factorization, speed
 
 Rows = Iterator[list[object]]
@@ -202,7 +203,7 @@ def scaling(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    parts = (steps, deform, speed, factorization, image, uv, atlas, textures, scans, scaling)
+    parts = (steps, deform, meshes, speed, factorization, image, uv, atlas, textures, scans, scaling)
     sections = {section.__name__: section for section in parts}
     harness = Bench(__doc__, list(sections))
     for chosen in harness.sections:

@@ -1,4 +1,4 @@
-"""Tetrahedral meshes for the deformation benchmarks."""
+"""Volume meshes for the deformation benchmarks."""
 
 from itertools import permutations
 from pathlib import Path
@@ -22,11 +22,12 @@ def read_volume(path: Path) -> Volume:
 
     if path.suffix == ".vtk":
         return rows("POINTS", 3, 3), rows("CELLS", 3, 5)[:, 1:].astype(np.int64)
-    return rows("Vertices", 2, 4)[:, :3], rows("Tetrahedra", 2, 5)[:, :4].astype(np.int64) - 1
+    cells = rows("Hexahedra", 2, 9) if "Hexahedra" in words else rows("Tetrahedra", 2, 5)
+    return rows("Vertices", 2, 4)[:, :3], cells[:, :-1].astype(np.int64) - 1
 
 
-def write_rows(path: Path, counts: tuple[int, int], *tables: NDArray[np.generic]) -> Path:
-    """As bench-deform reads them."""
+def write_rows(path: Path, counts: tuple[int, ...], *tables: NDArray[np.generic]) -> Path:
+    """As bench-deform and bench-meshes read them."""
     with path.open("w") as file:
         print(*counts, file=file)
         for table in tables:

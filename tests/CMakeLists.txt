@@ -44,7 +44,7 @@ function(add_cuda_on_host suite)
 endfunction()
 
 add_suite(core core/*.cpp core/*/*.cpp helpers/allocations.cpp)
-add_cuda_on_host(core backend_test.cu energy_test.cu optimizer_test.cu solve_test.cu)
+add_cuda_on_host(core backend_test.cu energy_test.cu mesh_test.cu optimizer_test.cu solve_test.cu)
 set_source_files_properties(helpers/allocations.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # The examples in the docs join the pipelines' suite.

@@ -1,4 +1,4 @@
-// Improves a mesh by drawing each triangle to an equilateral one. Tetrahedra go the same way.
+// Improves a mesh whose boundary vertices may slide. Any other kind of cell goes the same way.
 
 #include <random>
 
@@ -16,15 +16,10 @@ diffgrid::Report improve(Drawing& drawing) {
       vertices(vertex, axis) += (static_cast<double>(random() % 101) - 50) / 2500;
     vertices(vertex, 1) *= (0.5 + vertices(vertex, 1)) / 1.5;
   }
-  diffgrid::ColoredMesh<2> mesh(vertices, lattice.simplices());  // its boundary is fixed
+  diffgrid::ColoredMesh<2> mesh(vertices, lattice.simplices(), diffgrid::MeshBoundary::slide);
   drawing.edges("before", mesh, mesh.positions());
 
-  // A rest shape is given by its edges from the first corner, as columns. They need not fit
-  // together, and here all have the mean area.
-  const double side = std::sqrt(16 / std::sqrt(3.0) / static_cast<double>(mesh.simplices().rows()));
-  const Eigen::Matrix2d equilateral{{side, side / 2}, {0, side * std::sqrt(0.75)}};
-  mesh.set_rest_shapes([&](int /*simplex*/) { return equilateral; });
-  const diffgrid::Report report = solve(mesh, diffgrid::energies::symmetric_dirichlet());
+  const diffgrid::Report report = diffgrid::improve(mesh);
 
   drawing.edges("after", mesh, mesh.positions());
   return report;

@@ -43,6 +43,35 @@ void Drawing::solid(const char* title, const diffgrid::ColoredMesh<3>& mesh) {
       {title, common::MeshView(vertices, faces, panel_side).draw(vertices, faces, checker)});
 }
 
+void Drawing::hexahedra(const char* title, const Eigen::MatrixXd& vertices,
+                        const Eigen::MatrixXi& cells) {
+  constexpr int sides[6][4]{{0, 3, 2, 1}, {4, 5, 6, 7}, {0, 1, 5, 4},
+                            {1, 2, 6, 5}, {2, 3, 7, 6}, {3, 0, 4, 7}};
+  Eigen::MatrixXi faces(12 * cells.rows(), 3);
+  std::vector<bool> is_drawn(faces.size());
+  std::vector<bool> is_inverted(cells.rows());
+  for (Eigen::Index face = 0; face < faces.rows(); ++face) {
+    const auto cell = cells.row(face / 12);
+    for (int k = 0; k < 3; ++k) {
+      faces(face, k) = cell[sides[face / 2 % 6][(2 * (face % 2) + k) % 4]];
+      is_drawn[3 * face + k] = k != 1;
+    }
+    const int corner = static_cast<int>(face % 8);
+    const int base = corner / 4 * 4;
+    Eigen::Matrix3d edges;
+    edges << vertices.row(cell[base + (corner + 1) % 4]),
+        vertices.row(cell[base + (corner + 3) % 4]), vertices.row(cell[corner ^ 4]);
+    edges.rowwise() -= vertices.row(cell[corner]);
+    if (edges.determinant() * (base == 0 ? 1 : -1) <= 0) is_inverted[face / 12] = true;
+  }
+  const auto paint = [&](Eigen::Index face, const Eigen::Vector3d& /*weights*/) {
+    return is_inverted[face / 12] ? common::accent : common::Color{0.97F, 0.97F, 0.95F};
+  };
+  panels.push_back(
+      {title,
+       common::MeshView(vertices, faces, panel_side).draw(vertices, faces, paint, is_drawn)});
+}
+
 int main(int argc, char** argv) {
   std::string folder;
   const common::ProgramInfo info{"diffgrid-recipes",
@@ -59,7 +88,9 @@ int main(int argc, char** argv) {
                                          {"twist", twist},
                                          {"register", register_pictures},
                                          {"untangle", untangle},
-                                         {"improve", improve}}) {
+                                         {"improve", improve},
+                                         {"hexahedra", hexahedra},
+                                         {"airfoil", airfoil}}) {
         Drawing drawing;
         const diffgrid::Report report = recipe(drawing);
         const std::string path = fmt::format("{}/{}.png", folder, name);

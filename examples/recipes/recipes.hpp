@@ -15,18 +15,24 @@ class Drawing {
   void edges(const char* title, const Domain& domain, const typename Domain::Positions& positions) {
     const auto simplices = domain.simplices();
     common::Canvas& canvas = frame(title, positions);
-    constexpr bool is_grid = requires { domain.resolution(); };
+    // The second edge of a quad's corner triangle is a diagonal.
+    bool has_quads = true;
+    if constexpr (!requires { domain.resolution(); })
+      has_quads = simplices.rows() > domain.cell_count();
     for (Eigen::Index s = 0; s < simplices.rows(); ++s) {
       const auto at = [&](int k) { return spots_[simplices(s, k % 3)]; };
       if ((at(1).x - at(0).x) * (at(2).y - at(0).y) > (at(1).y - at(0).y) * (at(2).x - at(0).x))
         canvas.triangle({at(0), at(1), at(2)}, common::accent);
       for (int k = 0; k < 3; ++k)
-        if (!is_grid || k != 1) canvas.line(at(k), at(k + 1), common::ink, 0.35);
+        if (!has_quads || k != 1) canvas.line(at(k), at(k + 1), common::ink, 0.35);
     }
   }
 
   /// A mesh of tetrahedra, with a checker pattern of its rest shape.
   void solid(const char* title, const diffgrid::ColoredMesh<3>& mesh);
+
+  /// The faces of hexahedra, in colour where a cell is inverted at a corner.
+  void hexahedra(const char* title, const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& cells);
 
   void picture(const char* title, const common::Image& image) {
     panels.push_back({title, common::Canvas(image)});
@@ -46,3 +52,5 @@ diffgrid::Report twist(Drawing& drawing);
 diffgrid::Report register_pictures(Drawing& drawing);
 diffgrid::Report untangle(Drawing& drawing);
 diffgrid::Report improve(Drawing& drawing);
+diffgrid::Report hexahedra(Drawing& drawing);
+diffgrid::Report airfoil(Drawing& drawing);

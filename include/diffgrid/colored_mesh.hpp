@@ -5,11 +5,14 @@
 #include <array>
 #include <cmath>
 #include <functional>
+#include <memory>
 #include <vector>
 
 #include "diffgrid/detail/colored_descent/layout/mesh_layout.hpp"
 #include "diffgrid/detail/domain/boundary_circle.hpp"
+#include "diffgrid/detail/domain/boundary_patches.hpp"
 #include "diffgrid/detail/domain/embedding.hpp"
+#include "diffgrid/detail/domain/mesh_repair.hpp"
 #include "diffgrid/detail/domain/tuning.hpp"
 #include "diffgrid/detail/geometry/connectivity/mesh_graph.hpp"
 #include "diffgrid/error.hpp"
@@ -21,15 +24,20 @@ enum class MeshBoundary {
   fixed,
   circle,  ///< boundary vertices start on one circle (in 3D, a sphere) and slide on it
   free,    ///< they move like any other; the mesh may then overlap itself, though nothing inverts
+  slide,  ///< they stay on the rest boundary; corners hold, and vertices on a crease slide along it
 };
 
-/// Triangles in 2D or tetrahedra in 3D, coloured so that no two neighbours move together.
+/// Triangles and quads in 2D, or tetrahedra or hexahedra in 3D, coloured so that no two vertices of
+/// a simplex move together.
+///
+/// The rows of simplices() always stay positive. A quad has its 4 corner triangles among them. A
+/// hexahedron has its 8 corner tetrahedra, and each of its 2 middle ones that is positive at rest.
 ///
 /// See detail::Embedding for the members that it shares with DifferentialGrid: positions, pins,
 /// weights and the warp.
 template <int N, class Scalar = double>
 class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> {
-  static_assert(N == 2 || N == 3, "a mesh has triangles in 2D or tetrahedra in 3D");
+  static_assert(N == 2 || N == 3, "a mesh is in 2D or in 3D");
   using Base = detail::Embedding<ColoredMesh, N, Scalar>;
 
  public:
@@ -37,37 +45,43 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
   using typename Base::Positions;
   using typename Base::Simplices;
 
-  /// `positions` is vertices × N and becomes the rest shape. `simplices` is simplices × (N + 1),
-  /// with volumes that are all positive or all negative; ElementError lists those that differ.
-  template <class PositionMatrix, class SimplexMatrix, class = detail::EigenAbi>
+  /// `positions` is vertices × N and becomes the rest shape. `cells` has N + 1 columns for
+  /// simplices, 4 for quads or 8 for hexahedra, in VTK's order. A triangle among quads has -1 in
+  /// its last column. All cells must be positive or all negative; ElementError lists those that
+  /// differ.
+  template <class PositionMatrix, class CellMatrix, class = detail::EigenAbi>
   ColoredMesh(const Eigen::MatrixBase<PositionMatrix>& positions,
-              const Eigen::MatrixBase<SimplexMatrix>& simplices,
+              const Eigen::MatrixBase<CellMatrix>& cells,
               MeshBoundary boundary = MeshBoundary::fixed)
-      : ColoredMesh(positions, simplices, boundary, false) {}
+      : ColoredMesh(positions, cells, boundary, false) {
+    keep_positive_middles();
+  }
 
-  /// Repairs a mesh whose simplices may be inverted, by untangle(), and takes the result for the
-  /// rest shape. The simplices must be wound consistently. They aim for regular shapes of their
-  /// present sizes, unless prepare(mesh), which may also pin vertices, calls set_rest_shapes().
-  template <class PositionMatrix, class SimplexMatrix>
+  /// Repairs a mesh whose cells may be inverted, and takes the result for the rest shape. The cells
+  /// must be wound consistently. Only a neighbourhood of the bad ones moves, and a valid mesh stays
+  /// as it is. If it fails, an ElementError lists the cells that stayed inverted.
+  ///
+  /// Cells aim for regular shapes, unless prepare(mesh), which may also pin vertices, calls
+  /// set_rest_shapes(). With hexahedra it may be called a second time.
+  template <class PositionMatrix, class CellMatrix>
   DIFFGRID_EIGEN_TAG static ColoredMesh from_tangled(
       const Eigen::MatrixBase<PositionMatrix>& positions,
-      const Eigen::MatrixBase<SimplexMatrix>& simplices,
-      MeshBoundary boundary = MeshBoundary::fixed,
+      const Eigen::MatrixBase<CellMatrix>& cells, MeshBoundary boundary = MeshBoundary::fixed,
       const std::function<void(ColoredMesh&)>& prepare = {}, const Cpu& cpu = {}) {
-    ColoredMesh mesh(positions, simplices, boundary, true);
-    if (prepare) prepare(mesh);
-    const bool has_own_shapes = !mesh.shapes_.all.empty();
-    const double typical = mesh.mean_edge();
-    for (Index s = 0; s < mesh.cell_count() && !has_own_shapes; ++s) {
-      const double length =
-          std::max(mesh.edge_length(s), detail::tuning::min_tangled_size * typical);
-      mesh.shapes_.add(detail::regular_simplex<N>(length, mesh.sign()), 1);
+    ColoredMesh mesh(positions, cells, boundary, true);
+    if (mesh.has_hexahedra() && !mesh.inverted_simplices().empty()) {
+      // The first attempt takes in each middle tetrahedron that has a vertex inside.
+      ColoredMesh whole = mesh;
+      whole.graph_.split([&](const auto& vertices) {
+        return mesh.is_positive(vertices) ||
+               !std::all_of(vertices.begin(), vertices.end(),
+                            [&](int vertex) { return mesh.graph_.on_boundary[vertex]; });
+      });
+      if (whole.repair(prepare, cpu).empty()) return whole;
     }
-    untangle(mesh, mesh.rest_, {}, cpu);
-    if (!has_own_shapes) mesh.shapes_ = {};
-    mesh.rest_ = mesh.positions();
-    mesh.rest_tree_.reset();
-    mesh.rest_changed();
+    mesh.keep_positive_middles();
+    detail::require_none(mesh.repair(prepare, cpu), "cells could not be untangled",
+                         "the pinned and fixed vertices may leave them no room");
     return mesh;
   }
 
@@ -87,6 +101,14 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
   bool is_on_boundary(Index vertex) const { return graph_.on_boundary[this->checked(vertex)]; }
   const Positions& rest_positions() const { return rest_; }
   const Simplices& simplices() const { return graph_.simplices; }
+  Index cell_count() const { return graph_.cells.size(); }
+
+  /// The cell that a row of simplices() belongs to.
+  Index cell_of(Index simplex) const {
+    detail::require(simplex >= 0 && simplex < simplex_count(), "there is no simplex ", simplex,
+                    " among ", simplex_count());
+    return graph_.origin(simplex).cell;
+  }
 
   /// A column for each edge from a simplex's first corner.
   using Edges = Eigen::Matrix<double, N, N>;
@@ -98,7 +120,7 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
   void set_rest_shapes(const EdgesOf& edges, const WeightOf& weight) {
     RestShapes shapes;
     std::vector<Index> offenders;
-    for (int s = 0; s < cell_count(); ++s) {
+    for (int s = 0; s < simplex_count(); ++s) {
       const Edges columns = edges(s);
       const auto rows = detail::make_vec<N>(
           [&](int k) { return detail::make_vec<N>([&](int axis) { return columns(axis, k); }); });
@@ -106,7 +128,7 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
       const double importance = weight(s);
       if (!(volume > 0 && importance >= 0 && std::isfinite(volume + importance)))
         offenders.push_back(s);
-      shapes.add(rows, importance);
+      shapes.add(rows, importance, share_of(s));
     }
     detail::require_none(offenders, "rest shapes are inverted or flat, or have no usable weight",
                          "give each the sign of the mesh's simplices, and a weight of 0 or more");
@@ -117,7 +139,8 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
 
   template <class EdgesOf>
   void set_rest_shapes(const EdgesOf& edges) {
-    set_rest_shapes(edges, [&](int s) { return std::abs(Edges(edges(s)).determinant()); });
+    set_rest_shapes(edges,
+                    [&](int s) { return share_of(s) * std::abs(Edges(edges(s)).determinant()); });
   }
 
   int color_count() const { return colors().maxCoeff() + 1; }
@@ -128,34 +151,81 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
   friend Base;
   friend struct detail::DomainAccess;
 
-  template <class PositionMatrix, class SimplexMatrix, class = detail::EigenAbi>
-  ColoredMesh(const PositionMatrix& positions, const SimplexMatrix& simplices,
-              MeshBoundary boundary, bool may_be_tangled)
+  template <class PositionMatrix, class CellMatrix, class = detail::EigenAbi>
+  ColoredMesh(const PositionMatrix& positions, const CellMatrix& cells, MeshBoundary boundary,
+              bool may_be_tangled)
       : boundary_(boundary) {
     detail::require(positions.cols() == N, "positions must have ", N, " columns, not ",
                     positions.cols());
-    detail::require(simplices.cols() == N + 1, "simplices must have ", N + 1, " columns, not ",
-                    simplices.cols());
-    detail::require(simplices.rows() > 0, "a mesh needs at least one simplex");
-    detail::require_indices_in_range(simplices, positions.rows());
+    graph_ = detail::MeshGraph<N>(cells, positions.rows());
     rest_ = positions;
-    graph_ = detail::MeshGraph<N>(simplices, rest_.rows());
     detail::require_finite_rows(rest_);
     // The total volume depends only on the boundary, so its sign holds in a tangle too.
     double balance = 0;
+    Index simplex = 0;
     for_each_simplex([&](const auto& vertices) {
       const auto corners = detail::corners_of<N>(rest_, vertices);
-      balance += may_be_tangled ? determinant(edges_of(corners)) : detail::orientation<N>(corners);
+      balance += may_be_tangled ? share_of(simplex++) * determinant(edges_of(corners))
+                                : detail::orientation<N>(corners);
     });
     graph_.orientation = balance < 0 ? -1 : 1;
     detail::require(!may_be_tangled || std::isnormal(balance),
                     "the mesh's boundary encloses no volume that can be measured");
-    if (!may_be_tangled && std::abs(balance) < static_cast<double>(cell_count()))
-      this->require_valid(rest_);
+    if (!may_be_tangled && std::abs(balance) < static_cast<double>(simplex_count()))
+      detail::require_none(graph_.cells_of(this->inverted_in(rest_)),
+                           graph_.cells.has_boxes() ? "cells are inverted or flat at a corner"
+                                                    : "simplices are inverted or flat",
+                           "all must be wound the same way, in VTK's order; from_tangled() repairs "
+                           "a mesh that is tangled");
     graph_.find_boundary();
     if (boundary == MeshBoundary::circle)
       circle_ = detail::BoundaryCircle<N>(rest_, graph_.on_boundary);
+    if (boundary == MeshBoundary::slide)
+      sliding_ = std::make_shared<const detail::SlidingTables<N, Scalar>>(
+          detail::BoundaryPatches<N, Scalar>(graph_, rest_).tables);
     this->start_at(rest_, !may_be_tangled);
+  }
+
+  bool has_hexahedra() const { return N == 3 && graph_.cells.has_boxes(); }
+
+  bool is_positive(const std::array<int, N + 1>& vertices) const {
+    return detail::orientation<N>(detail::corners_of<N>(rest_, vertices)) == sign();
+  }
+
+  void keep_positive_middles() {
+    if (!has_hexahedra()) return;
+    graph_.split([&](const auto& vertices) { return is_positive(vertices); });
+    coloring_.reset();
+  }
+
+  /// Makes the rest shape valid, or else returns the cells that stay inverted.
+  std::vector<Index> repair(const std::function<void(ColoredMesh&)>& prepare, const Cpu& cpu) {
+    if (prepare) prepare(*this);
+    const bool has_own_shapes = !shapes_.all.empty();
+    const bool is_tangled = !this->inverted_simplices().empty();
+    if (!has_own_shapes) shapes_ = detail::regular_shapes_in_tangle<Scalar>(graph_, rest_);
+    try {
+      if (is_tangled || has_own_shapes) untangle(*this, rest_, {}, cpu);
+    } catch (const ElementError& error) {
+      return graph_.cells_of(error.elements());
+    }
+    Positions repaired = this->positions();
+    if (is_tangled && !has_own_shapes) {
+      auto constraints = detail::DomainAccess::constraints(*this, false);
+      constraints.targets.clear();
+      constraints.outline = {};
+      detail::raise_poorest_cells<N, Scalar>(geometry(), constraints, detail::rows_of(rest_),
+                                             detail::rows_of(repaired), cpu);
+    }
+    rest_ = repaired;
+    if (!has_own_shapes) {
+      shapes_ = {};
+      keep_positive_middles();
+    }
+    detail::DomainAccess::store(*this, repaired);
+    rest_tree_.reset();
+    this->rest_changed();
+    return {};
   }
 
   /// Only an Optimizer needs it, so it is made on first use.
@@ -165,6 +235,13 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
 
   void require_on_boundary(const Positions& positions) const {
     circle_.require_on(positions);
+    std::vector<Index> strays;
+    for (Index vertex = 0; sliding_ && vertex < positions.rows(); ++vertex)
+      if (slides_on_patch(vertex) && !this->is_pinned(vertex) &&
+          !is_on_own_patch(vertex, point_of(positions, vertex)))
+        strays.push_back(vertex);
+    detail::require_none(strays, "sliding vertices are off their part of the rest boundary",
+                         "put them on it, or use MeshBoundary::fixed");
     if (has_free_boundary()) return;
     // A mesh that overlaps itself at rest was never a bijection, and need not become one.
     if (auto crossing = this->crossings_in(positions);
@@ -176,13 +253,8 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
 
   template <class Backend>
   auto layout(detail::Arena<Backend>& arena, const std::vector<int>& freedom) const {
-    using detail::MeshFlags;
     auto result = detail::MeshLayoutBuilder<N, Scalar, Backend>(graph_, coloring(), rest_, arena)
-                      .build([&](Index vertex) {
-                        const bool slides = (freedom[vertex] & detail::Freedom::on_sphere) != 0;
-                        return unsigned{freedom[vertex] != 0} << MeshFlags::movable |
-                               unsigned{slides} << MeshFlags::on_circle;
-                      });
+                      .build(freedom, sliding_.get());
     result.topology.center = sphere().center;
     result.topology.radius = sphere().radius;
     return result;
@@ -192,11 +264,11 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
   void require_solvable() const {
     for (Index vertex = 0; vertex < rest_.rows(); ++vertex)
       if (!graph_.on_boundary[vertex] && !graph_.star[vertex].empty()) return;
-    if (N == 3 && !has_free_boundary())
+    if (N == 3 && !has_hexahedra() && !has_free_boundary())
       detail::require_none(
           graph_.overlapping_at_edges(rest_),
           "tetrahedra overlap, so every vertex counts as boundary and none can move",
-          "split each hexahedron into 5 or 6 tetrahedra that share whole faces");
+          "give the mesh the hexahedra themselves, as rows of 8");
   }
 
   int sign() const { return graph_.orientation; }
@@ -210,19 +282,42 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
     return {detail::converted<Scalar>(circle_.center), static_cast<Scalar>(circle_.radius)};
   }
 
+  static detail::Vec<Scalar, N> point_of(const Positions& positions, Index vertex) {
+    return detail::make_vec<N>([&](int axis) { return positions(vertex, axis); });
+  }
+
+  /// A vertex that a pin has taken off the rest boundary is held from then on, as on a fixed one.
+  bool slides_on_patch(Index vertex) const {
+    return is_on_own_patch(vertex, point_of(this->positions(), vertex));
+  }
+
+  bool is_on_own_patch(Index vertex, const detail::Vec<Scalar, N>& point) const {
+    if (!sliding_ || sliding_->patch_of[vertex] < 0) return false;
+    const auto gap = sliding_->on_host().nearest(sliding_->patch_of[vertex], point).point - point;
+    return norm(detail::converted<double>(gap)) <= sliding_->tolerance;
+  }
+
+  void add_sliding(detail::Constraints<N, Scalar>& constraints) const {
+    constraints.sphere = sphere();
+    constraints.boundary = sliding_;
+    if (sliding_) constraints.patch_of = sliding_->patch_of;
+  }
+
   int freedom_of(Index vertex) const {
     using detail::Freedom;
     if (graph_.star[vertex].empty()) return Freedom::held;
-    if (circle_.has(vertex)) return Freedom::free<N> | Freedom::on_sphere;
+    if (circle_.has(vertex) || slides_on_patch(vertex)) return Freedom::free<N> | Freedom::sliding;
     return graph_.on_boundary[vertex] && !has_free_boundary() ? Freedom::held : Freedom::free<N>;
   }
 
   int freedom_to_reach(Index vertex, const detail::Vec<Scalar, N>& point) const {
-    const int slides = freedom_of(vertex) & detail::Freedom::on_sphere;
-    if (slides != 0 && !circle_.contains(detail::converted<double>(point)))
+    if (circle_.has(vertex) && !circle_.contains(detail::converted<double>(point)))
       detail::require_none({vertex}, "pins have a target off the circle",
                            "put it on the circle, or use MeshBoundary::free");
-    return graph_.star[vertex].empty() ? detail::Freedom::held : detail::Freedom::free<N> | slides;
+    if (graph_.star[vertex].empty()) return detail::Freedom::held;
+    const bool slides =
+        circle_.has(vertex) || (slides_on_patch(vertex) && is_on_own_patch(vertex, point));
+    return detail::Freedom::free<N> | (slides ? detail::Freedom::sliding : 0);
   }
 
   using RestShapes = detail::RestShapes<N, Scalar>;
@@ -231,27 +326,23 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
     return edges_of(detail::corners_of<N>(positions, graph_.simplices.row(simplex)));
   }
 
-  /// The root mean square of a simplex's edges from its first corner.
-  double edge_length(Index simplex) const {
-    return std::sqrt(squared_norm(edges_in(this->positions(), simplex)) / N);
-  }
-
-  double mean_edge() const {
-    double mean = 0;
-    for (Index s = 0; s < cell_count(); ++s) mean += edge_length(s) / cell_count();
-    return mean;
-  }
+  /// The simplices of a quad or a hexahedron cover it twice.
+  double share_of(Index simplex) const { return graph_.origin(simplex).number >= 0 ? 0.5 : 1; }
 
   DIFFGRID_NOINLINE detail::MeshGeometry<N, Scalar> geometry() const {
     detail::MeshGeometry<N, Scalar> result;
     RestShapes own;
-    result.simplices.reserve(cell_count());
-    result.length = mean_edge();
-    for (Index s = 0; s < cell_count(); ++s) {
+    result.simplices.reserve(simplex_count());
+    result.origins = graph_.origins();
+    result.length = 0;
+    for (Index s = 0; s < simplex_count(); ++s) {
       result.simplices.push_back(
           detail::make_vec<N + 1>([&](int k) { return graph_.simplices(s, k); }));
+      result.length +=
+          std::sqrt(squared_norm(edges_in(this->positions(), s)) / N) / simplex_count();
       if (shapes_.all.empty())
-        own.add(edges_in(rest_, s), std::abs(determinant(edges_in(rest_, s))));
+        own.add(edges_in(rest_, s), share_of(s) * std::abs(determinant(edges_in(rest_, s))),
+                share_of(s));
     }
     const RestShapes& shapes = shapes_.all.empty() ? own : shapes_;
     result.volume = shapes.volume;
@@ -264,31 +355,42 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
   /// In 2D.
   std::vector<detail::OutlineEdge> outline() const {
     std::vector<detail::OutlineEdge> edges;
-    for (const int facet : graph_.open_facets) {
-      const int s = facet / 3;
-      const int from = (facet + 1) % 3;
-      const int to = (facet + 2) % 3;
-      const auto rest = shapes_.all.empty() ? edges_in(rest_, s) : shapes_.all[s].edges;
-      const detail::Vec<detail::Point2, 3> corners{{{}, rest[0], rest[1]}};
-      edges.push_back(
-          {graph_.simplices(s, from), graph_.simplices(s, to), norm(corners[to] - corners[from])});
-    }
+    for (const detail::Facet& facet : graph_.open_facets)
+      edges.push_back({facet[0], facet[1], rest_length(facet)});
     return edges;
   }
 
+  /// Of an edge in 2D, in the first simplex that has it.
+  double rest_length(const detail::Facet& edge) const {
+    for (Index s = graph_.simplices_of(edge.cell).begin;; ++s)
+      for (int from = 0; from < 3; ++from) {
+        const int to = (from + 1) % 3;
+        if (graph_.simplices(s, from) != edge[0] || graph_.simplices(s, to) != edge[1]) continue;
+        const auto rest = shapes_.all.empty() ? edges_in(rest_, s) : shapes_.all[s].edges;
+        const detail::Vec<detail::Point2, 3> corners{{{}, rest[0], rest[1]}};
+        return norm(corners[to] - corners[from]);
+      }
+  }
+
   auto rest_position(Index vertex) const { return rest_.row(vertex); }
-  Index cell_count() const { return graph_.simplices.rows(); }
+  Index simplex_count() const { return graph_.simplices.rows(); }
+
+  std::array<int, N + 1> vertices_of(Index simplex) const {
+    std::array<int, N + 1> vertices{};
+    for (int k = 0; k <= N; ++k) vertices[k] = graph_.simplices(simplex, k);
+    return vertices;
+  }
 
   template <class Visit>
   void for_each_tile(Index cell, const Visit& visit) const {
-    std::array<int, N + 1> vertices{};
-    for (int k = 0; k <= N; ++k) vertices[k] = graph_.simplices(cell, k);
-    visit(vertices);
+    const detail::Range own = graph_.simplices_of(cell);
+    for (Index s = own.begin; s < own.end; ++s)
+      if (graph_.origin(s).is_tile) visit(vertices_of(s));
   }
 
   template <class Visit>
   void for_each_simplex(const Visit& visit) const {
-    for (Index cell = 0; cell < cell_count(); ++cell) for_each_tile(cell, visit);
+    for (Index s = 0; s < simplex_count(); ++s) visit(vertices_of(s));
   }
 
   void locate_at_rest(detail::PointSearch<N>& found) const {
@@ -301,6 +403,7 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
   detail::MeshGraph<N> graph_;
   detail::Lazy<detail::MeshColoring> coloring_;
   detail::BoundaryCircle<N> circle_;
+  std::shared_ptr<const detail::SlidingTables<N, Scalar>> sliding_;  ///< for MeshBoundary::slide
   detail::Lazy<detail::BoxTree<N>> rest_tree_;
 };
 

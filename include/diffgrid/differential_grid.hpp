@@ -150,7 +150,7 @@ class DifferentialGrid : public detail::Embedding<DifferentialGrid<N, Scalar>, N
   static void require_solvable() {}
   static constexpr int sign() { return 1; }
   static constexpr bool can_cross() { return false; }
-  static detail::Sphere<N, Scalar> sphere() { return {}; }
+  static void add_sliding(detail::Constraints<N, Scalar>& /*constraints*/) {}
   bool has_free_boundary() const { return boundary_ == GridBoundary::free; }
 
   /// A bit for each axis along which a vertex is not on a face of the box.

@@ -9,6 +9,7 @@
 #include "diffgrid/differential_grid.hpp"
 #include "diffgrid/energies.hpp"
 #include "diffgrid/energy.hpp"
+#include "diffgrid/improve.hpp"
 #include "diffgrid/incremental_solver.hpp"
 #include "diffgrid/optimizer.hpp"
 #include "diffgrid/refinement.hpp"

@@ -42,6 +42,13 @@ inline auto neo_hookean(double shear_modulus = 1, double lame_lambda = 1) {
 /// |J|² / det J^(2/N) - N: keeps angles, at any size.
 inline auto conformal() { return isotropic_energy(detail::Conformal{}); }
 
+/// For moving a simulation mesh with its pins: symmetric_dirichlet() with the same weight for every
+/// simplex. Small cells are then stiff, so the thin layers at a wall move with it as they are, and
+/// large cells far away take up the strain.
+inline auto mesh_motion() {
+  return energy_of_density(detail::IsotropicDensity<detail::MeshMotion>{});
+}
+
 /// ln²(det J / target). It leaves the shape free, so add a little of another energy. `target` is a
 /// number; or an Eigen vector with an entry per simplex or per cell, which is copied; or anything
 /// else that gives target(simplex), such as a lambda or an Eigen::Map, which is read at each

@@ -36,7 +36,7 @@ auto vertex_energy(Lambda lambda, const Eigen::DenseBase<Matrix>& data) {
 }
 
 /// The sum over the rows of simplices(), where x is an Eigen N × (N + 1) matrix with a column per
-/// corner. Here and below, the data of a grid has a row per simplex or a row per cell.
+/// corner. Here and below, the data has a row per simplex or a row per cell.
 template <class Lambda>
 detail::ElementEnergy<detail::Formula<Lambda>> element_energy(Lambda lambda) {
   return {{}, {std::move(lambda)}};
@@ -46,6 +46,21 @@ template <class Lambda, class Matrix>
 auto element_energy(Lambda lambda, const Eigen::DenseBase<Matrix>& data) {
   auto formula = detail::formula_with(std::move(lambda), detail::copy_data(data));
   return detail::ElementEnergy<decltype(formula)>{{}, std::move(formula)};
+}
+
+/// The sum over the rows of `stencils`, each of which lists K vertices: an edge, a hinge, or a
+/// vertex and its ring. x is an Eigen N × K matrix with a column for each. A row may repeat a
+/// vertex.
+template <int K, class Rows, class Lambda>
+auto stencil_energy(const Eigen::DenseBase<Rows>& stencils, Lambda lambda) {
+  return detail::energy_of_stencils<K>(stencils, detail::Formula<Lambda>{std::move(lambda)});
+}
+
+template <int K, class Rows, class Lambda, class Matrix>
+auto stencil_energy(const Eigen::DenseBase<Rows>& stencils, Lambda lambda,
+                    const Eigen::DenseBase<Matrix>& data) {
+  return detail::energy_of_stencils<K>(
+      stencils, detail::formula_with(std::move(lambda), detail::copy_data(data)));
 }
 
 /// The mean, weighted by rest volume, over the rows of simplices(), where x is the Eigen N × N

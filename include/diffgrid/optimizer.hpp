@@ -146,6 +146,7 @@ class Optimizer {
     if (engine_) collect();
     engine_.reset();
     simplex_state_.reset();
+    stencil_state_.reset();
     vertex_store_.clear();
     Options chosen = options_;
     if (detail::uses_weights(chosen.vertices) &&
@@ -210,10 +211,14 @@ class Optimizer {
   double evaluate(Energy& energy, detail::Range slots, bool needs_loss) {
     // An energy that threw has left a part of its loss.
     engine_->totals().discard(detail::StepTotal::loss);
-    detail::StepContext<Domain, Backend> context{
-        *domain_,       *engine_, vertex_store_,
-        simplex_state_, slots,    engine_->sweep_length() == 1 ? -1 : color(),
-        needs_loss};
+    detail::StepContext<Domain, Backend> context{*domain_,
+                                                 *engine_,
+                                                 vertex_store_,
+                                                 simplex_state_,
+                                                 stencil_state_,
+                                                 slots,
+                                                 engine_->sweep_length() == 1 ? -1 : color(),
+                                                 needs_loss};
     return detail::evaluate(energy, context, 1);
   }
 
@@ -237,6 +242,7 @@ class Optimizer {
   std::unique_ptr<Engine> engine_;
   std::unique_ptr<detail::WholeDomainSteps<Engine>> whole_domain_;
   std::shared_ptr<void> simplex_state_;
+  std::shared_ptr<void> stencil_state_;
   Report report_;
   double loss_at_start_ = 0;
   Index revision_ = 0;

@@ -35,7 +35,8 @@ Report solve_domain(Domain& domain, Solver<GeometryOf<Domain>, Backend>& solver,
 
 /// Takes a grid or a mesh to a minimum of an energy, by steps on the whole domain that never invert
 /// a simplex. The energy is one made by jacobian_energy(), isotropic_energy(), vertex_energy(),
-/// element_energy() or gradient_energy(), a sum of those, or any `double(positions, gradient)`.
+/// element_energy(), stencil_energy() or gradient_energy(), a sum of those, or any
+/// `double(positions, gradient)`.
 ///
 /// Pins go exactly to their targets; an ElementError lists those that cannot. If they were there at
 /// the start, the energy does not rise. If anything is thrown, the domain is unchanged.

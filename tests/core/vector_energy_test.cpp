@@ -257,3 +257,39 @@ TEST_CASE("Data of the wrong shape is refused by name") {
       solve(grid, vertex_energy([](const auto& x, const auto& row) { return x[0] * row.coeff(2); },
                                 Eigen::MatrixXd::Zero(72, 2))));
 }
+
+TEMPLATE_TEST_CASE("Stencils agree with elements, with an index and with finite differences", "",
+                   Grid2f, Mesh2d, Mesh3f) {
+  constexpr int N = TestType::dimension;
+  Evaluator evaluator(make_deformed<TestType>());
+  const Eigen::MatrixXi rows = evaluator.domain.simplices();
+  const Eigen::VectorXd weights = random_table(rows.rows(), 1);
+  const auto term = [](const auto& x, const auto& weight) {
+    return weight * (x.col(0) - x.col(1)).norm() + square(x.col(N).dot(x.col(1)));
+  };
+  const auto energy = 2 * stencil_energy<N + 1>(rows, term, weights);
+  const auto reference = 2 * element_energy(term, weights);
+  evaluator.check_same(energy, reference);
+  evaluator.check_same(energy, 2 * stencil_energy<N + 1>(rows, [&](const auto& x, int row) {
+                                 return term(x, weights[row]);
+                               }));
+
+  // A ring of five, which a repeated centre fills up.
+  const Eigen::MatrixXi rings{{9, 8, 10, 1, 17}, {10, 9, 11, 10, 10}};
+  const auto laplacian = [](const auto& x) {
+    return (x.rowwise().sum() - 5 * x.col(0)).squaredNorm();
+  };
+  evaluator.check_gradient(stencil_energy<5>(rings, laplacian));
+
+  auto expected = evaluator.domain;
+  auto found = evaluator.domain;
+  const Options options{.steps = 9, .adam = {.epsilon = 1e-2}};
+  CHECK_NEAR(minimize(found, energy, options).loss / minimize(expected, reference, options).loss, 1,
+             1e-4);
+  CHECK(largest_difference(found.positions(), expected.positions()) < 1e-4);
+
+  CHECK_ERROR("needs 5 columns", stencil_energy<5>(rows, laplacian));
+  CHECK_ERROR("does not exist: 1 in all, first 0",
+              solve(found, stencil_energy<5>(Eigen::MatrixXi{{0, 1, 2, 3, 9999}}, laplacian)));
+  CHECK_ERROR("stencils, not 3", solve(found, stencil_energy<N + 1>(rows, term, weights.head(3))));
+}

@@ -152,7 +152,7 @@ class Programs(ProgramTest):
         self.assertEqual(self.read("a.ply"), self.read("b.ply"))
 
     def test_the_recipes_converge_and_draw(self):
-        self.assertEqual(self.run_ok("recipes pictures").count("converged"), 6)
+        self.assertEqual(self.run_ok("recipes pictures").count("converged"), 8)
         self.assertEqual(len(list((self.folder / "pictures").glob("*.png"))), 6)
 
     def test_the_readme_shows_the_quickstart(self):

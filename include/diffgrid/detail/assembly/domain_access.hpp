@@ -12,6 +12,10 @@ struct DomainAccess {
   static auto geometry(const Domain& domain) {
     return domain.geometry();
   }
+  template <class Mesh>
+  static const auto& graph(const Mesh& mesh) {
+    return mesh.graph_;
+  }
   template <class Domain>
   static auto constraints(const Domain& domain, bool prevents_overlap) {
     return domain.constraints(prevents_overlap);

@@ -28,10 +28,16 @@ RestShape<N, T> rest_shape(const Mat<double, N>& edges, double weight) {
           static_cast<T>(weight)};
 }
 
-/// The edges from the first corner of a regular simplex, whose sign is `orientation`.
+/// The edges from the first corner of a regular simplex, whose sign is `orientation`. With a
+/// `number_in_box`, it is that simplex of a square or a cube.
 template <int N>
-Mat<double, N> regular_simplex(double edge_length, int orientation) {
+Mat<double, N> regular_simplex(double edge_length, int orientation, int number_in_box = -1) {
   return make_mat<N>([&](int edge, int axis) {
+    if (number_in_box >= 0) {
+      const auto& corners = cell_simplices<N>[number_in_box].corners;
+      return ((corners[edge + 1] >> axis & 1) - (corners[0] >> axis & 1)) * edge_length *
+             (axis == 0 ? orientation : 1);
+    }
     const double entry = (edge == axis ? 1 : 0) + (std::sqrt(N + 1.0) - 1) / N;
     return entry * edge_length / std::sqrt(2.0) * (axis == 0 ? orientation : 1);
   });
@@ -49,10 +55,11 @@ struct RestShapes {
   double total_weight = 0;
   double volume = 0;
 
-  void add(const Mat<double, N>& edges, double weight) {
+  /// `share` is the fraction of the simplex's volume that counts towards the domain's.
+  void add(const Mat<double, N>& edges, double weight, double share = 1) {
     all.push_back({edges, weight});
     total_weight += weight;
-    volume += std::abs(determinant(edges)) / factorial(N);
+    volume += share * std::abs(determinant(edges)) / factorial(N);
   }
 
   std::vector<RestShape<N, T>> normalized() const {
@@ -211,10 +218,11 @@ struct MeshGeometry {
   std::vector<RestShape<N, T>> shapes;
   std::vector<int> labels;  ///< on a coarse level, the user's simplex that each stands for
   Index source_count = 0;   ///< on a coarse level, the number of the user's simplices
-  Adjacency star;           ///< per vertex, (N + 1) × simplex + corner
-  int orientation = 1;      ///< the sign of every simplex
-  double length = 1;        ///< of a typical edge where the solver starts
-  double volume = 0;        ///< of all rest shapes
+  std::vector<SimplexOrigin> origins;  ///< per simplex; empty unless there are quads or hexahedra
+  Adjacency star;                      ///< per vertex, (N + 1) × simplex + corner
+  int orientation = 1;                 ///< the sign of every simplex
+  double length = 1;                   ///< of a typical edge where the solver starts
+  double volume = 0;                   ///< of all rest shapes
 
   void find_stars(Index vertices) {
     star = corners_around_vertices(vertices, (N + 1) * cell_count(), [&](Index corner) {
@@ -228,6 +236,7 @@ struct MeshGeometry {
   double rest_volume() const { return volume; }
   Index source_simplex_count() const { return labels.empty() ? cell_count() : source_count; }
   static constexpr double total_weight() { return 1; }
+  int number_in_box(Index simplex) const { return origins.empty() ? -1 : origins[simplex].number; }
   int label(Index simplex) const {
     return labels.empty() ? static_cast<int>(simplex) : labels[simplex];
   }
@@ -267,9 +276,16 @@ struct MeshGeometry {
   }
 
   ArrangedData<T> arrange(const DataValues& data) const {
-    require_rows(data, source_simplex_count(), "simplices");
-    return {data, round_up_to_block(cell_count()), 1,
-            [&](Index slot, int) { return slot < cell_count() ? label(slot) : -1; }};
+    const Index cells = origins.empty() ? source_simplex_count() : origins.back().cell + 1;
+    const bool is_by_cell = !origins.empty() && data.rows == cells;
+    if (!is_by_cell)
+      require_rows(data, source_simplex_count(),
+                   origins.empty()
+                       ? "simplices"
+                       : concat("simplices, or for each of the ", cells, " cells").c_str());
+    return {data, round_up_to_block(cell_count()), 1, [&](Index slot, int) {
+              return slot >= cell_count() ? -1 : is_by_cell ? origins[slot].cell : label(slot);
+            }};
   }
 };
 

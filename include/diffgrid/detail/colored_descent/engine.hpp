@@ -183,6 +183,7 @@ class Engine {
     state_.cell_volume = arena_.template zeros<T>(layout_.cell_slot_count);
     fill(state_.cell_volume, layout_.cell_slot_count, largest<T>);
     load_positions(state_.position);
+    slide_on_boundary(backend(), state_, layout_.vertices(), false);
   }
 
   void allocate_parameters(const std::vector<T>& weights) {

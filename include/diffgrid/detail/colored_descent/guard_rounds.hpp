@@ -2,6 +2,7 @@
 
 #include "diffgrid/detail/base/totals.hpp"
 #include "diffgrid/detail/colored_descent/guard.hpp"
+#include "diffgrid/detail/colored_descent/placement.hpp"
 #include "diffgrid/detail/colored_descent/refit.hpp"
 #include "diffgrid/options.hpp"
 
@@ -30,6 +31,7 @@ struct GuardRounds {
     int backtrack_count = 0;
     T smallest = 0;
     while (true) {
+      if (reset_count == 0) slide_on_boundary(loops, state, moving, true);
       smallest = static_cast<T>(loops.template reduce_batches<T>(
           cells, MeasureCells<Topology>{state, reset_count > 0}, Minimum{}));
       if (smallest > 0 || guard == Guard::none) break;
@@ -44,6 +46,7 @@ struct GuardRounds {
       if (count == 0) break;
       reset_count += count;
     }
+    slide_on_boundary(loops, state, moving, false);
     if (reset_count > 0 && momentum != nullptr)
       loops.template for_each_batch<T>(moving, Refit<Topology>{state, momentum});
     if (!is_first_thread()) return;

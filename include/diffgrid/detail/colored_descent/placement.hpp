@@ -63,4 +63,33 @@ struct Place {
   }
 };
 
+/// On a SlidingBoundary, vertices move along their tangents. This then either retracts them, or,
+/// once the guard has decided where they stay, finds their new tangents.
+template <class Topology>
+struct SlideOnBoundary {
+  using T = typename Topology::Scalar;
+  State<Topology> state;
+  bool retracts;
+
+  DIFFGRID_HOST_DEVICE void operator()(Index slot) const {
+    const Topology& mesh = state.topology;
+    const int patch = mesh.patch_of[slot];
+    if (patch < 0) return;
+    const auto here = state.position.template get<T>(slot);
+    if (!retracts) return mesh.directions.set(slot, mesh.boundary.nearest(patch, here).direction);
+    const auto start = state.previous.template get<T>(slot);
+    state.position.set(slot, mesh.boundary.retracted(patch, start, here - start));
+  }
+};
+
+/// Does nothing unless a mesh's boundary slides.
+DIFFGRID_ANY_LOOPS
+template <class Loops, class Topology>
+DIFFGRID_HOST_DEVICE void slide_on_boundary(Loops& loops, const State<Topology>& state, Range slots,
+                                            bool retracts) {
+  if constexpr (requires { state.topology.patch_of; })
+    if (state.topology.patch_of != nullptr)
+      loops.for_each(slots.begin, slots.end, SlideOnBoundary<Topology>{state, retracts});
+}
+
 }  // namespace diffgrid::detail

@@ -18,7 +18,7 @@ DIFFGRID_HOST_DEVICE void refit_weights(const State<Topology>& state, const Vert
   const auto edge_to = [&](auto neighbor, Mask<L> exists) {
     const auto free = vertex.allowed(here, state.edge(vertex, here, neighbor, exists && chosen));
     // A curve couples the axes, so there every group balances the whole tangent.
-    return scaled(select(vertex.on_curve(), free, state.in_group(free, group)), state.unit);
+    return scaled(select(vertex.is_sliding(), free, state.in_group(free, group)), state.unit);
   };
   auto lambda = zero_vec<L, N>();
   L mean_weight(1);

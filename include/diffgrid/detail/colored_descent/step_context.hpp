@@ -6,6 +6,7 @@
 #include "diffgrid/detail/assembly/cell_sums.hpp"
 #include "diffgrid/detail/assembly/domain_access.hpp"
 #include "diffgrid/detail/assembly/energy/terms.hpp"
+#include "diffgrid/detail/assembly/stencil_sums.hpp"
 #include "diffgrid/detail/colored_descent/engine.hpp"
 
 namespace diffgrid::detail {
@@ -30,6 +31,7 @@ struct StepContext {
   EngineOf<Domain, Backend>& engine;
   DataStore<Scalar, Backend>& vertex_store;
   std::shared_ptr<void>& simplex_state;  ///< a Simplices, made and compiled only if it is used
+  std::shared_ptr<void>& stencil_state;  ///< likewise a StencilSums
   Range moving;
   int color;  ///< of the slots that move, or -1 for all
   bool needs_loss;
@@ -85,6 +87,21 @@ struct StepContext {
                            {state.gradient, moving, state.vertex_of}, weight, next_total);
     }
     return 0;
+  }
+
+  template <int K, class Formula>
+  void add_stencil_terms(const std::shared_ptr<const StencilRows>& rows, const Formula& formula,
+                         double weight) {
+    using Sums = StencilSums<dimension, Scalar, Backend>;
+    const auto& state = engine.state();
+    if (!stencil_state) {
+      std::vector<int> vertex_of(engine.layout().slot_count);
+      engine.backend().copy(state.vertex_of, std::ssize(vertex_of), vertex_of.data());
+      stencil_state = std::make_shared<Sums>(vertex_of, engine.backend());
+    }
+    static_cast<Sums*>(stencil_state.get())
+        ->template add<K>(rows, formula, state.position, state.gradient, moving, weight,
+                          loss_total(weight));
   }
 
   Total loss_total(double weight) {

@@ -15,8 +15,8 @@
 #include "diffgrid/detail/colored_descent/engine.hpp"
 #include "diffgrid/detail/colored_descent/layout/edge_weights.hpp"
 #include "diffgrid/detail/domain/caches.hpp"
+#include "diffgrid/detail/geometry/boundary/outline.hpp"
 #include "diffgrid/detail/geometry/mesh_checks.hpp"
-#include "diffgrid/detail/geometry/outline.hpp"
 #include "diffgrid/detail/geometry/point_location.hpp"
 #include "diffgrid/error.hpp"
 
@@ -32,9 +32,9 @@ namespace detail {
 /// What DifferentialGrid and ColoredMesh have in common; its public members are theirs.
 ///
 /// `Derived` supplies layout(arena, freedom), geometry(), outline(), freedom_of(vertex),
-/// freedom_to_reach(vertex, point), sphere(), sign(), has_free_boundary(), can_cross(),
-/// rest_position(vertex), for_each_simplex(visit), cell_count(), for_each_tile(cell, visit),
-/// locate_at_rest(search), require_solvable() and require_on_boundary(positions).
+/// freedom_to_reach(vertex, point), add_sliding(constraints), sign(), has_free_boundary(),
+/// can_cross(), rest_position(vertex), for_each_simplex(visit), cell_count(), for_each_tile(cell,
+/// visit), locate_at_rest(search), require_solvable() and require_on_boundary(positions).
 template <class Derived, int N, class ScalarType>
 class Embedding {
   static_assert(std::is_same_v<ScalarType, float> || std::is_same_v<ScalarType, double>,
@@ -213,6 +213,17 @@ class Embedding {
                  "all must have a signed volume of one sign, which untangle() may find");
   }
 
+  std::vector<Index> inverted_in(const Positions& positions) const {
+    std::vector<Index> inverted;
+    Index simplex = 0;
+    derived().for_each_simplex([&](const auto& vertices) {
+      if (orientation<N>(corners_of<N>(positions, vertices)) != derived().sign())
+        inverted.push_back(simplex);
+      ++simplex;
+    });
+    return inverted;
+  }
+
   /// The vertices at which the edges of a 2D outline start that cross others.
   std::vector<Index> crossings_in(const Positions& positions,
                                   Touching touching = Touching::allowed) const {
@@ -273,7 +284,8 @@ class Embedding {
   DIFFGRID_NOINLINE Constraints<N, Scalar> constraints(bool prevents_overlap) const {
     require(N == 2 || !prevents_overlap, "overlap can be prevented in 2D only");
     derived().require_solvable();
-    Constraints<N, Scalar> result{freedom(), derived().sphere(), {}, {}};
+    Constraints<N, Scalar> result{freedom()};
+    derived().add_sliding(result);
     bool moves_fixed_outline = false;
     for (int vertex = 0; vertex < std::ssize(targets_); ++vertex) {
       const Vec<Scalar, N>& target = targets_[vertex];
@@ -282,7 +294,9 @@ class Embedding {
         is_away = is_away || target[axis] != positions_(vertex, axis);
       if (target[0] == no_target || !is_away) continue;
       result.targets.push_back({vertex, target, derived().freedom_to_reach(vertex, target)});
-      moves_fixed_outline = moves_fixed_outline || derived().freedom_of(vertex) == Freedom::held;
+      const int own = derived().freedom_of(vertex);
+      const bool stops_sliding = (own & ~result.targets.back().freedom & Freedom::sliding) != 0;
+      moves_fixed_outline = moves_fixed_outline || own == Freedom::held || stops_sliding;
     }
     if constexpr (N == 2)
       if (prevents_overlap || (moves_fixed_outline && derived().can_cross()))
@@ -300,17 +314,6 @@ class Embedding {
 
   void require_untangled() const {
     if (may_be_tangled_) require_valid(positions_);
-  }
-
-  std::vector<Index> inverted_in(const Positions& positions) const {
-    std::vector<Index> inverted;
-    Index simplex = 0;
-    derived().for_each_simplex([&](const auto& vertices) {
-      if (orientation<N>(corners_of<N>(positions, vertices)) != derived().sign())
-        inverted.push_back(simplex);
-      ++simplex;
-    });
-    return inverted;
   }
 
   template <class Backend>

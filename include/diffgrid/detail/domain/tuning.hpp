@@ -1,13 +1,24 @@
 #pragma once
 
-// The constants of from_tangled(), refined() and adapt_to_density() that were chosen by experiment.
+// The constants of sliding boundaries, from_tangled(), refined() and adapt_to_density() that were
+// chosen by experiment.
 
 #include "diffgrid/detail/base/config.hpp"
 
 namespace diffgrid::detail::tuning {
 
-/// In mean edges: the size that a simplex aims for if it has collapsed in the tangle.
-inline constexpr double min_tangled_size = 1e-3;
+/// In radians. A boundary that bends by more has a corner or a crease; a circle needs 11 edges to
+/// have none.
+inline constexpr double sharp_angle = 0.61;
+/// A smaller bend is one too if it is this many times as large as all those beside it, as at the
+/// foot of a ramp, and not merely rounding or noise.
+inline constexpr double isolated_angle_ratio = 10;
+inline constexpr double min_feature_angle = 0.035;
+/// Over the largest coordinate: how far from the boundary a user may put a sliding vertex.
+inline constexpr double boundary_tolerance = 1e-6;
+/// What a repair raises a box's scaled Jacobian to, and a simplex's mean ratio over the median of
+/// the repaired ones. It is the usual limit for accepting a hexahedron.
+inline constexpr double repaired_quality = 0.2;
 /// Steps for each attempt to repair a refined grid. Its folds are shallow, and few steps open them.
 inline constexpr int refinement_repair_steps = 100;
 /// The factor on the displacement after such a repair has failed.

@@ -4,6 +4,7 @@
 #include <array>
 #include <limits>
 #include <numeric>
+#include <span>
 #include <utility>
 #include <vector>
 
@@ -88,6 +89,18 @@ class BoxTree {
     double best = std::numeric_limits<double>::infinity();
     if (!nodes_.empty()) descend(0, point, squared_distance, best);
     return best;
+  }
+
+  /// Calls visit(box, items of a leaf or else none, number of nodes in the subtree) for each node,
+  /// in depth-first order.
+  template <class Visit>
+  void for_each_node(const Visit& visit) const {
+    for (std::size_t at = 0; at < nodes_.size(); ++at) {
+      const Node& node = nodes_[at];
+      visit(node.box,
+            std::span(items_).subspan(node.begin, node.is_leaf() ? node.end - node.begin : 0),
+            node.next - static_cast<int>(at));
+    }
   }
 
  private:

@@ -1,14 +1,16 @@
 #pragma once
 
+#include <memory>
 #include <vector>
 
 #include "diffgrid/detail/base/matrix.hpp"
+#include "diffgrid/detail/geometry/boundary/sliding_boundary.hpp"
 
 namespace diffgrid::detail {
 
 /// The bits of a vertex's freedom as kernels get it, by encode_flags().
 struct VertexFlags {
-  static constexpr int on_sphere = 16;
+  static constexpr int sliding = 16;    ///< on a sphere, or on a patch of the rest boundary
   static constexpr int on_spring = 17;  ///< a pin that a spring draws to its target
   static constexpr int movable = 18;
   static constexpr int odd = 19;  ///< its colour in a checkerboard
@@ -17,7 +19,7 @@ struct VertexFlags {
 /// Bit k of a vertex's freedom says that it may move along axis k.
 struct Freedom {
   static constexpr int held = 0;
-  static constexpr int on_sphere = 1 << VertexFlags::on_sphere;
+  static constexpr int sliding = 1 << VertexFlags::sliding;
   static constexpr int on_spring = 1 << VertexFlags::on_spring;
   template <int N>
   static constexpr int free = (1 << N) - 1;
@@ -64,6 +66,18 @@ struct Constraints {
   std::vector<Target> targets{};  ///< of the pins that have not arrived
   Outline outline{};
   bool is_coarse_level = false;
+  std::shared_ptr<const SlidingTables<N, T>> boundary{};  ///< null unless vertices slide on one
+  std::vector<int> patch_of{};                            ///< per vertex, if they do
+
+  /// Those of some vertices, which are numbered anew. There are no targets and no outline.
+  Constraints of_vertices(const std::vector<int>& vertices) const {
+    Constraints part{.freedom = {}, .sphere = sphere, .boundary = boundary};
+    for (const int vertex : vertices) {
+      part.freedom.push_back(freedom[vertex]);
+      if (boundary) part.patch_of.push_back(patch_of[vertex]);
+    }
+    return part;
+  }
 };
 
 }  // namespace diffgrid::detail

@@ -69,9 +69,10 @@ class Objective {
   EnergyReference<Geometry, Backend> energy;
   const int* freedom = nullptr;  ///< in host memory
   Sphere<N, T> sphere;
-  double extent = 0;     ///< the start's longest side
-  double magnitude = 0;  ///< its largest coordinate
-  double scale = 1;      ///< its size over that of the rest shape
+  const Constraints<N, T>* constraints = nullptr;  ///< those of the start
+  double extent = 0;                               ///< the start's longest side
+  double magnitude = 0;                            ///< its largest coordinate
+  double scale = 1;                                ///< its size over that of the rest shape
   std::optional<OutlineBarrier<T>> outline;
 
   /// Set while untangling. A flat simplex is then no obstacle, and the rest shape sets all scales.
@@ -88,6 +89,12 @@ class Objective {
                                   Vector scratch) {
     set_freedom(constraints.freedom);
     sphere = constraints.sphere;
+    this->constraints = &constraints;
+    if constexpr (Geometry::is_mesh)
+      if (constraints.boundary && patch_of_ == nullptr) {
+        boundary_ = constraints.boundary->upload(arena);
+        patch_of_ = arena.upload(constraints.patch_of);
+      }
     for (int axis = 0; axis < N; ++axis)
       backend().copy_from_host(on_host.data + axis * on_host.stride, rows,
                                start.data + axis * start.stride);
@@ -193,12 +200,14 @@ class Objective {
   DIFFGRID_NOINLINE void project(Vector positions, Vector vector,
                                  const Total& ignored_rows = {}) const {
     queue_over_vertices(Project<N, T>{mobility(), positions, vector}, ignored_rows);
+    slide(positions, vector, false);
   }
 
   DIFFGRID_NOINLINE void move(Vector from, Vector direction, double length, Vector to,
                               const Total& longest_move = {}) const {
     queue_over_vertices(Move<N, T>{mobility(), from, direction, static_cast<T>(length), to},
                         longest_move, Maximum{});
+    slide(from, to, true);
   }
 
   /// The fraction of a step that keeps every simplex valid; see MaxStepLength.
@@ -310,6 +319,13 @@ class Objective {
     return take(SolveTotal::immediate);
   }
 
+  void slide(Vector positions, Vector vector, bool retracts) const {
+    if constexpr (Geometry::is_mesh)
+      if (patch_of_ != nullptr)
+        backend().for_each(0, rows,
+                           Slide<N, T>{boundary_, patch_of_, flags_, positions, vector, retracts});
+  }
+
   void discard_value() {
     on_host_ = {};
     for (const SolveTotal name :
@@ -352,6 +368,8 @@ class Objective {
   }
 
   T* flags_;
+  SlidingBoundary<N, T> boundary_;
+  const int* patch_of_ = nullptr;
   Value on_host_;  ///< the part of the queued evaluation that the host has computed
   std::vector<T> host_copy_;
 };

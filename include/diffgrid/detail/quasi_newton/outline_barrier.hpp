@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "diffgrid/detail/base/random.hpp"
-#include "diffgrid/detail/geometry/outline.hpp"
+#include "diffgrid/detail/geometry/boundary/outline.hpp"
 #include "diffgrid/detail/quasi_newton/tuning.hpp"
 
 namespace diffgrid::detail {

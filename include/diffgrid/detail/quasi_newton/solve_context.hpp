@@ -2,9 +2,12 @@
 
 #include <Eigen/Core>
 #include <memory>
+#include <numeric>
+#include <vector>
 
 #include "diffgrid/detail/assembly/cell_sums.hpp"
 #include "diffgrid/detail/assembly/energy/hessians.hpp"
+#include "diffgrid/detail/assembly/stencil_sums.hpp"
 #include "diffgrid/detail/assembly/user_matrices.hpp"
 
 namespace diffgrid::detail {
@@ -13,7 +16,7 @@ namespace diffgrid::detail {
 struct TermKinds {
   bool vertex = false;
   bool jacobian = false;
-  bool opaque = false;  ///< terms of a simplex's corners, or functions with their own gradient
+  bool opaque = false;  ///< terms of corners or stencils, or functions with their own gradient
 };
 
 inline constexpr TermKinds all_terms{true, true, true};
@@ -103,6 +106,22 @@ class SolveContext : public CellSums<Geometry, Backend> {
     return 0;
   }
 
+  template <int K, class Formula>
+  void add_stencil_terms(const std::shared_ptr<const StencilRows>& rows, const Formula& formula,
+                         double weight) {
+    found.opaque = true;
+    if (!wanted.opaque) return;
+    using Sums = StencilSums<N, T, Backend>;
+    if (!stencils_) {
+      std::vector<int> vertices(this->cells.vertex_count);
+      std::iota(vertices.begin(), vertices.end(), 0);
+      stencils_ = std::make_shared<Sums>(vertices, this->backend);
+    }
+    static_cast<Sums*>(stencils_.get())
+        ->template add<K>(rows, formula, positions, gradient, {0, this->cells.vertex_count}, weight,
+                          totals.add_to(SolveTotal::energy, weight));
+  }
+
   template <class Function>
   double add_gradient_of(Function& function, double weight) {
     found.opaque = true;
@@ -133,7 +152,8 @@ class SolveContext : public CellSums<Geometry, Backend> {
   };
 
   DataStore<T, Backend> vertex_store_;
-  std::shared_ptr<void> user_;  ///< a UserSide, which is compiled only if it is used
+  std::shared_ptr<void> user_;      ///< a UserSide, which is compiled only if it is used
+  std::shared_ptr<void> stencils_;  ///< likewise a StencilSums
 };
 
 }  // namespace diffgrid::detail

@@ -169,6 +169,8 @@ class Solver {
   }
 
   void start_from_coarse_mesh(Field<const T, N> positions) {
+    // The triangles of quads overlap, and edges cannot be collapsed among them.
+    if (!objective_.geometry.origins.empty()) return;
     CoarseMesh<T> coarse(objective_.geometry, constraints_, positions);
     if (2 * coarse.geometry.cell_count() > objective_.geometry.cell_count() || !solve_level(coarse))
       return;

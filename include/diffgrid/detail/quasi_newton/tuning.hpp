@@ -100,8 +100,8 @@ template <class T>
 inline constexpr double diagonal_shift = sizeof(T) == 4 ? 1e-7 : 1e-11;
 inline constexpr double first_retry_shift = 1e-8;
 inline constexpr double shift_growth = 1e3;
-/// Over a vertex's own stiffness: that of the spring which holds it on its sphere.
-inline constexpr double sphere_stiffness = 1e5;
+/// Over a vertex's own stiffness: that of the spring which holds it on its boundary.
+inline constexpr double sliding_stiffness = 1e5;
 
 // Levenberg-Marquardt damping of a Newton system
 
@@ -240,6 +240,11 @@ inline constexpr double flatness_margin = 100;
 inline constexpr int flat_repair_steps = 100;
 /// The weight of the volume term; the rest is on shape.
 inline constexpr double untangling_volume_weight = 0.1;
+/// Cells count as thin if the shape term's median is above this. It is 1 for their rest shapes.
+inline constexpr double thin_distortion = 3;
+/// Thin cells get more idle stages, since a larger neighbourhood would lose their grading.
+inline constexpr int max_idle_thin_stages = 12;
+
 /// A stage's steps, and its tolerance over the energy. The harmonic start takes more steps.
 inline constexpr int steps_per_stage = 30;
 inline constexpr double untangling_tolerance = 1e-3;
@@ -255,5 +260,32 @@ inline constexpr double harmonic_width = 1e4;
 inline constexpr double min_stage_progress = 0.3;
 /// A region that can grow is given up after this many stages that do not halve its bad cells.
 inline constexpr int max_idle_stages = 3;
+
+// Improving the quality of cells
+
+/// On the whole mesh: the power of 1 / quality, the weight that keeps each cell's volume, the
+/// scaled Jacobian's part in a box, and the tolerance over that of solve().
+inline constexpr double mean_quality_power = 2;
+inline constexpr double improvement_size_weight = 0.3;
+inline constexpr double improvement_box_blend = 0.5;
+inline constexpr double improvement_tolerance_factor = 5;
+/// The steps on the whole mesh. Later ones gain little, and would cost a Newton system in 3D.
+inline constexpr int whole_improvement_steps = 40;
+/// The least size that a cell aims for, over the root mean square of its edges.
+inline constexpr double min_improved_size = 0.01;
+/// On the worst cells, the power doubles each round. The p-norm is then near the maximum.
+inline constexpr double first_quality_power = 4;
+inline constexpr double max_quality_power = 64;
+/// A round takes the simplices that are within this over the power of the worst, on the way to 1.
+inline constexpr double quality_band = 1;
+/// The weight that keeps each cell's volume in such a round, where the worst simplex has energy 1.
+inline constexpr double quality_round_size_weight = 0.02;
+inline constexpr int steps_per_quality_round = 30;
+inline constexpr double quality_round_tolerance = 1e-3;
+/// A round that raises the worst quality by a smaller factor is undone, and the next takes another
+/// ring.
+inline constexpr double min_quality_gain = 1.002;
+inline constexpr int max_idle_quality_rounds = 3;
+inline constexpr int max_quality_rounds = 16;
 
 }  // namespace diffgrid::detail::tuning

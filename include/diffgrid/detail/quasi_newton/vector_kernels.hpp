@@ -65,7 +65,7 @@ struct Mobility {
     for (int axis = 0; axis < N; ++axis)
       row[axis] = zero_unless(is_usable && has_flag(own, axis), row[axis]);
     if (!(sphere.radius > 0)) return row;
-    const Vec<L, N> normal = zero_unless(has_flag(own, VertexFlags::on_sphere),
+    const Vec<L, N> normal = zero_unless(has_flag(own, VertexFlags::sliding),
                                          sphere.normal(positions.template get<L>(vertex)));
     return row - normal * dot(normal, row);
   }
@@ -119,10 +119,32 @@ struct Move {
     Vec<L, N> point = from.template get<L>(vertex) + step;
     const Sphere<N, T>& sphere = mobility.sphere;
     if (sphere.radius > 0)
-      point = select(has_flag(load<L>(mobility.flags, vertex), VertexFlags::on_sphere),
+      point = select(has_flag(load<L>(mobility.flags, vertex), VertexFlags::sliding),
                      converted<L>(sphere.center) + sphere.normal(point) * L(sphere.radius), point);
     to.set(vertex, point);
     return largest_magnitude(step);
+  }
+};
+
+/// What Project and Move leave to do on a SlidingBoundary. Without `retracts`, each row of `vector`
+/// is projected onto the tangent at `positions`. With it, the row is a new position, and goes there
+/// along the boundary.
+template <int N, class T>
+struct Slide {
+  SlidingBoundary<N, T> boundary;
+  const int* patch_of;
+  const T* flags;
+  Field<const T, N> positions;
+  Field<T, N> vector;
+  bool retracts;
+
+  DIFFGRID_HOST_DEVICE void operator()(Index vertex) const {
+    if (!has_flag(flags[vertex], VertexFlags::sliding)) return;
+    const int patch = patch_of[vertex];
+    const Vec<T, N> here = positions.template get<T>(vertex);
+    const Vec<T, N> row = vector.template get<T>(vertex) - zero_unless(retracts, here);
+    const Vec<T, N> tangential = boundary.nearest(patch, here).tangential(row);
+    vector.set(vertex, retracts ? boundary.retracted(patch, here, tangential) : tangential);
   }
 };
 

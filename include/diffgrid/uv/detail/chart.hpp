@@ -6,9 +6,9 @@
 #include <vector>
 
 #include "diffgrid/detail/base/adjacency.hpp"
+#include "diffgrid/detail/geometry/boundary/outline.hpp"
 #include "diffgrid/detail/geometry/connectivity/disjoint_sets.hpp"
 #include "diffgrid/detail/geometry/connectivity/mesh_graph.hpp"
-#include "diffgrid/detail/geometry/outline.hpp"
 #include "diffgrid/uv/detail/tuning.hpp"
 
 namespace diffgrid::uv::detail {

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "diffgrid/detail/assembly/energy/terms.hpp"
+#include "diffgrid/detail/assembly/stencil_sums.hpp"
 
 namespace diffgrid::detail {
 
@@ -49,6 +50,34 @@ struct ElementEnergy : ComposedEnergy {
     return context.add_simplex_terms(Term{formula.bind(context.simplex_data())}, weight);
   }
 };
+
+template <int K, class Formula>
+struct StencilEnergy : ComposedEnergy {
+  std::shared_ptr<const StencilRows> rows;
+  Formula formula;
+
+  template <class Context>
+  double evaluate(Context& context, double weight) const {
+    if (rows->count() > 0) context.template add_stencil_terms<K>(rows, formula, weight);
+    return 0;
+  }
+};
+
+template <int K, class Matrix, class Formula>
+StencilEnergy<K, Formula> energy_of_stencils(const Eigen::DenseBase<Matrix>& matrix,
+                                             Formula formula) {
+  static_assert(K >= 1 && std::is_integral_v<typename Matrix::Scalar>,
+                "diffgrid: a stencil is a row of one or more integers");
+  require(matrix.cols() == K || matrix.rows() == 0, "stencil_energy<", K, "> needs ", K,
+          " columns, not ", matrix.cols());
+  const auto& source = matrix.derived().eval();
+  StencilRows rows{{}, K};
+  for (Index row = 0; row < source.rows(); ++row)
+    for (int k = 0; k < K; ++k)
+      rows.vertices.push_back(std::in_range<int>(source(row, k)) ? static_cast<int>(source(row, k))
+                                                                 : -1);
+  return {{}, std::make_shared<const StencilRows>(std::move(rows)), std::move(formula)};
+}
 
 template <class Density>
 struct JacobianEnergy : ComposedEnergy {

@@ -45,6 +45,24 @@ struct VolumeError {
   }
 };
 
+/// Symmetric Dirichlet, divided by the simplex's weight in the mean, so that all count the same.
+struct MeshMotion {
+  RealConstant simplex_count;
+
+  template <class Store>
+  MeshMotion bind(const Store& store) const {
+    return {static_cast<double>(store.element_count)};
+  }
+
+  template <class Invariants, class Simplices>
+  DIFFGRID_HOST_DEVICE auto operator()(const Invariants& J, const Simplices& at) const {
+    using L = typename DualTraits<typename Invariants::Scalar>::Lane;
+    const L share =
+        at.cells.template weight<L>(at.slot, at.simplex) * L(simplex_count.for_lanes<L>());
+    return SymmetricDirichlet{}(J)*Dual<L, 0>(zero_unless(L(0) < share, L(1) / share), {});
+  }
+};
+
 /// Stands in for an energy's data where that is one number, or a function of the simplex.
 template <class Target>
 struct TargetVolume {

@@ -86,7 +86,7 @@ struct GridTopology {
     L flags = load<L>(grid.flags, slot);
 
     DIFFGRID_HOST_DEVICE Mask<L> movable() const { return has_flag(flags, GridFlags<N>::movable); }
-    DIFFGRID_HOST_DEVICE Mask<L> on_curve() const { return L(1) < L(0); }
+    DIFFGRID_HOST_DEVICE Mask<L> is_sliding() const { return L(1) < L(0); }
     DIFFGRID_HOST_DEVICE Vec<L, N> step_lengths() const {
       return make_vec<N>([&](int axis) { return L(grid.spacing[axis]); });
     }

@@ -10,6 +10,7 @@
 #include "diffgrid/detail/colored_descent/layout/layout.hpp"
 #include "diffgrid/detail/colored_descent/layout/mesh_topology.hpp"
 #include "diffgrid/detail/geometry/connectivity/mesh_graph.hpp"
+#include "diffgrid/detail/geometry/constraints.hpp"
 
 namespace diffgrid::detail {
 
@@ -23,14 +24,11 @@ class MeshLayoutBuilder {
                     Arena<Backend>& arena)
       : graph_(graph), coloring_(coloring), rest_(rest), arena_(arena) {}
 
-  /// flags_of(vertex) gives the MeshFlags of a vertex.
-  template <class Flags>
-  Layout<MeshTopology<N, T>> build(const Flags& flags_of) {
+  /// `boundary` is null unless vertices slide on one.
+  Layout<MeshTopology<N, T>> build(const std::vector<int>& freedom,
+                                   const SlidingTables<N, T>* boundary) {
     assign_slots();
-    std::vector<T> flags(vertex_of_.size(), encode_flags<T>(0));
-    for (Index vertex = 0; vertex < rest_.rows(); ++vertex)
-      flags[slot_of_[vertex]] = encode_flags<T>(flags_of(vertex));
-    layout_.topology.flags = arena_.upload(flags);
+    add_flags(freedom, boundary);
     add_neighbors();
     add_cells();
     add_stars();
@@ -56,6 +54,26 @@ class MeshLayoutBuilder {
       layout_.colors.push_back({begin, std::ssize(vertex_of_)});
     }
     layout_.slot_count = std::ssize(vertex_of_);
+  }
+
+  void add_flags(const std::vector<int>& freedom, const SlidingTables<N, T>* boundary) {
+    std::vector<T> flags(layout_.slot_count, encode_flags<T>(0));
+    std::vector<int> patches(layout_.slot_count, -1);
+    for (Index vertex = 0; vertex < rest_.rows(); ++vertex) {
+      const bool slides = (freedom[vertex] & Freedom::sliding) != 0;
+      const int patch = slides && boundary != nullptr ? boundary->patch_of[vertex] : -1;
+      patches[slot_of_[vertex]] = patch;
+      flags[slot_of_[vertex]] = encode_flags<T>(
+          unsigned{freedom[vertex] != Freedom::held} << MeshFlags::movable |
+          unsigned{slides} << MeshFlags::sliding |
+          unsigned{patch >= 0 && boundary->patches[patch].is_curve} << MeshFlags::on_curve);
+    }
+    layout_.topology.flags = arena_.upload(flags);
+    if (boundary == nullptr) return;
+    layout_.topology.boundary = boundary->upload(arena_);
+    layout_.topology.patch_of = arena_.upload(patches);
+    layout_.topology.directions = {arena_.template zeros<T>(N * layout_.slot_count),
+                                   layout_.slot_count};
   }
 
   /// Where each block's table starts, when it is as tall as the block's longest list.

@@ -7,12 +7,14 @@
 // a batch or a warp therefore reads consecutive entries. A cell is a single simplex.
 
 #include "diffgrid/detail/base/vec.hpp"
+#include "diffgrid/detail/geometry/boundary/sliding_boundary.hpp"
 
 namespace diffgrid::detail {
 
 struct MeshFlags {
   static constexpr int movable = 0;
-  static constexpr int on_circle = 1;
+  static constexpr int sliding = 1;
+  static constexpr int on_curve = 2;  ///< of a SlidingBoundary
 };
 
 template <int N, class T>
@@ -38,6 +40,9 @@ struct MeshTopology {
   const T* inverse_rests = nullptr;  ///< per cell; zero for padding
   Vec<T, N> center{};
   T radius = 0;  ///< zero unless the boundary slides on a circle
+  SlidingBoundary<N, T> boundary;
+  const int* patch_of = nullptr;  ///< per slot; null unless vertices slide on `boundary`
+  Field<T, N> directions;  ///< of the boundary where each such vertex is; see SlideOnBoundary
 
   template <class L>
   struct Vertex {
@@ -48,7 +53,7 @@ struct MeshTopology {
     L flags = load<L>(mesh.flags, slot);
 
     DIFFGRID_HOST_DEVICE Mask<L> movable() const { return has_flag(flags, MeshFlags::movable); }
-    DIFFGRID_HOST_DEVICE Mask<L> on_curve() const { return has_flag(flags, MeshFlags::on_circle); }
+    DIFFGRID_HOST_DEVICE Mask<L> is_sliding() const { return has_flag(flags, MeshFlags::sliding); }
     DIFFGRID_HOST_DEVICE Vec<L, N> step_lengths() const {
       return make_vec<N>([&](int) { return load<L>(mesh.shortest_edges, slot); });
     }
@@ -82,9 +87,12 @@ struct MeshTopology {
 
     DIFFGRID_HOST_DEVICE Vec<L, N> tangential(const Vec<L, N>& position,
                                               const Vec<L, N>& direction) const {
-      if (!any(on_curve())) return direction;
-      const Vec<L, N> normal = outward(position);
-      return select(on_curve(), direction - normal * dot(normal, direction), direction);
+      if (!any(is_sliding())) return direction;
+      const Vec<L, N> own =
+          mesh.radius > 0 ? outward(position) : mesh.directions.template get<L>(slot);
+      return select(is_sliding(),
+                    tangential_part(direction, own, has_flag(flags, MeshFlags::on_curve)),
+                    direction);
     }
 
     DIFFGRID_HOST_DEVICE Vec<L, N> allowed(const Vec<L, N>& position,
@@ -94,10 +102,10 @@ struct MeshTopology {
 
     DIFFGRID_HOST_DEVICE Vec<L, N> moved(const Vec<L, N>& position, const Vec<L, N>& step) const {
       const Vec<L, N> target = position + allowed(position, step);
-      if (!any(on_curve())) return target;
+      if (mesh.radius == 0 || !any(is_sliding())) return target;
       const Vec<L, N> normal = outward(target);
       const Vec<L, N> on_circle = center() + normal * (L(mesh.radius) / sqrt(dot(normal, normal)));
-      return select(on_curve(), on_circle, target);
+      return select(is_sliding(), on_circle, target);
     }
 
     DIFFGRID_HOST_DEVICE int cell_count() const {

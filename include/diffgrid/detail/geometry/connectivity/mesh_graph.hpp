@@ -2,10 +2,13 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <array>
 #include <vector>
 
 #include "diffgrid/detail/base/adjacency.hpp"
 #include "diffgrid/detail/base/portable_matrix.hpp"
+#include "diffgrid/detail/geometry/cell_simplices.hpp"
+#include "diffgrid/detail/geometry/connectivity/cell_list.hpp"
 #include "diffgrid/detail/geometry/predicates.hpp"
 #include "diffgrid/error.hpp"
 
@@ -46,48 +49,88 @@ struct MeshColoring {
   }
 };
 
-/// The connectivity of a simplicial mesh.
+/// Where a simplex comes from.
+struct SimplexOrigin {
+  int cell;
+  int number;    ///< in cell_simplices<N>, or -1 if the cell is the simplex
+  bool is_tile;  ///< whether it is among those that cover its cell once, for locating points
+};
+
+/// The connectivity of a mesh. A quad or a hexahedron has the simplices of a grid's cell, which
+/// cover it twice, so that all kernels see only simplices.
 template <int N>
 struct MeshGraph {
+  CellList<N> cells;
   PortableMatrix<int, N + 1> simplices;
   Adjacency star;  ///< the corners around each vertex
   std::vector<bool> on_boundary;
-  std::vector<int> open_facets;  ///< each by the corner opposite
-  int orientation = 1;           ///< the sign of every simplex
+  std::vector<Facet> open_facets;
+  int orientation = 1;  ///< the sign of every simplex
 
   MeshGraph() = default;
+
+  /// Hexahedra start without their middle tetrahedra.
   template <class Matrix>
-  MeshGraph(const Eigen::MatrixBase<Matrix>& rows, Index vertex_count) {
-    simplices = rows;
-    star = corners_around_vertices(vertex_count, simplices.size(), [&](Index corner) {
-      return simplices(corner / (N + 1), corner % (N + 1));
+  MeshGraph(const Eigen::MatrixBase<Matrix>& rows, Index vertex_count)
+      : cells(rows, vertex_count), on_boundary(vertex_count) {
+    split([](const std::array<int, N + 1>&) { return false; });
+  }
+
+  SimplexOrigin origin(Index simplex) const {
+    return origins_.empty() ? SimplexOrigin{static_cast<int>(simplex), -1, true}
+                            : origins_[simplex];
+  }
+
+  const std::vector<SimplexOrigin>& origins() const { return origins_; }
+
+  Range simplices_of(Index cell) const {
+    return origins_.empty() ? Range{cell, cell + 1}
+                            : Range{first_simplices_[cell], first_simplices_[cell + 1]};
+  }
+
+  /// The cells of some simplices, once each.
+  std::vector<Index> cells_of(std::vector<Index> some) const {
+    for (Index& simplex : some) simplex = origin(simplex).cell;
+    sort_unique(some);
+    return some;
+  }
+
+  /// Lists the simplices. keeps(vertices) says whether a middle tetrahedron is among them.
+  template <class Keeps>
+  void split(const Keeps& keeps) {
+    std::vector<std::array<int, N + 1>> rows;
+    origins_.clear();
+    first_simplices_ = {0};
+    const std::vector<char> parities =
+        N == 3 && cells.has_boxes() ? vertex_parities() : std::vector<char>{};
+    for (int cell = 0; cell < cells.size(); ++cell) {
+      if (cells.is_box(cell)) {
+        split_box(cell, parities, keeps, rows);
+      } else {
+        std::copy_n(cells[cell].begin(), N + 1, rows.emplace_back().begin());
+        if (cells.has_boxes()) origins_.push_back({cell, -1, true});
+      }
+      if (cells.has_boxes()) first_simplices_.push_back(std::ssize(rows));
+    }
+    simplices = Eigen::Matrix<int, Eigen::Dynamic, N + 1>::NullaryExpr(
+        std::ssize(rows), N + 1, [&](Index s, Index k) { return rows[s][k]; });
+    star = corners_around_vertices(std::ssize(on_boundary), simplices.size(), [&](Index corner) {
+      return rows[corner / (N + 1)][corner % (N + 1)];
     });
   }
 
-  /// Marks the boundary. Positive simplices overlap where two lie on the same side of a facet.
   void find_boundary() {
-    on_boundary.assign(star.size(), false);
-    std::vector<Index> overlapping;
-    for (Index s = 0; s < simplices.rows(); ++s) {
-      bool overlaps = false;
-      for (int apex = 0; apex <= N; ++apex) {
-        int across = 0;
-        const auto one = star[simplices(s, (apex + 1) % (N + 1))];
-        const auto another = star[simplices(s, (apex + 2) % (N + 1))];
-        for (const int corner : one.size() < another.size() ? one : another) {
-          const int other = corner / (N + 1);
-          const int side = other == s ? 0 : side_of_facet(s, apex, other);
-          across += side < 0 ? 1 : 0;
-          overlaps = overlaps || side > 0;
-        }
-        if (across == 0) open_facets.push_back(static_cast<int>((N + 1) * s + apex));
-        for (int k = 0; k <= N; ++k)
-          if (across == 0 && k != apex) on_boundary[simplices(s, k)] = true;
-      }
-      if (overlaps) overlapping.push_back(s);
-    }
-    require_none(overlapping, "simplices overlap a neighbour that shares a facet with them",
-                 "remove the duplicates or unfold the mesh");
+    open_facets = cells.open_facets(std::ssize(on_boundary));
+    for (const Facet& facet : open_facets)
+      for (int k = 0; k < facet.size; ++k) on_boundary[facet[k]] = true;
+  }
+
+  /// Whether a face of a hexahedron is cut from its first corner to its third by the cell's tiles.
+  bool is_cut_at_first_corner(const Facet& quad) const {
+    const Range own = simplices_of(quad.cell);
+    for (Index s = own.begin; s < own.begin + CellList<N>::box_corners; ++s)
+      if (simplices(s, 0) == quad[1]) return origin(s).is_tile;
+    return true;
   }
 
   /// Tetrahedra that lie over one another around an edge, as the corner tetrahedra of a hexahedron
@@ -117,23 +160,57 @@ struct MeshGraph {
   }
 
  private:
-  /// 0 if `other` lacks the facet of `s` opposite `apex`; else 1 if it lies on the same side, or
-  /// -1.
-  int side_of_facet(Index s, int apex, Index other) const {
-    std::array<int, N + 1> image{};
-    int unused = N * (N + 1) / 2;
-    for (int k = 0; k <= N; ++k) {
-      if (k == apex) continue;
-      while (image[k] <= N && simplices(other, image[k]) != simplices(s, k)) ++image[k];
-      if (image[k] > N) return 0;
-      unused -= image[k];
+  /// Colours the vertices so that the ends of an edge differ, as far as that can be done. Only a
+  /// ring of an odd number of cells prevents it.
+  std::vector<char> vertex_parities() const {
+    const Adjacency neighbors = Adjacency::of_edges(std::ssize(on_boundary), [&](auto add) {
+      for (Index cell = 0; cell < cells.size(); ++cell) cells.for_each_edge(cell, add);
+    });
+    constexpr char unknown = 2;
+    std::vector<char> parities(neighbors.size(), unknown);
+    std::vector<int> queue;
+    for (int seed = 0, next = 0; seed < neighbors.size(); ++seed) {
+      if (parities[seed] != unknown) continue;
+      parities[seed] = 0;
+      for (queue.push_back(seed); next < std::ssize(queue); ++next)
+        for (const int other : neighbors[queue[next]]) {
+          if (parities[other] != unknown) continue;
+          parities[other] = parities[queue[next]] == 0 ? 1 : 0;
+          queue.push_back(other);
+        }
     }
-    image[apex] = unused;
-    int sign = 1;
-    for (int i = 0; i <= N; ++i)
-      for (int j = 0; j < i; ++j) sign = image[j] > image[i] ? -sign : sign;
-    return sign;
+    return parities;
   }
+
+  /// A hexahedron is tiled by the five tetrahedra whose diagonals join its even vertices, so that
+  /// neighbours match. Where that fails, all of its simplices serve.
+  template <class Keeps>
+  void split_box(int cell, const std::vector<char>& parities, const Keeps& keeps,
+                 std::vector<std::array<int, N + 1>>& rows) {
+    const int parity = N == 3 ? parities[cells.box_corner(cell, 0)] : 0;
+    bool tiles_match = true;
+    if constexpr (N == 3)
+      cells.for_each_edge(
+          cell, [&](int a, int b) { tiles_match = tiles_match && parities[a] != parities[b]; });
+    const std::size_t first = origins_.size();
+    for (int number = 0; number < simplices_per_cell<N>; ++number) {
+      const CellSimplex<N>& simplex = cell_simplices<N>[number];
+      std::array<int, N + 1> vertices{};
+      for (int k = 0; k <= N; ++k) vertices[k] = cells.box_corner(cell, simplex.corners[k]);
+      const bool is_tile = (simplex.tilings >> parity & 1) != 0;
+      if (number < CellList<N>::box_corners || keeps(vertices)) {
+        rows.push_back(vertices);
+        origins_.push_back({cell, number, is_tile});
+      } else if (is_tile) {
+        tiles_match = false;
+      }
+    }
+    for (std::size_t s = first; s < origins_.size() && !tiles_match; ++s)
+      origins_[s].is_tile = true;
+  }
+
+  std::vector<SimplexOrigin> origins_;  ///< these two are empty if all cells are simplices
+  std::vector<Index> first_simplices_;
 };
 
 }  // namespace diffgrid::detail

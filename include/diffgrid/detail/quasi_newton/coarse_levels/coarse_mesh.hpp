@@ -276,7 +276,6 @@ class CoarseMesh {
       if (collapses_.link(vertex).empty()) continue;
       number[vertex] = static_cast<int>(fine_vertices_.size());
       fine_vertices_.push_back(vertex);
-      constraints.freedom.push_back(fine_constraints.freedom[vertex]);
     }
     collapses_.for_each_triangle([&](int, const LinkEdge& edge) {
       const Face& face = faces_[edge.triangle];
@@ -292,7 +291,7 @@ class CoarseMesh {
     geometry.volume = fine_.volume;
     geometry.length = fine_.length * std::sqrt(static_cast<double>(fine_.simplices.size()) /
                                                static_cast<double>(geometry.simplices.size()));
-    constraints.sphere = fine_constraints.sphere;
+    constraints = fine_constraints.of_vertices(fine_vertices_);
     constraints.outline = fine_constraints.outline;
     for (OutlineEdge& edge : constraints.outline.edges) {
       edge.from = number[edge.from];

@@ -30,8 +30,8 @@ struct NewtonTerms {
   const double* damping = nullptr;
   const std::vector<Contact>* contacts = nullptr;
   double contact_weight = 0;
-  Sphere<N, T> sphere{};
-  Field<const T, N> gradient{};  ///< including its part normal to the sphere
+  const Constraints<N, T>* constraints = nullptr;  ///< for the vertices that slide
+  Field<const T, N> gradient{};                    ///< including its part normal to the sphere
 };
 
 template <int N, class T>
@@ -147,8 +147,9 @@ class NewtonSystem {
     const Vec<T, N> mass = model.template mass_at<T>(vertex);
     for (int axis = 0; axis < N; ++axis)
       own[axis % size * (size + 1)] += double{mass[axis]} * size / N;
-    if ((terms.freedom[vertex] & Freedom::on_sphere) != 0 && terms.hessians != nullptr)
-      confine_to_sphere(vertex, terms, trace);
+    if ((terms.freedom[vertex] & Freedom::sliding) != 0 && terms.hessians != nullptr)
+      terms.constraints->boundary ? confine_to_patch(vertex, terms, trace)
+                                  : confine_to_sphere(vertex, terms, trace);
   }
 
   DIFFGRID_FLATTEN void add_corner(int vertex, Index simplex, int corner,
@@ -196,13 +197,28 @@ class NewtonSystem {
   /// Adds a stiff spring normal to the sphere, and the constraint's Hessian times its Lagrange
   /// multiplier.
   void confine_to_sphere(int vertex, const NewtonTerms<N, T>& terms, double trace) {
-    const Vec<T, N> normal = terms.sphere.normal(terms.positions.template get<T>(Index{vertex}));
+    const Vec<T, N> normal =
+        terms.constraints->sphere.normal(terms.positions.template get<T>(Index{vertex}));
     const double multiplier = -dot(normal, terms.gradient.template get<T>(Index{vertex}));
     double* own = matrix_->blocks_of(vertex);
     if (multiplier > 0 && std::isfinite(multiplier))
-      add_to_diagonal(own, multiplier / terms.sphere.radius);
+      add_to_diagonal(own, multiplier / terms.constraints->sphere.radius);
     for (int i = 0; i < N * N; ++i)
-      own[i] += tuning::sphere_stiffness * trace * normal[i / N] * normal[i % N];
+      own[i] += tuning::sliding_stiffness * trace * normal[i / N] * normal[i % N];
+  }
+
+  /// Adds a stiff spring in each direction that leaves the boundary.
+  void confine_to_patch(int vertex, const NewtonTerms<N, T>& terms, double trace) {
+    const auto place = terms.constraints->boundary->on_host().nearest(
+        terms.constraints->patch_of[vertex], terms.positions.template get<T>(Index{vertex}));
+    Vec<double, N> direction = converted<double>(place.direction);
+    direction = direction * (1 / std::sqrt(std::max(dot(direction, direction), 1e-300)));
+    double* own = matrix_->blocks_of(vertex);
+    for (int i = 0; i < N * N; ++i) {
+      const double along = direction[i / N] * direction[i % N];
+      own[i] += tuning::sliding_stiffness * trace *
+                (place.is_curve ? (i / N == i % N ? 1 : 0) - along : along);
+    }
   }
 
   void add_contact(const Contact& contact, const NewtonTerms<N, T>& terms) {

@@ -267,7 +267,7 @@ class Preconditioner<MeshGeometry<N, T>, Backend>
     }
     terms.damping = weights_.data();
     terms.model.floor += objective_.barrier_weight / squared_scale;
-    terms.sphere = objective_.sphere;
+    terms.constraints = objective_.constraints;
     if (objective_.sphere.radius > 0) {
       objective_.queue_unconstrained(positions, scratch.second);
       terms.gradient = objective_.vector_on_host(scratch.second, copies_.gradient);

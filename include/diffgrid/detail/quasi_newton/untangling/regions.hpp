@@ -63,6 +63,22 @@ DIFFGRID_NOINLINE std::vector<int> find_flat_or_inverted(const MeshGeometry<N, T
   return found;
 }
 
+/// The median of |J|² / (N det J^(2/N)) over the positive simplices, or 1 if there are none.
+template <int N, class T>
+double median_distortion(const MeshGeometry<N, T>& geometry, Field<const T, N> positions) {
+  std::vector<double> values;
+  for (Index s = 0; s < geometry.cell_count(); ++s) {
+    const auto J = converted<double>(
+        geometry.shapes[s].jacobian(positions_of(positions, geometry.simplices[s])));
+    if (determinant(J) > 0)
+      values.push_back(squared_norm(J) / N / std::pow(determinant(J), 2.0 / N));
+  }
+  if (values.empty()) return 1;
+  const auto median = values.begin() + std::ssize(values) / 2;
+  std::nth_element(values.begin(), median, values.end());
+  return *median;
+}
+
 /// Calls visit(other) for the vertices that share a cell with one, with repeats.
 template <int N, class T, class Visit>
 void for_each_neighbor(const LatticeGeometry<N, T>& geometry, int vertex, const Visit& visit) {
@@ -91,6 +107,33 @@ template <class Geometry>
 struct Region {
   Geometry geometry;
   std::vector<int> vertices{};  ///< the number of each in the whole
+
+  /// Only the vertices of `inner`, which is sorted, may move.
+  template <int N, class T>
+  Constraints<N, T> constraints(const Constraints<N, T>& whole,
+                                const std::vector<int>& inner) const {
+    Constraints<N, T> part = whole.of_vertices(vertices);
+    for (std::size_t own = 0; own < vertices.size(); ++own)
+      if (!std::binary_search(inner.begin(), inner.end(), vertices[own]))
+        part.freedom[own] = Freedom::held;
+    return part;
+  }
+
+  /// Returns the region's positions, which lie in `coordinates`.
+  template <int N, class T>
+  Field<T, N> copy_positions(Field<T, N> whole, std::vector<T>& coordinates) const {
+    coordinates.resize(N * vertices.size());
+    const Field<T, N> part{coordinates.data(), std::ssize(vertices)};
+    for (Index own = 0; own < part.stride; ++own)
+      part.set(own, whole.template get<T>(Index{vertices[own]}));
+    return part;
+  }
+
+  template <int N, class T>
+  void store_positions(Field<T, N> part, Field<T, N> whole) const {
+    for (Index own = 0; own < part.stride; ++own)
+      whole.set(vertices[own], part.template get<T>(own));
+  }
 };
 
 /// `inner` is sorted. The region is a box, in which the other cells are skipped.
@@ -147,6 +190,10 @@ DIFFGRID_NOINLINE Region<MeshGeometry<N, T>> region_around(const MeshGeometry<N,
     }));
     part.shapes.push_back({whole.shapes[s].gradients, T(1) / static_cast<T>(simplices.size())});
   }
+  part.labels = simplices;
+  part.source_count = whole.cell_count();
+  for (std::size_t s = 0; s < simplices.size() && !whole.origins.empty(); ++s)
+    part.origins.push_back(whole.origins[simplices[s]]);
   part.find_stars(std::ssize(vertices));
   part.orientation = whole.orientation;
   part.length = whole.length;

@@ -27,6 +27,7 @@ struct UntanglingEnergy {
   double inverse_square = 1;  ///< of the scale at which J is a rotation
   double inverse_volume = 1;  ///< likewise
   double width = 1;
+  double shape_weight = 1 - tuning::untangling_volume_weight;
 
   template <class Invariants>
   DIFFGRID_HOST_DEVICE auto operator()(const Invariants& J) const {
@@ -35,7 +36,7 @@ struct UntanglingEnergy {
     const auto positive = regularized(volume, width);
     auto area = positive;
     if constexpr (N != 2) area = pow(positive, 2.0 / N);
-    return J.squared_norm / area * (inverse_square * (1 - tuning::untangling_volume_weight) / N) +
+    return J.squared_norm / area * (inverse_square * shape_weight / N) +
            (volume * volume + 1) / positive * (tuning::untangling_volume_weight / 2);
   }
 };
@@ -120,37 +121,43 @@ class Untangler {
 
   DIFFGRID_NOINLINE bool repair(const std::vector<int>& inner) {
     Region<Geometry> region = region_around(geometry_, inner);
-    const Index count = std::ssize(region.vertices);
-    Constraints<N, T> constraints{std::vector<int>(count, Freedom::held), constraints_.sphere};
-    std::vector<T> coordinates(N * count);
-    const Field<T, N> positions{coordinates.data(), count};
-    for (Index own = 0; own < count; ++own) {
-      const Index vertex = region.vertices[own];
-      positions.set(own, positions_.template get<T>(vertex));
-      if (std::binary_search(inner.begin(), inner.end(), vertex))
-        constraints.freedom[own] = constraints_.freedom[vertex];
-    }
+    const Constraints<N, T> constraints = region.constraints(constraints_, inner);
+    std::vector<T> coordinates;
+    const Field<T, N> positions = region.copy_positions(positions_, coordinates);
     bool is_repaired = solve(region.geometry, constraints, positions, false);
+    if constexpr (Geometry::is_mesh)
+      if (!is_repaired && !is_last_round_ && !is_cancelled())
+        is_repaired = solve_thin_cells(region, constraints, positions);
     if (!is_repaired && is_last_round_ && !is_cancelled()) {
       if constexpr (Geometry::is_mesh) make_regular(region.geometry);
       is_repaired = solve(region.geometry, constraints, positions, true);
     }
-    for (Index own = 0; own < count && (is_repaired || is_last_round_); ++own)
-      positions_.set(region.vertices[own], positions.template get<T>(own));
+    if (is_repaired || is_last_round_) region.store_positions(positions, positions_);
     return is_repaired;
+  }
+
+  /// In cells that are far thinner than their rest shapes, as in a boundary layer, the shape term
+  /// gains more by inverting some than the volume term can resist. So this goes on from a failed attempt, with the
+  /// shape term divided by its usual value in the region.
+  bool solve_thin_cells(const Region<Geometry>& region, const Constraints<N, T>& constraints, Field<T, N> positions) {
+    std::vector<T> start;
+    const double distortion = median_distortion(region.geometry, Field<const T, N>(region.copy_positions(positions_, start)));
+    return distortion > tuning::thin_distortion && solve(region.geometry, constraints, positions, false, distortion);
   }
 
   /// Rest shapes that differ greatly in size can prevent untangling, so the last attempt takes
   /// regular ones.
   static void make_regular(Geometry& mesh) {
-    const Mat<double, N> edges = regular_simplex<N>(mesh.length, mesh.orientation);
-    for (auto& shape : mesh.shapes) shape = rest_shape<T>(edges, shape.weight);
+    for (Index s = 0; s < mesh.cell_count(); ++s)
+      mesh.shapes[s] =
+          rest_shape<T>(regular_simplex<N>(mesh.length, mesh.orientation, mesh.number_in_box(s)),
+                        mesh.shapes[s].weight);
   }
 
   /// A start that winds twice about a vertex is a local minimum, which starting from the harmonic
   /// map avoids.
   DIFFGRID_NOINLINE bool solve(const Geometry& geometry, const Constraints<N, T>& constraints,
-                               Field<T, N> positions, bool starts_harmonic) {
+                               Field<T, N> positions, bool starts_harmonic, double distortion = 1) {
     const auto count_bad = [&] {
       return find_flat_or_inverted(geometry, Field<const T, N>(positions)).size();
     };
@@ -162,6 +169,7 @@ class Untangler {
     objective.start_at(constraints, positions, minimizer.lbfgs.spare());
     formula.inverse_square = 1 / (objective.scale * objective.scale);
     formula.inverse_volume = std::pow(objective.scale, -N);
+    formula.shape_weight /= distortion;
     objective.allows_inversion = true;
     formula.width = starts_harmonic ? tuning::harmonic_width : 1;
     minimizer.begin();
@@ -178,7 +186,7 @@ class Untangler {
     std::size_t fewest_bad = count_bad();
     for (int idle = 0; report.steps < step_limit && width > 100 * epsilon<T> &&
                        !minimizer.is_cancelled() &&
-                       (is_last_round_ || idle < tuning::max_idle_stages);) {
+                       (is_last_round_ || idle < (distortion > 1 ? tuning::max_idle_thin_stages : tuning::max_idle_stages));) {
       formula.width = width;
       minimizer.lbfgs.restart();
       const double before = minimizer.lbfgs.value().energy;
