@@ -203,7 +203,19 @@ def scaling(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    parts = (steps, deform, meshes, speed, factorization, image, uv, atlas, textures, scans, scaling)
+    parts = (
+        steps,
+        deform,
+        meshes,
+        speed,
+        factorization,
+        image,
+        uv,
+        atlas,
+        textures,
+        scans,
+        scaling,
+    )
     sections = {section.__name__: section for section in parts}
     harness = Bench(__doc__, list(sections))
     for chosen in harness.sections:

@@ -21,7 +21,9 @@ def meshes(bench: Bench) -> None:
         path = write_rows(bench.out / "mesh.txt", (len(mesh[0]), *mesh[1].shape), *mesh)
         one_thread = {**os.environ, "OMP_NUM_THREADS": "1"}
         with path.open() as file:
-            text = subprocess.check_output([bench.bin / "bench-meshes", job], stdin=file, env=one_thread)
+            text = subprocess.check_output(
+                [bench.bin / "bench-meshes", job], stdin=file, env=one_thread
+            )
         numbers = np.array(text.split(), float)
         return float(numbers[0]), (numbers[1:].reshape(-1, 3), mesh[1])
 
@@ -50,6 +52,8 @@ def meshes(bench: Bench) -> None:
                     vertices = vertices * [-1, 1, 1]
                 yield from compared(path.stem, (vertices, cells), ["improve", "slide"])
                 if cells.shape[1] == 8:
-                    yield from compared(f"{path.stem}, shaken", shaken((vertices, cells)), ["repair"])
+                    yield from compared(
+                        f"{path.stem}, shaken", shaken((vertices, cells)), ["repair"]
+                    )
 
     table("Volume meshes", ["mesh", "way", "inverted", "worst", "mean", "s"], rows())

@@ -137,12 +137,15 @@ class Untangler {
   }
 
   /// In cells that are far thinner than their rest shapes, as in a boundary layer, the shape term
-  /// gains more by inverting some than the volume term can resist. So this goes on from a failed attempt, with the
-  /// shape term divided by its usual value in the region.
-  bool solve_thin_cells(const Region<Geometry>& region, const Constraints<N, T>& constraints, Field<T, N> positions) {
+  /// gains more by inverting some than the volume term can resist. So this goes on from a failed
+  /// attempt, with the shape term divided by its usual value in the region.
+  bool solve_thin_cells(const Region<Geometry>& region, const Constraints<N, T>& constraints,
+                        Field<T, N> positions) {
     std::vector<T> start;
-    const double distortion = median_distortion(region.geometry, Field<const T, N>(region.copy_positions(positions_, start)));
-    return distortion > tuning::thin_distortion && solve(region.geometry, constraints, positions, false, distortion);
+    const double distortion = median_distortion(
+        region.geometry, Field<const T, N>(region.copy_positions(positions_, start)));
+    return distortion > tuning::thin_distortion &&
+           solve(region.geometry, constraints, positions, false, distortion);
   }
 
   /// Rest shapes that differ greatly in size can prevent untangling, so the last attempt takes
@@ -184,9 +187,10 @@ class Untangler {
         std::max(tuning::width_per_worst_volume * std::abs(worst()),
                  is_last_round_ ? tuning::first_global_width : tuning::first_local_width);
     std::size_t fewest_bad = count_bad();
-    for (int idle = 0; report.steps < step_limit && width > 100 * epsilon<T> &&
-                       !minimizer.is_cancelled() &&
-                       (is_last_round_ || idle < (distortion > 1 ? tuning::max_idle_thin_stages : tuning::max_idle_stages));) {
+    for (int idle = 0;
+         report.steps < step_limit && width > 100 * epsilon<T> && !minimizer.is_cancelled() &&
+         (is_last_round_ ||
+          idle < (distortion > 1 ? tuning::max_idle_thin_stages : tuning::max_idle_stages));) {
       formula.width = width;
       minimizer.lbfgs.restart();
       const double before = minimizer.lbfgs.value().energy;
