@@ -17,8 +17,8 @@ CHECKED = {**os.environ, "PTXRUN_CHECK": "1", "PTXRUN_SHUFFLE": "1"}
 
 # A command, and the figures that must agree to within a fraction.
 CASES = [
-    ("toy --loss xy --size 9x8x7 --steps 40", {"loss": 1e-4, "inverted": 0}),
-    ("toy --loss spin --size 16x16 --steps 100", {"loss": 0.05, "inverted": 0}),
+    ("toy --loss xy --size 9x8x7 --steps 40 -o a.npy", {"loss": 1e-4, "inverted": 0}),
+    ("toy --loss spin --size 16x16 --steps 100 -o a.npy", {"loss": 0.05, "inverted": 0}),
     ("image encode picture.png --steps 40 -o a.dgi", {"psnr": 0.01, "bytes": 0.03, "inverted": 0}),
     ("uv shell.obj -o a.obj", {"loss": 1e-3, "fill": 0.03, "flipped": 0, "overlaps": 0}),
     ("uv shell.obj --preset paper --steps 60 -o a.obj", {"loss": 1e-3, "flipped": 0}),

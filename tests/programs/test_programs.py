@@ -153,7 +153,7 @@ class Programs(ProgramTest):
 
     def test_the_recipes_converge_and_draw(self):
         self.assertEqual(self.run_ok("recipes pictures").count("converged"), 8)
-        self.assertEqual(len(list((self.folder / "pictures").glob("*.png"))), 6)
+        self.assertEqual(len(list((self.folder / "pictures").glob("*.png"))), 8)
 
     def test_the_readme_shows_the_quickstart(self):
         source = (ROOT / "examples/quickstart/quickstart.cpp").read_text()

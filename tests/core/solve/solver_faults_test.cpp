@@ -175,7 +175,7 @@ TEST_CASE("The corner tetrahedra of hexahedra are refused by name") {
   for (int cell = 0; cell < 27; ++cell)
     corners.middleRows(8 * cell, 8) = lattice.simplices().middleRows(10 * cell, 8);
   Mesh3f mesh(lattice.positions(), corners);
-  CHECK_ERROR("split each hexahedron", solve(mesh, energies::symmetric_dirichlet()));
+  CHECK_ERROR("the hexahedra themselves", solve(mesh, energies::symmetric_dirichlet()));
   Mesh3f one_cube = make_block(2);
   CHECK(solve(one_cube, energies::symmetric_dirichlet()).stop == StopReason::converged);
 }

@@ -32,14 +32,14 @@ enum class Pointee { none, host, device };
 /// What a word points to, if it is a pointer. Linux puts the heap, the stack and mappings above
 /// 2⁴⁶. A word of two numbers would have to fall there, and into a page that is mapped.
 inline Pointee pointee_of(std::uintptr_t word) {
-  if (word >> 32U == 0 || word >> 48U != 0) return Pointee::none;
+  if (word >> 32U == 0) return Pointee::none;
   cudaPointerAttributes attributes{};
   if (cudaPointerGetAttributes(&attributes, reinterpret_cast<void*>(word)) != cudaSuccess) {
     static_cast<void>(cudaGetLastError());
   } else if (attributes.devicePointer != nullptr) {
     return Pointee::device;
   }
-  if (word >> 46U == 0) return Pointee::none;
+  if (word >> 46U == 0 || word >> 48U != 0) return Pointee::none;
   const auto page = static_cast<std::uintptr_t>(sysconf(_SC_PAGESIZE));
   unsigned char residence = 0;
   const bool is_mapped = mincore(reinterpret_cast<void*>(word - word % page), 1, &residence) == 0;
