@@ -5,20 +5,20 @@
 #include "helpers/domains.hpp"
 
 template <class Mesh>
-struct MeshFile {
+struct Boxes {
   typename Mesh::Positions positions;
   Eigen::MatrixXi cells;
 };
 
 /// The cells of a grid on [-1, 1]ᴺ, in VTK's order.
 template <class Mesh>
-MeshFile<Mesh> make_boxes(int side) {
+Boxes<Mesh> make_boxes(int side) {
   constexpr int N = Mesh::dimension;
   std::array<int, N> resolution{};
   resolution.fill(side);
   const diffgrid::DifferentialGrid<N, typename Mesh::Scalar> lattice(resolution);
-  MeshFile<Mesh> file{lattice.positions(),
-                      Eigen::MatrixXi(static_cast<int>(std::pow(side - 1, N)), 1 << N)};
+  Boxes<Mesh> file{lattice.positions(),
+                   Eigen::MatrixXi(static_cast<int>(std::pow(side - 1, N)), 1 << N)};
   const std::array square{0, 1, side + 1, side};
   for (int v = 0, cell = 0; v < lattice.vertex_count(); ++v) {
     if (lattice.positions().row(v).maxCoeff() == 1) continue;

@@ -62,8 +62,9 @@ class BoundaryPatches {
   /// Adds a patch for each set of elements, and returns the patch of each set's representative.
   std::map<int, int> add_patches(const std::map<int, std::vector<Element>>& sets, bool are_curves) {
     std::map<int, int> patches;
-    for (const auto& [representative, elements] : sets) {
-      patches[representative] = static_cast<int>(tables.patches.size());
+    for (const auto& set : sets) {
+      const std::vector<Element>& elements = set.second;
+      patches[set.first] = static_cast<int>(tables.patches.size());
       tables.patches.push_back({static_cast<int>(tables.nodes.size()), are_curves});
       std::vector<Bounds<N>> boxes(elements.size());
       for (std::size_t at = 0; at < boxes.size(); ++at)
