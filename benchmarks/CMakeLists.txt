@@ -18,17 +18,20 @@ target_link_libraries(bench-deform PRIVATE diffgrid_own)
 add_executable(bench-meshes EXCLUDE_FROM_ALL meshes.cpp)
 target_link_libraries(bench-meshes PRIVATE diffgrid_own)
 
+add_executable(bench-warps EXCLUDE_FROM_ALL warps.cpp)
+target_include_directories(bench-warps PRIVATE ../examples)
+target_link_libraries(bench-warps PRIVATE diffgrid_own)
+
 foreach(program bench-kernels bench-kernels-portable)
   add_test(NAME ${program} COMMAND ${program} --benchmark_filter=tiny --benchmark_min_time=0.01)
 endforeach()
 
 if(DIFFGRID_HAS_CUDA)
-  add_executable(bench-cuda cuda.cu)
+  # It takes two minutes to compile; tests/gpu.sh builds and runs it.
+  add_executable(bench-cuda EXCLUDE_FROM_ALL cuda.cu)
   target_link_libraries(bench-cuda PRIVATE diffgrid_own_cuda)
   # With DIFFGRID_WERROR, a spill in a step or in solve() on a float grid fails the build.
   target_compile_options(bench-cuda PRIVATE -Xptxas=--warn-on-spills)
-  add_test(NAME bench-cuda COMMAND bench-cuda)
-  set_tests_properties(bench-cuda PROPERTIES LABELS cuda-device SKIP_RETURN_CODE 77)
 endif()
 
 find_package(Python3 QUIET COMPONENTS Interpreter)

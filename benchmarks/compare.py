@@ -9,6 +9,7 @@ from deform import deform
 from harness import Bench, Figures, apart, table
 from meshes import meshes
 from speed import factorization, speed
+from warps import cartograms, registration
 
 Rows = Iterator[list[object]]
 
@@ -207,6 +208,8 @@ if __name__ == "__main__":
         steps,
         deform,
         meshes,
+        registration,
+        cartograms,
         speed,
         factorization,
         image,

@@ -1,8 +1,7 @@
 // Problems with known optima, solved with defaults. Prints a JSON object.
 // Usage: bench-deform cartogram|cartogram-3d|minimize|bend|twist|drag|step SIZE
-//        bench-deform improve MESH | untangle MESH TANGLED | register PICTURE
-// A mesh is text: the counts of vertices and tetrahedra, then their rows. A picture is its width,
-// its height and its grey values.
+//        bench-deform improve MESH | untangle MESH TANGLED
+// A mesh is text: the counts of vertices and tetrahedra, then their rows.
 //
 // This file also compiles against release 0.2.0, in the forms that it had, to be timed beside it.
 
@@ -187,54 +186,6 @@ Outcome improve(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& tetrahed
   return {report.loss, mesh.vertex_count(), report};
 }
 
-/// The mean error in pixels, against a smooth warp of up to 30 pixels.
-Outcome register_picture(const char* path) {
-  std::ifstream file(path);
-  const auto size = read_rows<Eigen::MatrixXi>(file, 1, 2);
-  const auto pixels = read_rows<Eigen::MatrixXf>(file, size.prod(), 1);
-  const Eigen::Vector2d per_pixel(2.0 / size(0), 2.0 / size(1));
-  const auto warp = [&](const Eigen::Vector2d& p) -> Eigen::Vector2d {
-    const Eigen::Vector2d shift(std::sin(2 * p[1] + 1) * (1 - p[0] * p[0]),
-                                std::cos(3 * p[0]) * (1 - p[1] * p[1]));
-    return p + 21.2 * shift.cwiseProduct(per_pixel);
-  };
-  const Sampler<2> original(pixels.data(), {size(0), size(1)});
-  Eigen::VectorXf copy(pixels.size());
-  for (int i = 0; i < copy.size(); ++i)
-    copy[i] = static_cast<float>(
-        original(warp((Eigen::Array2d(i % size(0), i / size(0)) + 0.5) * per_pixel.array() - 1)));
-
-  DifferentialGrid<2, double> grid({size(0) / 3, size(1) / 3});
-  const Eigen::MatrixX2d rest = grid.rest_positions();
-  Outcome outcome{0, grid.vertex_count()};
-  for (const int shrink : {32, 16, 8, 4, 2, 1}) {
-    const std::array<int, 2> small{std::max(size(0) / shrink, 1), std::max(size(1) / shrink, 1)};
-    Eigen::MatrixX2f both = Eigen::MatrixX2f::Zero(small[0] * small[1], 2);
-    for (int i = 0; i < copy.size(); ++i)
-      both.row(i % size(0) * small[0] / size(0) + i / size(0) * small[1] / size(1) * small[0]) +=
-          Eigen::RowVector2f(pixels(i), copy[i]) * static_cast<float>(both.rows()) / copy.size();
-    const Sampler<2> from(both.col(0).data(), small);
-    const Sampler<2> to(both.col(1).data(), small);
-    const Eigen::VectorXd wanted =
-        Eigen::VectorXd::NullaryExpr(rest.rows(), [&](Index v) { return to(rest.row(v)); });
-    const auto error = [&](const auto& x, const auto& value) { return square(from(x) - value); };
-#if defined(HAS_VECTOR_FORMS)
-    const auto match = vertex_energy(error, wanted);
-#else
-    const auto match = vertex_energy([&](const auto& x, int v) { return error(x, wanted[v]); });
-#endif
-    outcome.report.evaluations +=
-        solve(grid, 1.0 / rest.rows() * match + 1e-3 * shrink * energies::symmetric_dirichlet(),
-              {.tolerance = 2e-3})
-            .evaluations;
-  }
-  for (Index v = 0; v < rest.rows(); ++v)
-    outcome.value +=
-        (grid.positions().row(v).transpose() - warp(rest.row(v))).cwiseQuotient(per_pixel).norm() /
-        static_cast<double>(rest.rows());
-  return outcome;
-}
-
 }  // namespace deform
 
 int main(int argc, char** argv) {
@@ -255,7 +206,6 @@ int main(int argc, char** argv) {
     if (problem == "bend") outcome = move_end<2>(size, 4, bent);
     if (problem == "twist") outcome = move_end<3>(size, 8, twisted);
     if (problem == "improve") outcome = improve(rest.first, rest.second);
-    if (problem == "register") outcome = register_picture(argv[2]);
     if (problem == "untangle") {
       ColoredMesh<3> mesh(rest.first, rest.second);
       outcome.report = untangle(mesh, tangled);

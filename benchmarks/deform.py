@@ -23,17 +23,11 @@ def converted(bench: Bench, pattern: str) -> list[Path]:
     """Files of DIFFGRID_DATA as the text that bench-deform reads."""
     paths = []
     for source in bench.data(pattern, None):
-        import numpy as np
-        from PIL import Image
         from volumes import read_volume, write_rows
 
         target = bench.out / f"{source.stem}.txt"
-        if source.suffix == ".png":
-            grey = Image.open(source).convert("L")
-            paths.append(write_rows(target, grey.size, np.asarray(grey) / 255))
-        else:
-            vertices, tetrahedra = read_volume(source)
-            paths.append(write_rows(target, (len(vertices), len(tetrahedra)), vertices, tetrahedra))
+        vertices, tetrahedra = read_volume(source)
+        paths.append(write_rows(target, (len(vertices), len(tetrahedra)), vertices, tetrahedra))
     return paths
 
 
@@ -52,7 +46,6 @@ def deform(bench: Bench) -> None:
     ]
     for name in ("hand", "octopus"):
         jobs += [["improve", path] for path in converted(bench, f"volume/{name}.mesh")]
-    jobs += [["register", path] for path in converted(bench, "kodak/kodim05.png")]
     if armadillo := converted(bench, "volume/armadillo-*.vtk"):
         jobs.append(["untangle", *armadillo])
 

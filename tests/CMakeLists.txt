@@ -51,8 +51,8 @@ set_source_files_properties(helpers/allocations.cpp PROPERTIES SKIP_UNITY_BUILD_
 file(GLOB pages CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/docs/*.md)
 add_custom_command(OUTPUT doc_examples.cpp DEPENDS docs/extract.py ${pages}
   COMMAND Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/docs/extract.py doc_examples.cpp ${pages})
-add_suite(pipelines image/*.cpp uv/*.cpp isosurface/*.cpp released/*.cpp)
-add_cuda_on_host(pipelines image_test.cu)
+add_suite(pipelines image/*.cpp uv/*.cpp isosurface/*.cpp registration/*.cpp released/*.cpp)
+add_cuda_on_host(pipelines image_test.cu registration_test.cu)
 target_sources(test-pipelines PRIVATE doc_examples.cpp)
 target_compile_definitions(test-pipelines PRIVATE DIFFGRID_TEST_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
 

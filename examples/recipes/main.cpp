@@ -25,6 +25,41 @@ common::Canvas& Drawing::frame(const char* title, const Eigen::MatrixX2d& positi
   return panels.back().canvas;
 }
 
+void Drawing::regions(const char* title, const std::vector<Ring>& rings,
+                      const Eigen::ArrayXd& values) {
+  Eigen::MatrixX2d corners(0, 2);
+  for (const Ring& ring : rings) {
+    corners.conservativeResize(corners.rows() + ring.corners.rows(), 2);
+    corners.bottomRows(ring.corners.rows()) = ring.corners;
+  }
+  common::Canvas& canvas = frame(title, corners);
+  const Eigen::ArrayXd shares =
+      (values - values.minCoeff()) / (values.maxCoeff() - values.minCoeff());
+  for (const bool draws_borders : {false, true}) {
+    const common::Spot* first = spots_.data();
+    for (const auto& [outline, region] : rings) {
+      const Eigen::Index count = outline.rows();
+      // A pixel is inside if an odd number of edges lie to its left.
+      std::vector<std::vector<double>> crossings(canvas.height());
+      for (Eigen::Index k = 0; k < count; ++k) {
+        const common::Spot a = first[k];
+        const common::Spot b = first[(k + 1) % count];
+        if (draws_borders) canvas.line(a, b, common::ink, 0.6);
+        for (int y = static_cast<int>(std::ceil(std::min(a.y, b.y)));
+             !draws_borders && y < std::max(a.y, b.y); ++y)
+          crossings[y].push_back(std::lerp(a.x, b.x, (y - a.y) / (b.y - a.y)));
+      }
+      for (int y = 0; y < canvas.height(); ++y) {
+        std::ranges::sort(crossings[y]);
+        for (std::size_t k = 0; k + 1 < crossings[y].size(); k += 2)
+          for (int x = static_cast<int>(crossings[y][k]); x < crossings[y][k + 1]; ++x)
+            canvas.blend(x, y, common::heat(0.7 * shares[region]));
+      }
+      first += count;
+    }
+  }
+}
+
 void Drawing::solid(const char* title, const diffgrid::ColoredMesh<3>& mesh) {
   const Eigen::MatrixXd vertices = mesh.positions();
   Eigen::MatrixXi faces(4 * mesh.simplices().rows(), 3);

@@ -41,6 +41,12 @@ class Sampler {
   }
 
   DIFFGRID_HOST_DEVICE int channels() const { return channels_; }
+  const Value* data() const { return values_; }
+  int size(int axis) const { return size_[axis]; }
+  double lower(int axis) const { return lower_[axis].template for_lanes<double>(); }
+  double upper(int axis) const { return lower(axis) + size_[axis] * spacing(axis); }
+  /// The width of a pixel.
+  double spacing(int axis) const { return 1 / density_[axis].template for_lanes<double>(); }
 
   /// At an Eigen vector of dual or plain numbers, whose type the result has.
   template <class Point>

@@ -39,12 +39,12 @@ for layer in detail/base 'error.hpp report.hpp invariants.hpp triangle_mesh.hpp'
   (cd include/diffgrid && only_includes "$allowed" $layer)
 done
 core='[a-z_]+\.hpp|detail/|cpu/'
-only_includes "$core" include/diffgrid/*.hpp
-for pipeline in image uv isosurface; do
+only_includes "$core" --exclude=registration.hpp include/diffgrid/*.hpp
+for pipeline in image uv isosurface registration; do
   only_includes "$core|$pipeline/" include/diffgrid/$pipeline
 done
 # Pipelines move vertices through the public core, and examples use only what is public.
-if grep -rE '"diffgrid/detail/(quasi_newton|colored_descent|domain)/' include/diffgrid/{image,uv,isosurface} ||
+if grep -rE '"diffgrid/detail/(quasi_newton|colored_descent|domain)/' include/diffgrid/{image,uv,isosurface,registration} ||
   grep -rE 'detail::|::detail|/detail/' examples; then
   exit 1
 fi

@@ -2,6 +2,7 @@
 
 // What a domain derives from its positions on demand, and how its users learn that they changed.
 
+#include <atomic>
 #include <memory>
 #include <mutex>
 
@@ -21,17 +22,23 @@ class Lazy {
   }
   ~Lazy() = default;
 
-  void reset() noexcept { value_.reset(); }
+  void reset() noexcept {
+    is_built_ = false;
+    value_.reset();
+  }
 
   template <class Build>
   const Value& get(const Build& build) const {
+    if (is_built_) return *value_;
     const std::lock_guard lock(mutex_);
     if (!value_) value_ = std::make_unique<Value>(build());
+    is_built_ = true;
     return *value_;
   }
 
  private:
   mutable std::mutex mutex_;
+  mutable std::atomic<bool> is_built_ = false;
   mutable std::unique_ptr<Value> value_;
 };
 

@@ -29,6 +29,10 @@ class Optimizer;
 
 namespace detail {
 
+/// A matrix that is no single vector.
+template <class Matrix>
+concept PointRows = Matrix::RowsAtCompileTime != 1 && Matrix::ColsAtCompileTime != 1;
+
 /// What DifferentialGrid and ColoredMesh have in common; its public members are theirs.
 ///
 /// `Derived` supplies layout(arena, freedom), geometry(), outline(), freedom_of(vertex),
@@ -172,6 +176,22 @@ class Embedding {
     });
   }
 
+  /// These two take a row for each point, and use threads. An ElementError lists the rows outside.
+  template <PointRows Matrix>
+  DIFFGRID_EIGEN_TAG auto map(const Eigen::MatrixBase<Matrix>& points, const Cpu& cpu = {}) const {
+    return map_rows(
+        points, cpu, [&](const Point& point) { return locate_rest(point); },
+        [&](int vertex, int axis) { return positions_(vertex, axis); });
+  }
+
+  template <PointRows Matrix>
+  DIFFGRID_EIGEN_TAG auto inverse_map(const Eigen::MatrixBase<Matrix>& points,
+                                      const Cpu& cpu = {}) const {
+    return map_rows(
+        points, cpu, [&](const Point& point) { return locate(point); },
+        [&](int vertex, int axis) { return derived().rest_position(vertex)[axis]; });
+  }
+
   /// The deformed simplex that holds a point, or nothing if it is outside.
   std::optional<Location<N>> locate(const Point& point) const {
     return find_location(point, slack_, derived().sign(), [&](PointSearch<N>& found) {
@@ -272,6 +292,33 @@ class Embedding {
     Positions result = positions.template cast<Scalar>();
     require_finite_rows(result);
     return result;
+  }
+
+  template <class Matrix, class Locate, class Coordinate>
+  auto map_rows(const Eigen::MatrixBase<Matrix>& points, const Cpu& cpu, const Locate& find,
+                const Coordinate& coordinate) const {
+    using Rows = Eigen::Matrix<Scalar, Eigen::Dynamic, Matrix::ColsAtCompileTime>;
+    // A matrix of dynamic size may also be one point, as a column.
+    const bool is_column = points.rows() == N && points.cols() == 1 && N > 1;
+    require(is_column || points.cols() == N, "points must have ", N, " columns, not ",
+            points.cols());
+    Rows rows = points.template cast<Scalar>();
+    auto table = rows.reshaped(is_column ? 1 : rows.rows(), N);
+    std::vector<char> is_outside(table.rows());
+    cpu.for_each(
+        0, table.rows(),
+        [&](Index row) {
+          const Point point = table.row(row).transpose();
+          const auto location = find(point);
+          is_outside[row] = location ? 0 : 1;
+          if (location) table.row(row) = interpolate_at(point, location, coordinate).transpose();
+        },
+        256);
+    std::vector<Index> outside;
+    for (Index row = 0; row < table.rows(); ++row)
+      if (is_outside[row] != 0) outside.push_back(row);
+    require_none(outside, "points lie outside the domain", "leave them out, or use locate()");
+    return rows;
   }
 
   std::vector<int> freedom() const {
