@@ -1,6 +1,7 @@
 """Counts what the CUDA back end asks of a device, by running bench-cuda under ptxrun.
 
 Usage: device_counts.py PTXRUN BUILD_FOLDER [SIDE]
+Build the target bench-cuda first.
 Launches, waits, sectors and operations are counted. Times are ptxrun's estimate for an RTX 3060.
 """
 

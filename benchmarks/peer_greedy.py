@@ -1,12 +1,13 @@
 """Greedy's registration with its usual settings, and the figures by which a warp is judged."""
 
 import time
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import ndimage
 
-Array = np.ndarray[Any, Any]
+Array: TypeAlias = np.ndarray[Any, Any]
 
 
 def greedy(fixed: Array, moving: Array) -> tuple[float, Array]:
@@ -54,7 +55,7 @@ def known_pair(image: Array, waves: list[tuple[float, float]]) -> tuple[Array, A
     return moved(image, warp, 3), image, warp
 
 
-def brain(path: Any) -> Array:
+def brain(path: Path) -> Array:
     """A NIfTI volume in MNI space, resampled to 80 × 100 × 90 voxels of 2 mm."""
     import nibabel
 

@@ -6,5 +6,5 @@ source cmake/packages.sh
 install_packages "${build_packages[@]}" "${test_packages[@]}"
 configure build -DDIFFGRID_{CUDA,TESTS,BENCHMARKS}=ON "$@"
 build build test-cuda bench-cuda programs
-ctest --test-dir build --no-tests=error --output-on-failure -L cuda-device -E bench-cuda
+ctest --test-dir build --no-tests=error --output-on-failure -L cuda-device
 build/bin/bench-cuda
