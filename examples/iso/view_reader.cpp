@@ -8,7 +8,7 @@
 #include "common/image_io/picture.hpp"
 #include "common/io/files.hpp"
 #include "common/io/npy.hpp"
-#include "iso/cameras.hpp"
+#include "iso/frame_layouts.hpp"
 
 namespace iso_program {
 namespace {
@@ -45,35 +45,62 @@ void drop_saturated(DepthImage& depth) {
     std::replace(depth.data(), depth.data() + depth.size(), top, 0.0F);
 }
 
-std::vector<ListedView> list_frames(const fs::path& folder) {
-  constexpr std::string_view ending = ".depth.png";
-  std::vector<ListedView> views;
-  for (const fs::directory_entry& entry : fs::directory_iterator(folder)) {
-    const std::string name = entry.path().filename();
-    if (name.ends_with(ending) && !name.starts_with('.')) views.push_back({name, {}, 1000});
+/// A negative focal length is the same camera with its picture mirrored.
+void make_focal_lengths_positive(iso::View& view) {
+  iso::Camera& camera = view.camera;
+  if (camera.fx < 0) {
+    view.depth.rowwise().reverseInPlace();
+    camera.cx = camera.width - 1 - camera.cx;
   }
-  if (views.empty())
-    throw Error(fmt::format("{} has no {} and no NAME.depth.png; see docs/formats.md",
-                            common::plain_text(folder.string()), index_name));
-  std::sort(views.begin(), views.end(), [](const ListedView& a, const ListedView& b) {
-    return std::pair(a.file.size(), a.file) < std::pair(b.file.size(), b.file);
-  });
-  const iso::Camera camera = common::parse_file(folder / "camera-intrinsics.txt", parse_intrinsics);
-  for (ListedView& view : views) {
-    view.camera = camera;
-    const std::string name = view.file.substr(0, view.file.size() - ending.size()) + ".pose.txt";
-    common::parse_file(folder / name,
-                       [&](std::string_view bytes) { parse_pose(bytes, view.camera); });
+  if (camera.fy < 0) {
+    view.depth.colwise().reverseInPlace();
+    camera.cy = camera.height - 1 - camera.cy;
   }
-  return views;
+  camera.fx = std::abs(camera.fx);
+  camera.fy = std::abs(camera.fy);
+}
+
+void take_intrinsics(const iso::Camera& from, iso::Camera& camera) {
+  camera = {from.width, from.height, from.fx,         from.fy,
+            from.cx,    from.cy,     camera.rotation, camera.translation};
+}
+
+/// Puts in the intrinsics of the flag, or else the data set's usual ones where the folder has none.
+/// Returns whether it took those.
+bool complete_cameras(const fs::path& folder, const ViewOptions& options, FrameList& list) {
+  const bool lacks_own = list.views[0].camera.fx == 0;
+  bool has_usual_size = false;
+  if (lacks_own && list.usual) {
+    const DepthImage first = common::parse_file(folder / list.views[0].file, parse_depth);
+    has_usual_size =
+        first.cols() == list.usual->camera.width && first.rows() == list.usual->camera.height;
+  }
+  if (lacks_own && !has_usual_size && !options.intrinsics)
+    throw Error(
+        fmt::format("{} has no camera-intrinsics.txt; add it, or give --intrinsics FX,FY,CX,CY",
+                    common::plain_text(folder.string())));
+  for (ListedView& view : list.views) {
+    if (has_usual_size) view.depth_scale = list.usual->depth_scale;
+    if (has_usual_size || options.intrinsics)
+      take_intrinsics(options.intrinsics ? *options.intrinsics : list.usual->camera, view.camera);
+  }
+  return has_usual_size && !options.intrinsics;
 }
 
 iso::View load_view(const fs::path& folder, const ListedView& listed, const ViewOptions& options) {
   iso::View view{listed.camera, common::parse_file(folder / listed.file, parse_depth),
                  options.depth_scale.value_or(listed.depth_scale)};
-  for (const auto& [key, given, size] :
-       {std::tuple{"width", listed.camera.width, view.depth.cols()},
-        {"height", listed.camera.height, view.depth.rows()}})
+  iso::Camera& camera = view.camera;
+  if (listed.fits_any_size && camera.width > 0 && camera.height > 0 &&
+      options.convention.intrinsics_scale == 1) {
+    const double across = static_cast<double>(view.depth.cols()) / std::exchange(camera.width, 0);
+    const double down = static_cast<double>(view.depth.rows()) / std::exchange(camera.height, 0);
+    take_intrinsics({0, 0, camera.fx * across, camera.fy * down, (camera.cx + 0.5) * across - 0.5,
+                     (camera.cy + 0.5) * down - 0.5},
+                    camera);
+  }
+  for (const auto& [key, given, size] : {std::tuple{"width", camera.width, view.depth.cols()},
+                                         {"height", camera.height, view.depth.rows()}})
     if (given != 0 && given != size && options.convention.intrinsics_scale == 1)
       throw Error(fmt::format(
           "the {} of {} is {}, not what the camera says; use the image that it was calibrated for, "
@@ -82,7 +109,9 @@ iso::View load_view(const fs::path& folder, const ListedView& listed, const View
   view.camera.width = static_cast<int>(view.depth.cols());
   view.camera.height = static_cast<int>(view.depth.rows());
   drop_saturated(view.depth);
-  return iso::converted(std::move(view), options.convention);
+  view = iso::converted(std::move(view), options.convention);
+  make_focal_lengths_positive(view);
+  return view;
 }
 
 }  // namespace
@@ -91,13 +120,17 @@ FolderViews read_views(const std::string& folder, const ViewOptions& options,
                        const diffgrid::Cpu& cpu) {
   FolderViews result;
   result.are_frames = !fs::exists(fs::path(folder) / index_name);
-  const std::vector<ListedView> listed =
-      result.are_frames ? list_frames(folder)
-                        : common::parse_file(fs::path(folder) / index_name, parse_cameras_json);
+  FrameList list =
+      result.are_frames
+          ? list_frames(folder)
+          : FrameList{common::parse_file(fs::path(folder) / index_name, parse_cameras_json)};
+  const std::vector<ListedView>& listed = list.views;
   if (listed.size() > max_views)
     throw Error(
         fmt::format("{} views are over the limit of {}; use every few", listed.size(), max_views));
   if (listed.empty()) return result;
+  if (result.are_frames || options.intrinsics)
+    result.has_usual_intrinsics = complete_cameras(folder, options, list);
   for (const ListedView& view : listed) result.files.push_back(fs::path(folder) / view.file);
   const auto load = [&](std::size_t i) {
     try {

@@ -11,8 +11,9 @@ namespace iso_program {
 
 struct ViewOptions {
   diffgrid::isosurface::Convention convention;
-  std::optional<double> depth_scale;  ///< in place of the folder's own
-  bool may_downsample = true;         ///< so that many views fit in memory
+  std::optional<double> depth_scale;                       ///< in place of the folder's own
+  std::optional<diffgrid::isosurface::Camera> intrinsics;  ///< likewise
+  bool may_downsample = true;                              ///< so that many views fit in memory
 };
 
 struct FolderViews {
@@ -20,6 +21,7 @@ struct FolderViews {
   std::vector<std::string> files;
   bool are_frames = false;  ///< or else they have a cameras.json
   int downsampling = 1;
+  bool has_usual_intrinsics = false;  ///< the data set's, since the folder has none
 };
 
 FolderViews read_views(const std::string& folder, const ViewOptions& options,

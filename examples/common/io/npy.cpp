@@ -57,9 +57,8 @@ std::size_t fortran_index(std::size_t index, const std::vector<std::ptrdiff_t>& 
   return result;
 }
 
-}  // namespace
-
-Array parse_npy(std::string_view bytes) {
+/// The header and the data.
+std::pair<std::string_view, std::string_view> npy_parts(std::string_view bytes) {
   if (!bytes.starts_with(magic) || bytes.size() < 12) refuse("this is not a .npy file");
   if (bytes[6] < 1 || bytes[6] > 3)
     refuse(fmt::format(".npy version {} is unknown", int{bytes[6]}));
@@ -67,17 +66,34 @@ Array parse_npy(std::string_view bytes) {
   const std::size_t length =
       bytes[6] == 1 ? from_bytes<std::uint16_t>(&bytes[8]) : from_bytes<std::uint32_t>(&bytes[8]);
   if (length > bytes.size() - start) refuse("the file is cut short in its header");
-  const std::string_view header = bytes.substr(start, length);
-  const std::string_view data = bytes.substr(start + length);
+  return {bytes.substr(start, length), bytes.substr(start + length)};
+}
 
-  const std::string_view type = after_key(header, "descr").substr(0, 3);
-  if (type != "<f4" && type != "<f8" && type != ">f4" && type != ">f8")
+}  // namespace
+
+std::vector<std::ptrdiff_t> npy_shape(std::string_view bytes) {
+  return parse_shape(after_key(npy_parts(bytes).first, "shape"));
+}
+
+Array parse_npy(std::string_view bytes) {
+  const std::string_view type = after_key(npy_parts(bytes).first, "descr").substr(0, 3);
+  if (type.size() < 2 || type[1] != 'f')
     refuse(fmt::format("the values have the type {}", excerpt(type)));
-  const std::size_t item = type[2] == '4' ? 4 : 8;
-  const std::endian order = type[0] == '<' ? std::endian::little : std::endian::big;
+  return parse_numeric_npy<float>(bytes);
+}
+
+template <class T>
+ArrayOf<T> parse_numeric_npy(std::string_view bytes) {
+  const auto [header, data] = npy_parts(bytes);
+  const std::string_view type = after_key(header, "descr").substr(0, 3);
+  const std::size_t item = type.size() == 3 ? type[2] - '0' : 0;
+  const NumberReader read =
+      item == 0 ? nullptr : number_reader(type[1] == 'b' ? 'u' : type[1], item);
+  if (read == nullptr) refuse(fmt::format("the values have the type {}", excerpt(type)));
+  const std::endian order = type[0] == '>' ? std::endian::big : std::endian::little;
   const bool is_fortran = after_key(header, "fortran_order").starts_with("True");
 
-  Array array{parse_shape(after_key(header, "shape")), {}};
+  ArrayOf<T> array{parse_shape(after_key(header, "shape")), {}};
   std::size_t count = 1;
   for (const std::size_t along : array.shape) {
     if (along > data.size() / item / count)
@@ -89,10 +105,13 @@ Array parse_npy(std::string_view bytes) {
   for (std::size_t i = 0; i < count; ++i) {
     const char* at = &data[item * (is_fortran ? fortran_index(i, array.shape) : i)];
     array.values[i] =
-        item == 4 ? from_bytes<float>(at, order) : narrowed(from_bytes<double>(at, order));
+        static_cast<T>(std::is_same_v<T, float> ? narrowed(read(at, order)) : read(at, order));
   }
   return array;
 }
+
+template ArrayOf<float> parse_numeric_npy(std::string_view);
+template ArrayOf<double> parse_numeric_npy(std::string_view);
 
 std::string npy_bytes(const std::vector<std::ptrdiff_t>& shape, std::span<const float> values) {
   std::string header = "{'descr': '<f4', 'fortran_order': False, 'shape': (";

@@ -89,16 +89,31 @@ MeshFile parse_mesh(std::string_view bytes, const std::string& extension, Faces 
                                     {".off", &parse_off},
                                     {".ply", &parse_ply},
                                     {".stl", &parse_stl},
-                                    {".xyz", &parse_xyz}}) {
+                                    {".xyz", &parse_xyz},
+                                    {".xyzn", &parse_xyz},
+                                    {".xyzrgb", &parse_xyz},
+                                    {".txt", &parse_xyz},
+                                    {".asc", &parse_xyz},
+                                    {".csv", &parse_xyz},
+                                    {".tsv", &parse_xyz},
+                                    {".pts", &parse_xyz},
+                                    {".pwn", &parse_xyz},
+                                    {".pcd", &parse_pcd},
+                                    {".las", &parse_las},
+                                    {".npy", &parse_npy_points}}) {
     if (extension != name) continue;
     MeshFile mesh = parse(bytes);
     if (mesh.polygon_count() == 0 && faces == Faces::required)
       throw Error("the file has no faces; give a mesh of triangles or polygons");
     return mesh;
   }
+  if (extension == ".laz") throw Error(laz_advice);
   throw Error(
-      "the name does not end in .obj, .off, .ply, .stl, .xyz, .glb or .gltf; convert or rename the "
-      "mesh");
+      fmt::format("the name does not end in .obj, .off, .ply, .stl, .glb or .gltf{}; convert or "
+                  "rename the mesh",
+                  faces == Faces::optional
+                      ? ", nor in a point cloud's .xyz, .txt, .csv, .pts, .pcd, .las or .npy"
+                      : ""));
 }
 
 MeshFile read_mesh(const std::string& path, Faces faces) {

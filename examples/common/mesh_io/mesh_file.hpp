@@ -65,7 +65,7 @@ MeshFile mesh_from(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& trian
 /// Whether a file of vertices alone is taken, as a point cloud.
 enum class Faces { required, optional };
 
-/// By the extension: .obj, .off, .ply, .stl or .xyz.
+/// By the extension: .obj, .off, .ply, .stl, or that of a point cloud.
 MeshFile read_mesh(const std::string& path, Faces faces = Faces::required);
 MeshFile parse_mesh(std::string_view bytes, const std::string& extension,
                     Faces faces = Faces::required);
@@ -75,12 +75,21 @@ MeshFile parse_off(std::string_view bytes);
 MeshFile parse_ply(std::string_view bytes);
 /// A point a line: x y z, and then perhaps a normal or other values.
 MeshFile parse_xyz(std::string_view bytes);
+MeshFile parse_pcd(std::string_view bytes);
+MeshFile parse_las(std::string_view bytes);
+inline constexpr const char* laz_advice =
+    "compressed LAZ files cannot be read; convert it to .las with 'pdal translate IN.laz OUT.las' "
+    "or 'laszip -i IN.laz -o OUT.las'";
+/// An array whose last axis has the values of a point, as a line of text does.
+MeshFile parse_npy_points(std::string_view bytes);
 /// Joins corners that are at exactly the same place.
 MeshFile parse_stl(std::string_view bytes);
 
 /// Both write numbers that read back exactly.
 std::string obj_bytes(const MeshFile& mesh);
-std::string ply_bytes(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& triangles);
+/// The colours are none, or a row from 0 to 1 for each vertex.
+std::string ply_bytes(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& triangles,
+                      const Eigen::MatrixXd& colors = {});
 
 /// Throws unless a header's count is within the limits and could fit in the bytes that are left.
 void require_plausible_count(std::int64_t count, std::string_view what, std::size_t bytes_left,

@@ -58,7 +58,7 @@ Role role_of(const std::string& element, std::string_view name, bool is_list) {
     if (element == "tristrips") return strip;
   }
   if (element == "face" && is_list && name == "texcoord") return corner_uvs;
-  constexpr std::array<std::pair<std::string_view, Role>, 15> known{{{"x", x},
+  constexpr std::array<std::pair<std::string_view, Role>, 21> known{{{"x", x},
                                                                      {"y", y},
                                                                      {"z", z},
                                                                      {"u", u},
@@ -70,6 +70,12 @@ Role role_of(const std::string& element, std::string_view name, bool is_list) {
                                                                      {"red", red},
                                                                      {"green", green},
                                                                      {"blue", blue},
+                                                                     {"diffuse_red", red},
+                                                                     {"diffuse_green", green},
+                                                                     {"diffuse_blue", blue},
+                                                                     {"normal_x", nx},
+                                                                     {"normal_y", ny},
+                                                                     {"normal_z", nz},
                                                                      {"nx", nx},
                                                                      {"ny", ny},
                                                                      {"nz", nz}}};
@@ -84,6 +90,9 @@ class PlyParser {
 
   MeshFile parse() {
     read_header();
+    is_cloud_ = std::ranges::none_of(elements_, [](const Element& element) {
+      return element.count > 0 && (element.has(corners) || element.has(strip));
+    });
     for (const Element& element : elements_) {
       require_plausible_count(element.count, excerpt(element.name), text_.size(),
                               element.properties.size());
@@ -225,14 +234,17 @@ class PlyParser {
         read_list(property);
         continue;
       }
-      const bool is_in_cloud = elements_.size() == 1 && property.role <= z;
+      const bool is_in_cloud = is_cloud_ && property.role <= z;
       if (is_in_cloud || (property.role >= nx && property.role <= nz)) {
         values[property.role] = value_or(is_in_cloud ? NAN : 0, *property.type);
         continue;
       }
-      const bool is_level = property.role >= red && property.type->size == 1;
+      const bool is_level =
+          property.role >= red && property.role <= blue && property.type->size <= 2;
       values[property.role] =
-          value(*property.type, property.role != ignored) / (is_level ? 255 : 1);
+          value(*property.type, property.role != ignored) / (!is_level                  ? 1
+                                                             : property.type->size == 1 ? 255
+                                                                                        : 65535);
     }
     if (std::isnan(values[x]) || std::isnan(values[y]) || std::isnan(values[z])) return;
     if (element.has(x)) mesh_.vertices.push_back({values[x], values[y], values[z]});
@@ -263,6 +275,7 @@ class PlyParser {
   std::vector<double> face_uvs_;
   std::vector<int> strip_;
   bool has_corner_uvs_ = false;
+  bool is_cloud_ = false;
   MeshFile mesh_;
 };
 
@@ -273,14 +286,20 @@ MeshFile parse_ply(std::string_view bytes) {
   return PlyParser(decode_text(bytes, storage)).parse();
 }
 
-std::string ply_bytes(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& triangles) {
+std::string ply_bytes(const Eigen::MatrixXd& vertices, const Eigen::MatrixXi& triangles,
+                      const Eigen::MatrixXd& colors) {
   std::string bytes = fmt::format(
-      "ply\nformat binary_little_endian 1.0\nelement vertex {}\nproperty double x\nproperty double "
-      "y\n"
-      "property double z\nelement face {}\nproperty list uchar int vertex_indices\nend_header\n",
-      vertices.rows(), triangles.rows());
-  for (const auto vertex : vertices.rowwise())
-    for (const double coordinate : vertex) append_little_endian(bytes, coordinate);
+      "ply\nformat binary_little_endian 1.0\nelement vertex {}\n"
+      "property double x\nproperty double y\nproperty double z\n{}"
+      "element face {}\nproperty list uchar int vertex_indices\nend_header\n",
+      vertices.rows(),
+      colors.size() > 0 ? "property uchar red\nproperty uchar green\nproperty uchar blue\n" : "",
+      triangles.rows());
+  for (Eigen::Index row = 0; row < vertices.rows(); ++row) {
+    for (const double coordinate : vertices.row(row)) append_little_endian(bytes, coordinate);
+    for (Eigen::Index k = 0; k < colors.cols() && colors.size() > 0; ++k)
+      bytes += static_cast<char>(std::lround(255 * std::clamp(colors(row, k), 0.0, 1.0)));
+  }
   for (const auto triangle : triangles.rowwise()) {
     bytes += '\3';
     for (const std::int32_t corner : triangle) append_little_endian(bytes, corner);

@@ -22,19 +22,36 @@ struct Distances {
 
 namespace detail {
 
+inline Vec<Point3, 3> corner_points(const Mesh& mesh, Index face) {
+  return make_vec<3>([&](int k) { return point_in<3>(mesh.vertices, mesh.faces(face, k)); });
+}
+
+/// The exact distance of a point from a mesh, which must outlive it.
+class SurfaceDistance {
+ public:
+  explicit SurfaceDistance(const Mesh& mesh) : mesh_(mesh), tree_(boxes_of(mesh)) {}
+
+  double operator()(const Point3& point) const {
+    return std::sqrt(tree_.nearest(point, [&](int face) {
+      return squared_distance_to_triangle(point, corner_points(mesh_, face));
+    }));
+  }
+
+ private:
+  static std::vector<Bounds<3>> boxes_of(const Mesh& mesh) {
+    std::vector<Bounds<3>> boxes(mesh.faces.rows());
+    for (Index face = 0; face < mesh.faces.rows(); ++face)
+      for (const Point3& corner : corner_points(mesh, face).items) boxes[face].extend(corner);
+    return boxes;
+  }
+
+  const Mesh& mesh_;
+  BoxTree<3> tree_;
+};
+
 /// The mean and the largest distance one way, and that of each vertex.
 inline Distances one_way(const Mesh& from, const Mesh& to, int samples, const Cpu& cpu) {
-  const auto corners = [](const Mesh& mesh, Index face) {
-    return make_vec<3>([&](int k) { return point_in<3>(mesh.vertices, mesh.faces(face, k)); });
-  };
-  std::vector<Bounds<3>> boxes(to.faces.rows());
-  for (Index face = 0; face < to.faces.rows(); ++face)
-    for (const Point3& corner : corners(to, face).items) boxes[face].extend(corner);
-  const BoxTree<3> tree(boxes);
-  const auto distance = [&](const Point3& point) {
-    return std::sqrt(tree.nearest(
-        point, [&](int face) { return squared_distance_to_triangle(point, corners(to, face)); }));
-  };
+  const SurfaceDistance distance(to);
   std::vector<double> area_up_to;
   double area = 0;
   for (Index face = 0; face < from.faces.rows(); ++face)
@@ -49,7 +66,7 @@ inline Distances one_way(const Mesh& from, const Mesh& to, int samples, const Cp
     float second = 0;
     float third = 0;
     random.in_triangle(second, third);
-    const auto [a, b, c] = corners(from, face).items;
+    const auto [a, b, c] = corner_points(from, face).items;
     of_samples[sample] = distance(a * (1.0 - second - third) + b * second + c * third);
   });
   Distances result{of_samples.mean(), of_samples.maxCoeff(),

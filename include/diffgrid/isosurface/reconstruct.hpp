@@ -8,11 +8,12 @@
 
 #include "diffgrid/adam.hpp"
 #include "diffgrid/isosurface/backend_code.hpp"
+#include "diffgrid/isosurface/detail/cloud/cloud_surface.hpp"
 #include "diffgrid/isosurface/detail/finishing/finish.hpp"
 #include "diffgrid/isosurface/detail/fit/point_fit.hpp"
 #include "diffgrid/isosurface/detail/fit/rendering_fit.hpp"
 #include "diffgrid/isosurface/detail/grid/fusion.hpp"
-#include "diffgrid/isosurface/detail/input/cloud_scene.hpp"
+
 #include "diffgrid/isosurface/detail/input/view_scene.hpp"
 #include "diffgrid/isosurface/result.hpp"
 #include "diffgrid/isosurface/settings.hpp"
@@ -67,54 +68,34 @@ Mesh fit_volume(Volume& volume, const Scene& scene, const Settings& settings,
   return fit.finish();
 }
 
-inline void require_faces(const Mesh& mesh) {
-  require(mesh.faces.rows() > 0,
-          "the level set is empty: the measurements enclose nothing; check their poses and depth "
-          "scale, or raise the resolution");
-}
-
 inline Result reconstruct_scene(const Scene& scene, const Settings& settings,
                                 const MakeGridSteps& make_steps, const Cpu& cpu) {
   const bool is_paper = settings.route == Route::rendering;
-  const bool is_closed = settings.surface == Surface::closed;
+  const bool is_closed = settings.surface != Surface::seen;
+  const Surface surface = is_closed ? Surface::closed : Surface::seen;
   Volume volume(scene.resolution, scene.half_extent,
                 is_paper         ? RenderingFit::margin
                 : scene.is_fused ? Fusion::margin
                                  : PointFit::margin);
   Report report{.smallest_volume = 1};
   const auto fit = is_paper ? fit_volume<RenderingFit> : fit_volume<PointFit>;
-  Mesh mesh = scene.is_fused ? Fusion(volume, scene, cpu).run(settings.surface)
+  Mesh mesh = scene.is_fused ? Fusion(volume, scene, cpu).run(surface)
                              : fit(volume, scene, settings, make_steps, report, cpu);
   if (!is_closed) mesh = without_nonmanifold_vertices(std::move(mesh));
   require_faces(mesh);
-  Finisher finisher(scene, volume.cell, cpu);
-  // The fit has had the whole of the progress bar.
-  const auto continues = [&](double fraction) {
-    const ProgressCallback& progress = settings.optimizer.progress;
-    if (scene.is_fused && progress &&
-        !progress({static_cast<int>(100 * fraction), 100, finisher.median_distance}))
-      report.stop = StopReason::cancelled;
-    return report.stop != StopReason::cancelled;
-  };
-  if (!is_paper) mesh = finisher.refined(std::move(mesh), continues);
-  if (!is_closed || scene.is_fused) mesh = finisher.trimmed(mesh, settings.surface);
+  Finisher finisher(scene, scene.is_fused ? tuning::fused_finish : tuning::fitted_finish,
+                    volume.cell, cpu);
+  // A fit has had the whole of the progress bar.
+  if (!is_paper)
+    mesh = finisher.refined(std::move(mesh), scene.is_fused ? settings.optimizer.progress : nullptr,
+                            report);
+  if (!is_closed || scene.is_fused) mesh = finisher.trimmed(mesh, surface);
   require_faces(mesh);
-  if (scene.is_fused) {
-    report.initial_loss = report.loss = finisher.median_distance;
-    if (report.stop != StopReason::cancelled) continues(1);
-  }
-  const double residual =
-      scene.views.empty() ? finisher.median_distance : depth_residual(mesh, scene, cpu);
-  mesh.vertices = (scene.size * mesh.vertices).rowwise() + scene.center.transpose();
-  return {std::move(mesh),
-          std::move(volume.grid),
-          std::move(volume.values),
-          scene.center,
-          scene.size,
-          residual * scene.size,
-          report,
-          scene.left_out,
-          scene.noise * scene.size};
+  const double residual = depth_residual(mesh, scene, cpu);
+  Result result =
+      make_result(std::move(mesh), std::move(volume), scene, scene.points, surface, report, cpu);
+  result.depth_residual = residual * scene.size;
+  return result;
 }
 
 }  // namespace detail
@@ -135,11 +116,11 @@ Result reconstruct(const std::vector<View>& views, const Settings& settings = {}
 
 /// The same for a point cloud, on the host.
 inline Result reconstruct_points(const PointCloud& cloud,
-                                 const Settings& settings = {.resolution = 0},
+                                 const Settings& settings = {.resolution = 0,
+                                                             .surface = Surface::automatic},
                                  const Cpu& cpu = {}) {
   detail::validate(settings);
-  return detail::reconstruct_scene(detail::CloudSceneBuilder(settings, cpu).build(cloud), settings,
-                                   {}, cpu);
+  return detail::reconstruct_cloud(cloud, settings, cpu);
 }
 
 }  // namespace diffgrid::isosurface

@@ -32,6 +32,9 @@ struct PaperStages {
 enum class Surface {
   closed,  ///< what no camera saw is filled
   seen,    ///< it is left out, and the mesh has rims
+  /// A point cloud is closed if that adds little area, and a field where it does not reach its box.
+  /// Views are closed.
+  automatic,
 };
 
 struct Box {

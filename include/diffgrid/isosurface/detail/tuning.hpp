@@ -15,6 +15,10 @@ namespace diffgrid::isosurface::detail::tuning {
 /// Neighbouring depths that differ by more pixels' widths, plus as many noises, are of two
 /// surfaces.
 inline constexpr float depth_step = 6;
+/// Depths are quantised if a step comes every so many pixels. The noise is then this fraction of a
+/// step.
+inline constexpr std::size_t max_pixels_per_step = 40;
+inline constexpr float noise_per_step = 0.6F;
 /// A cluster far from the rest is an outlier if it has under this fraction of the points, or this
 /// many.
 inline constexpr double outlier_fraction = 2e-4;
@@ -42,13 +46,127 @@ inline constexpr int neighboring_views = 8;
 inline constexpr int distant_views = 32;
 /// Per point. A convention with a lower closeness explains nothing, however it compares.
 inline constexpr double min_closeness = 0.1;
-/// A larger cloud is sampled at random down to this, which the finest grid cannot resolve anyway.
-inline constexpr double max_cloud_points = 2e6;
-
-/// 1 - Σ λ² / (Σ λ)² of a neighbourhood's covariance, which is 0 on a curve and ½ on a plane.
-inline constexpr float min_breadth = 1e-4F;
 /// Of the longest side. A flat scene gets this thickness, so that its grid has a volume.
 inline constexpr float min_thickness = 0.03F;
+
+/// A point is unexplained beyond this fraction of the diagonal, or this many noises up to so many
+/// times that. The fraction of such points is estimated from the last number of them.
+inline constexpr double unexplained_diagonals = 0.01;
+inline constexpr double unexplained_noises = 3;
+inline constexpr double max_unexplained_widening = 3;
+inline constexpr Index residual_samples = 5000;
+
+// Point clouds. A "spacing" is the root of the area that one point stands for.
+
+/// Planes are fitted to one point of each voxel, of which the longest side has this many. The mesh
+/// is fitted to up to the second number of them.
+inline constexpr float distinct_voxels = 512;
+inline constexpr std::size_t max_points_per_voxel = 4;
+/// A neighbourhood that is narrower than this fraction of its length is a curve.
+inline constexpr double min_breadth = 0.1;
+/// Up to this thickness over breadth, neighbourhoods give good normals. A noisy cloud takes wider
+/// ones if they are this much flatter, and as long as it has room for this many.
+inline constexpr double max_clean_thickness = 0.25;
+inline constexpr double required_thinning = 0.9;
+inline constexpr std::size_t wide_neighbors = 32;
+inline constexpr std::size_t min_wide_neighborhoods = 12;
+/// A quadric replaces a plane if it cuts the deviation to this fraction. The ridge keeps it
+/// bounded.
+inline constexpr double quadric_gain = 0.8;
+inline constexpr double quadric_ridge = 1e-3;
+/// A stray is this many deviations and this many spacings off its neighbours' plane. Or its spacing
+/// is this many times the median, among neighbourhoods of this thickness.
+inline constexpr float stray_deviations = 4;
+inline constexpr float stray_spacings = 0.5F;
+inline constexpr float sparse_spacings = 2.5F;
+inline constexpr float stray_thickness = 0.4F;
+/// Fewer strays than one in this many points are not worth a new search of the neighbours.
+inline constexpr std::size_t points_per_harmless_stray = 5000;
+/// Given normals must have this median cosine with the estimated ones, and this little
+/// disagreement.
+inline constexpr float min_normal_cosine = 0.7F;
+inline constexpr double max_normal_disagreement = 0.003;
+/// They are replaced only if this fraction of them would turn.
+inline constexpr double min_turned_normals = 0.08;
+/// A thicker neighbourhood in a clean cloud goes round a thin part.
+inline constexpr double min_limb_thickness = 0.15;
+/// Added to a squared distance in the weights of a cylinder's fit, in neighbourhood radii.
+inline constexpr double cylinder_softening = 0.5;
+/// The length of the mean normal: of a closed surface, of a scan from one side, and along z of a
+/// terrain.
+inline constexpr double max_closed_mean_normal = 0.15;
+inline constexpr double min_scan_mean_normal = 0.5;
+inline constexpr double min_terrain_mean_normal = 0.75;
+/// In the cloud's units, which for a depth camera are metres.
+inline constexpr double max_sensor_range = 10;
+/// A cell is this many spacings in a cloud of the usual size, and grows with this power of the
+/// size.
+inline constexpr float cloud_cell = 0.9F;
+inline constexpr float usual_cloud_points = 5000;
+inline constexpr float cloud_cell_exponent = 0.25F;
+/// In an uneven cloud, the mean area of a point counts up to this many times the median.
+inline constexpr float max_mean_over_median = 1.3F;
+inline constexpr float cloud_margin = 2.5F;
+/// The distance between samples, and at most how many of them lie along a spacing.
+inline constexpr float sample_pitch = 0.6F;
+inline constexpr float max_upsampling = 10;
+/// In spacings. It bounds a Voronoi cell at a rim or a tip.
+inline constexpr float patch_radius = 1.0F;
+/// In squared spacings, added to a squared distance in the weights. Less interpolates more closely.
+inline constexpr float projection_softening = 0.2F;
+/// Normals at a greater angle than the first are across a crease, and than the second are not
+/// blended.
+inline constexpr float max_crease_cosine = 0.7F;
+inline constexpr float min_blended_cosine = 0.3F;
+/// The weight of the samples, the cells that are solved about them, and the finest level's
+/// iterations.
+inline constexpr float screening = 4;
+inline constexpr int poisson_band = 2;
+inline constexpr int poisson_iterations = 10;
+/// An empty ball of this radius in spacings is a hole. A rim reaches this many cells into it.
+inline constexpr float hole_spacings = 1.7F;
+inline constexpr float rim_slack = 0.7F;
+/// Holes are filled if together they have under this fraction of the area.
+inline constexpr double max_filled_area = 0.04;
+/// The least area of a component, in squared spacings or cells.
+inline constexpr double min_cloud_component = 20;
+/// Smoothing a rim leaves a face at least this fraction of its area in each pass.
+inline constexpr int rim_smoothing_passes = 3;
+inline constexpr double min_rim_area = 0.5;
+
+// Fields. Lengths are in voxels, and values are over the length of the gradient.
+
+/// Differences are kept this far from a change of sign.
+inline constexpr int field_band = 3;
+/// A block is flat under the first curvature, and may be smooth under the second.
+inline constexpr float flat_roughness = 0.015F;
+inline constexpr float max_smooth_roughness = 0.2F;
+/// A block costs its roughness, this much for missing a sample by a voxel, and this much for each
+/// squared voxel between them. The last is the most that it may cost.
+inline constexpr float source_miss_cost = 1;
+inline constexpr float source_distance_cost = 0.01F;
+inline constexpr float max_source_cost = 0.4F;
+/// Gradients at a greater angle meet in a crease, if their envelope misses no corner by more than
+/// the second.
+inline constexpr float max_field_crease_cosine = 0.93F;
+inline constexpr float max_envelope_error = 0.45F;
+/// A grid has a vertex on each sample unless a voxel is this many times as long as it is wide.
+inline constexpr float max_voxel_aspect = 1.5F;
+/// The finer levels of a large grid only follow the adaptation of the coarser ones.
+inline constexpr Index max_adapted_field_vertices = 300'000;
+/// In squared cells. A smaller component is a speck between the samples.
+inline constexpr double min_field_component = 1;
+/// Three of a face's samples lie this fraction of the way from its centre to a corner.
+inline constexpr double corner_sample_weight = 0.7;
+/// In cells: how far from an edge its crease may be, how far off the level set, and the least move
+/// that is worth the guard's time. An edge is split at least the last fraction from its ends.
+inline constexpr float max_crease_distance = 1.5F;
+inline constexpr float max_crease_error = 0.1F;
+inline constexpr float min_field_move = 0.003F;
+inline constexpr double min_split_fraction = 0.1;
+/// A projection onto the level set has converged when its step is under this many cells.
+inline constexpr int max_newton_steps = 6;
+inline constexpr float newton_tolerance = 2e-3F;
 
 // Aligning the views. These bound its time for any number of views.
 
@@ -206,6 +324,8 @@ struct Finish {
 
 inline constexpr Finish fitted_finish{3, 0, 0.003, 1, 0.05F};
 inline constexpr Finish fused_finish{2, 0.65, 0.22, 4, 0.3F};
+inline constexpr Finish field_finish{2, 0.3, 0.01, 0.3, 0.05F};
+inline constexpr Finish cloud_finish{2, 0.65, 0.22, 0.3, 0.3F};
 
 /// A match within this distance, in cells or in noises, is not searched again from the nearest
 /// vertex.

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
+
 #include <vector>
 
 #include "diffgrid/isosurface/detail/finishing/polishing.hpp"
@@ -16,9 +17,9 @@ namespace diffgrid::isosurface::detail {
 
 class Finisher {
  public:
-  Finisher(const Scene& scene, double cell, const Cpu& cpu)
+  Finisher(const Scene& scene, const tuning::Finish& finish, double cell, const Cpu& cpu)
       : scene_(scene),
-        finish_(scene.is_fused ? tuning::fused_finish : tuning::fitted_finish),
+        finish_(finish),
         cell_(cell),
         // The margin must exceed the rounding of the transform back to world coordinates.
         margin_(1e-6 * cell + 16 * epsilon<double> * scene.center.norm() / scene.size),
@@ -27,16 +28,29 @@ class Finisher {
   /// The median distance of the points from the mesh, when they were last matched.
   double median_distance = 0;
 
-  /// continues(fraction done) is asked before each round.
-  Mesh refined(Mesh mesh, const std::function<bool(double)>& continues) {
-    for (int round = 0; round < finish_.rounds && continues(1.0 * round / finish_.rounds);
-         ++round) {
-      GuardedMesh guarded(remeshed(mesh), margin_);
+  double margin() const { return margin_; }
+
+  /// The progress is told of each round, and a cancel is noted in the report. Unless a fit has
+  /// taken steps, the report's losses become the median distance. resample(mesh) may replace the
+  /// scene's points before they are matched.
+  Mesh refined(Mesh mesh, const ProgressCallback& progress, Report& report,
+               const std::function<void(const Mesh&)>& resample = {}) {
+    const auto continues = [&](int round) {
+      if (report.stop != StopReason::cancelled && progress &&
+          !progress({100 * round / finish_.rounds, 100, median_distance}))
+        report.stop = StopReason::cancelled;
+      return report.stop != StopReason::cancelled;
+    };
+    for (int round = 0; continues(round) && round < finish_.rounds; ++round) {
+      mesh = remeshed(mesh);
+      if (resample) resample(mesh);
+      GuardedMesh guarded(mesh, margin_);
       const std::vector<Match> matches = match(guarded);
       Polisher(guarded, finish_, cell_)
           .step(matches, std::max(median_distance / median_deviation, tuning::min_noise * cell_));
       mesh = guarded.mesh();
     }
+    if (report.steps == 0) report.initial_loss = report.loss = median_distance;
     return mesh;
   }
 
@@ -56,16 +70,16 @@ class Finisher {
     return without_small_components(mesh, support_, tuning::min_component * per_face, true);
   }
 
- private:
   Mesh remeshed(const Mesh& mesh) const {
     GuardedMesh guarded(mesh, margin_);
-    if (!scene_.is_fused) retract(guarded, scene_, cpu_);
+    if (!scene_.is_fused && !scene_.views.empty()) retract(guarded, scene_, cpu_);
     Remesher remesher(guarded, finish_, cell_);
     remesher.collapse_edges();
     remesher.flip_edges();
     return guarded.mesh();
   }
 
+ private:
   std::vector<Match> match(const GuardedMesh& mesh) {
     std::vector<Match> matches = Matcher(mesh).run(
         scene_.points,

@@ -29,12 +29,13 @@ inline Eigen::ArrayXf blurred_occupancy(const Volume& volume, const Scene& scene
   return occupancy;
 }
 
-inline void adapt_to_points(Volume& volume, const Scene& scene, const Cpu& cpu) {
+inline void adapt_to_points(Volume& volume, const Scene& scene, const Cpu& cpu,
+                            const AdaptOptions& options = {}) {
   const Eigen::ArrayXf density =
       (1 +
        tuning::density_at_points * blurred_occupancy(volume, scene).pow(tuning::occupancy_exponent))
           .pow(tuning::density_exponent);
-  adapt_to_density(volume.grid, density, {}, cpu);
+  adapt_to_density(volume.grid, density, options, cpu);
 }
 
 }  // namespace diffgrid::isosurface::detail

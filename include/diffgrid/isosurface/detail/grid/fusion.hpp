@@ -1,12 +1,11 @@
 #pragma once
 
-// Values from averaged signed distances, for measurements too noisy or too sparse to be fitted.
+// Values from averaged signed distances, for views too noisy to be fitted.
 
 #include <algorithm>
 #include <cmath>
 #include <vector>
 
-#include "diffgrid/detail/geometry/point_tree.hpp"
 #include "diffgrid/detail/linear/stencil.hpp"
 #include "diffgrid/isosurface/detail/grid/volume.hpp"
 #include "diffgrid/isosurface/detail/input/scene.hpp"
@@ -40,7 +39,7 @@ class Fusion {
   /// Sets the values. An open surface ends where they are unknown.
   Mesh run(Surface surface) {
     const bool closes = surface == Surface::closed;
-    scene_.views.empty() ? fuse_points() : fuse_views(closes);
+    fuse_views(closes);
     fill_unknown(closes ? volume_.size.sum() : tuning::bridged_cells);
     if (closes) volume_.bound_values(1);
     const LevelSet level_set = volume_.surface();
@@ -96,27 +95,6 @@ class Fusion {
       }
     };
     cpu_.for_each(0, volume_.size[2], fuse_layer, 1);
-  }
-
-  /// The distance to the tangent planes of the nearest points.
-  void fuse_points() {
-    const std::vector<char> is_near = vertices_near_points(volume_, scene_, 1);
-    const PointTree tree(scene_.points);
-    cpu_.for_each(0, std::ssize(is_near), [&](Index vertex) {
-      if (is_near[vertex] == 0) return;
-      const Eigen::Vector3f place = volume_.position(static_cast<int>(vertex));
-      const PointTree::Neighbors nearest = tree.nearest(place);
-      float total = 0;
-      float value = 0;
-      for (const auto& [squared_distance, i] : nearest) {
-        const float weight = std::pow(1.01F - squared_distance / nearest.back().first, 2.0F);
-        total += weight;
-        value += weight * scene_.normals[i].dot(place - scene_.points[i]);
-      }
-      volume_.values[vertex] =
-          std::clamp(value / (total * tuning::truncation * volume_.cell), -1.0F, 1.0F);
-      states_[vertex] = Known::yes;
-    });
   }
 
   /// The mean takes in the diagonal neighbours too, or one wrong sign would run on along an axis.

@@ -60,8 +60,13 @@ inline Eigen::Array3i vertices_per_axis(int resolution, const Eigen::Vector3f& h
 struct Volume {
   /// The box is fitted to the shape on each axis, with `margin` cells to spare.
   Volume(int nominal_resolution, const Eigen::Vector3f& half_extent, float margin)
-      : resolution(nominal_resolution),
-        size(vertices_per_axis(resolution, half_extent, margin)),
+      : Volume(vertices_per_axis(nominal_resolution, half_extent, margin), half_extent, margin) {
+    resolution = nominal_resolution;
+  }
+
+  Volume(const Eigen::Array3i& vertices, const Eigen::Vector3f& half_extent, float margin = 0)
+      : resolution(static_cast<int>(std::cbrt(vertices.prod()))),
+        size(vertices),
         spacing(2 * half_extent.array() / (size.cast<float>() - 1 - 2 * margin)),
         cell(std::cbrt(spacing.prod())),
         grid({size[0], size[1], size[2]}, -half_extent - margin * spacing,

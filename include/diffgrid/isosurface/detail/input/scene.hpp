@@ -14,9 +14,9 @@
 namespace diffgrid::isosurface::detail {
 
 struct Scene {
-  std::vector<DepthView> views;          ///< none for a point cloud
-  std::vector<Eigen::Vector3f> points;   ///< about evenly spread, and in spatial order
-  std::vector<Eigen::Vector3f> normals;  ///< of a point cloud
+  std::vector<DepthView> views;         ///< none for a point cloud
+  std::vector<Eigen::Vector3f> points;  ///< about evenly spread, and in spatial order
+
   Eigen::Vector3d center;  ///< a point p of the frame is center + size × p in the world
   double size = 1;
   Eigen::Vector3f half_extent;  ///< of the points; never quite flat

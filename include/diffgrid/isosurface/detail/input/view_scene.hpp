@@ -22,11 +22,13 @@ class ViewSceneBuilder {
     std::vector<std::vector<Overlap>> overlaps(views_.size());
     if (!is_paper) overlaps = compare_views();
     std::sort(scene_.left_out.begin(), scene_.left_out.end());
-    const double pixel_noise = find_frame();
+    double pixel_noise = find_frame();
     Alignment alignment(views_, overlaps, static_cast<float>(pixel_noise), cpu_);
     // A quantised depth is smooth from pixel to pixel, and only other views show its error. They
     // also show that the second differences of a clean, coarse view are curvature and not noise.
     const double disagreement = settings_.trust_poses ? alignment.measure() : alignment.refine();
+    if (disagreement == 0)
+      pixel_noise = std::max<double>(pixel_noise, quantization_noise(views_[0]));
     scene_.noise = static_cast<float>(std::max(pixel_noise, disagreement));
     scene_.resolution = settings_.resolution > 0 ? settings_.resolution : tuning::usual_resolution;
     const double cell = scene_.mean_side() / std::min(scene_.resolution, tuning::usual_resolution);
@@ -97,6 +99,27 @@ class ViewSceneBuilder {
     return differences.empty()
                ? -1
                : median_of(std::move(differences)) / (median_deviation * std::sqrt(6.0F));
+  }
+
+  /// For a view that no other overlaps. A sensor's depths run in small steps between patches of
+  /// equal values, which second differences miss. Returns 0 if such steps are rare.
+  static float quantization_noise(const DepthView& view) {
+    std::vector<float> steps;
+    std::size_t measured = 0;
+    for (Index y = 0; y < view.depth.rows(); y += 1 + view.depth.rows() / 64) {
+      for (Index x = 3; x < view.depth.cols(); ++x) {
+        const auto depths = view.depth.row(y).segment<4>(x - 3);
+        if (!(depths > 0).all()) continue;
+        ++measured;
+        const float step = std::abs(depths[2] - depths[1]);
+        if (depths[0] == depths[1] && depths[2] == depths[3] && step > 0 &&
+            step < view.largest_step(depths[1], 0))
+          steps.push_back(step);
+      }
+    }
+    return steps.size() * tuning::max_pixels_per_step > measured
+               ? tuning::noise_per_step * median_of(std::move(steps))
+               : 0;
   }
 
   /// True if two of the pixel's eight neighbours have a similar depth.
