@@ -9,6 +9,7 @@ from deform import deform
 from harness import Bench, Figures, apart, table
 from meshes import meshes
 from speed import factorization, speed
+from surfaces import surfaces
 from warps import cartograms, registration
 
 Rows = Iterator[list[object]]
@@ -217,6 +218,7 @@ if __name__ == "__main__":
         atlas,
         textures,
         scans,
+        surfaces,
         scaling,
     )
     sections = {section.__name__: section for section in parts}

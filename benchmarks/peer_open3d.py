@@ -83,12 +83,32 @@ def poisson(cloud_path: Path, output: Path) -> float:
     return seconds
 
 
+def poisson_of(rows: "np.ndarray[Any, Any]", output: Path) -> float:
+    """The same on one thread, for rows of points. Normals that they lack are estimated."""
+    start = time.perf_counter()
+    cloud = o3d.geometry.PointCloud(o3d.utility.Vector3dVector(rows[:, :3]))
+    if rows.shape[1] == 6:
+        cloud.normals = o3d.utility.Vector3dVector(rows[:, 3:])
+    else:
+        cloud.estimate_normals()
+        cloud.orient_normals_consistent_tangent_plane(15)
+    mesh, _ = o3d.geometry.TriangleMesh.create_from_point_cloud_poisson(cloud, depth=8, n_threads=1)
+    seconds = time.perf_counter() - start
+    o3d.io.write_triangle_mesh(str(output), mesh)
+    return seconds
+
+
+def scene_of(mesh: o3d.geometry.TriangleMesh) -> o3d.t.geometry.RaycastingScene:
+    scene = o3d.t.geometry.RaycastingScene()
+    scene.add_triangles(o3d.t.geometry.TriangleMesh.from_legacy(mesh))
+    return scene
+
+
 def chamfer(target_path: Path, result_path: Path) -> float:
     meshes = [o3d.io.read_triangle_mesh(str(path)) for path in (target_path, result_path)]
     total = 0.0
     for source, other in (meshes, meshes[::-1]):
-        scene = o3d.t.geometry.RaycastingScene()
-        scene.add_triangles(o3d.t.geometry.TriangleMesh.from_legacy(other))
+        scene = scene_of(other)
         points = np.asarray(source.sample_points_uniformly(100_000).points, np.float32)
         total += float(scene.compute_distance(points).numpy().mean())
     return total / float(np.linalg.norm(meshes[0].get_max_bound() - meshes[0].get_min_bound()))

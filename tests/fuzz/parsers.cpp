@@ -48,6 +48,15 @@ void parse_as(const std::string& format, const std::string& bytes) {
     common::parse_jpeg(bytes);  // for its EXIF directory and its profile
   } else if (format == "cameras") {
     iso_program::parse_cameras_json(bytes);
+  } else if (format == "transforms") {
+    if (bytes.starts_with(' ')) return void(iso_program::parse_intrinsics_json(bytes));
+    iso_program::parse_transforms_json(bytes);
+  } else if (format == "trajectory") {
+    if (!bytes.starts_with('#')) return void(iso_program::parse_trajectory(bytes));
+    iso_program::parse_timed_files(bytes);
+    iso_program::parse_timed_poses(bytes);
+  } else if (format == "points") {
+    common::parse_npy_points(bytes);
   } else if (format == "pose") {
     diffgrid::isosurface::Camera camera;
     if (bytes.starts_with('1')) return iso_program::parse_pose(bytes, camera);

@@ -7,7 +7,7 @@ source cmake/packages.sh
 install_packages "${build_packages[@]}" clang libclang-rt-dev
 seconds=${1:-60}
 formats=("${@:2}")
-((${#formats[@]})) || formats=(gltf mtl xyz cameras pose dgi edges ply obj off stl npy jpeg)
+((${#formats[@]})) || formats=(gltf mtl xyz pcd las points cameras transforms trajectory pose dgi edges ply obj off stl npy jpeg)
 
 # seed FORMAT NAME, from standard input
 seed() { mkdir -p "build-fuzz/corpus/$1" && cat >"build-fuzz/corpus/$1/$2"; }
@@ -22,6 +22,17 @@ printf "ply\nformat ascii 1.0\n${vertex}property float nx\nproperty float ny\npr
 printf 'solid\nouter loop\nvertex 0 0 0\nvertex 1 0 0\nvertex 0 1 0\nendloop\nendsolid\n' | seed stl a
 printf 'x,y,z,nx,ny,nz\n0,0,1,0,0,1\n1.5;2;nan;0;1;0\n3 4 5 1 0 0\n' | seed xyz a
 printf "\x93NUMPY\1\0\x32\0{'descr':'<f4','fortran_order':True,'shape':(1,2)}aaaabbbb" | seed npy a
+printf "\x93NUMPY\1\0\x32\0{'descr':'<i2','fortran_order':True,'shape':(1,3)}aabbcc" | seed points a
+pcd='FIELDS x y z _ rgb\nSIZE 1 2 4 1 4\nTYPE U I F U F\nCOUNT 1 1 1 2 1\nWIDTH 1\nHEIGHT 1\nPOINTS 1\nDATA'
+printf "$pcd ascii\n1 2 3 0 0 1e-38\n" | seed pcd text
+printf "$pcd binary\naaaaaaaaaaaaa" | seed pcd binary
+printf "$pcd binary_compressed\n\5\0\0\0\13\0\0\0\0a\340\1\0" | seed pcd compressed
+{ printf LASF && head -c 92 /dev/zero && printf '\343\0\0\0\0\0\0\0\2\32\0\1\0\0\0' && head -c 142 /dev/zero; } | seed las a
+printf '0 0 1\n1 0 0 0\n0 1 0 0\n0 0 1 0\n0 0 0 1\n' | seed trajectory log
+printf '#\n1.5 0 0 0 0 0 0 1\n' | seed trajectory timed
+printf '{"fl_x":1,"fl_y":1,"cx":1,"cy":1,"w":2,"k1":0,"frames":[{"depth_file_path":"a","transform_matrix":%s}]}' \
+  '[1,0,0,0,0,1,0,0,0,0,1,0]' | seed transforms a
+printf ' {"width":2,"intrinsic_matrix":[1,0,0,0,1,0,1,1,1],"camera":{"fx":1,"scale":2}}' | seed transforms intrinsics
 printf 'l 1 2 3\n3 1\n' | seed edges a
 printf '1 0 0 0\n0 1 0 -inf\n0 0 1 2e0\n0 0 0 1\n' | seed pose pose
 printf '525, 0, 319.5\n0 525 239.5\n0 0 1\n' | seed pose intrinsics

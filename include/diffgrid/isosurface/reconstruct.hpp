@@ -42,7 +42,9 @@ Mesh fit_volume(Volume& volume, const Scene& scene, const Settings& settings,
                 const MakeGridSteps& make_steps, Report& report, const Cpu& cpu) {
   Fit fit(volume, scene, settings, cpu);
   Options options = settings.optimizer;
-  if (!options.rate) options.rate = tuning::grid_rate;
+  if (!options.rate)
+    options.rate = tuning::grid_rate * (fit.is_sheet() ? tuning::sheet_grid_rate : 1);
+  const double value_rate = settings.value_rate * (fit.is_sheet() ? tuning::sheet_value_rate : 1);
   const std::unique_ptr<GridSteps> grid_steps = make_steps(volume.grid, options);
   Adam<float> adam(volume.values.size(), options.adam, cpu);
   FieldGradient gradient;
@@ -56,7 +58,7 @@ Mesh fit_volume(Volume& volume, const Scene& scene, const Settings& settings,
     report.loss = fit.add_gradient(step, progress, gradient);
     if (moves) grid_steps->end(gradient.positions, options.schedule(progress));
     proposed = volume.values;
-    adam.step(proposed, gradient.values, settings.value_rate * options.schedule(progress));
+    adam.step(proposed, gradient.values, value_rate * options.schedule(progress));
     fit.set_values(proposed);
     if (++report.steps == 1) report.initial_loss = report.loss;
     if (!continues(options, {step + 1, options.steps, report.loss}))

@@ -70,6 +70,8 @@ inline constexpr double max_clean_thickness = 0.25;
 inline constexpr double required_thinning = 0.9;
 inline constexpr std::size_t wide_neighbors = 32;
 inline constexpr std::size_t min_wide_neighborhoods = 12;
+/// If none are flatter than this, there is no surface. Uniform random points have about 0.7.
+inline constexpr double max_surface_thickness = 0.62;
 /// A quadric replaces a plane if it cuts the deviation to this fraction. The ridge keeps it
 /// bounded.
 inline constexpr double quadric_gain = 0.8;
@@ -200,6 +202,8 @@ inline constexpr int usual_resolution = 64;
 inline constexpr int finest_automatic_resolution = 200;
 /// Above this noise the fit would follow the noise, so the measurements are fused.
 inline constexpr float max_fitted_noise = 0.03F;
+/// So are wider pixels than this, if the surface is open: they say too little about its rims.
+inline constexpr float max_fitted_pixel = 0.5F;
 /// A fused grid's cell is this many noises, and this many spacings of the measurements, or more.
 inline constexpr float noises_per_cell = 2.1F;
 inline constexpr float spacings_per_cell = 2.5F;
@@ -297,6 +301,9 @@ inline constexpr double full_size_from = 0.9;
 /// Its first cube lies this far inside the grid; a random start has this fraction inside.
 inline constexpr float cube_margin = 1.6F;
 inline constexpr float random_inside_fraction = 0.1F;
+/// A sheet starts thick, and has further to go, so its values and its grid take longer steps.
+inline constexpr double sheet_value_rate = 2;
+inline constexpr double sheet_grid_rate = 1;
 /// The length of the grid's steps.
 inline constexpr double grid_rate = 0.04;
 /// Per step, on a grid of the usual resolution.

@@ -34,6 +34,7 @@ class PointFit {
     carve(volume, scene, places_, classes, rules_);
   }
 
+  bool is_sheet() const { return rules_.is_sheet; }
   bool grid_moves(double /*progress*/) const { return true; }
 
   /// Returns the mean distance of this step's points from the surface.

@@ -59,6 +59,7 @@ class RenderingFit {
     volume.bound_values(1);
   }
 
+  bool is_sheet() const { return false; }
   bool grid_moves(double progress) const {
     return progress >= stages_.warm_up && progress <= 1 - stages_.cool_down;
   }

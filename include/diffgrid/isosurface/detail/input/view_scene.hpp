@@ -32,8 +32,11 @@ class ViewSceneBuilder {
     scene_.noise = static_cast<float>(std::max(pixel_noise, disagreement));
     scene_.resolution = settings_.resolution > 0 ? settings_.resolution : tuning::usual_resolution;
     const double cell = scene_.mean_side() / std::min(scene_.resolution, tuning::usual_resolution);
-    scene_.is_fused = !is_paper && (disagreement > 0 ? disagreement : pixel_noise) >
-                                       tuning::max_fitted_noise * cell;
+    const bool is_noisy =
+        (disagreement > 0 ? disagreement : pixel_noise) > tuning::max_fitted_noise * cell;
+    const bool is_coarse =
+        settings_.surface == Surface::seen && pixel_width() > tuning::max_fitted_pixel * cell;
+    scene_.is_fused = !is_paper && (is_noisy || is_coarse);
     if (scene_.is_fused && settings_.resolution == 0)
       scene_.resolution = scene_.fused_resolution(pixel_width());
     sample_points();
