@@ -60,7 +60,7 @@ def clouds_and_fields(bench: Bench) -> None:
             places = np.moveaxis(np.indices([side] * 3, np.float32)[::-1], 0, -1).copy()
             values = peer.scene_of(mesh).compute_signed_distance(places, nsamples=3).numpy()
             np.save(array, values)
-            for name, flags in (("diffgrid", []), ("on a static grid", ["--vertices", "fixed"])):
+            for name, flags in (("diffgrid", []), ("on a static grid", ["--vertices", "static"])):
                 seconds = run(*flags)
                 yield [path.stem, name, peer.chamfer(target, ours), seconds]
             start = time.perf_counter()

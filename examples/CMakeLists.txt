@@ -11,6 +11,15 @@ target_include_directories(diffgrid_common PUBLIC .)
 target_link_libraries(diffgrid_common
   PUBLIC diffgrid_own fmt::fmt nlohmann_json::nlohmann_json
   PRIVATE CLI11::CLI11 PNG::PNG JPEG::JPEG)
+find_library(WEBP_LIBRARY webp)
+find_path(WEBP_INCLUDE_DIR webp/decode.h)
+if(WEBP_LIBRARY AND WEBP_INCLUDE_DIR)
+  target_link_libraries(diffgrid_common PRIVATE ${WEBP_LIBRARY})
+  target_include_directories(diffgrid_common SYSTEM PRIVATE ${WEBP_INCLUDE_DIR})
+  target_compile_definitions(diffgrid_common PRIVATE DIFFGRID_WITH_WEBP)
+else()
+  message(STATUS "diffgrid: the programs will not read WebP, which needs libwebp")
+endif()
 compile_as_one_file(diffgrid_common)
 # Flags and JSON take no time to run, and a long time to optimise.
 set_source_files_properties(common/cli/command_line.cpp common/io/json.cpp

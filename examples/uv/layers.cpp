@@ -2,11 +2,12 @@
 
 #include <fmt/format.h>
 
+#include <Eigen/Geometry>
 #include <algorithm>
 #include <bit>
 #include <cmath>
 #include <map>
-#include <numeric>
+#include <set>
 #include <tuple>
 
 #include "common/image_io/picture.hpp"
@@ -19,6 +20,9 @@ namespace {
 namespace uv = diffgrid::uv;
 using common::Image;
 using materials::Map;
+
+/// A material that shows its picture more often than this is tiled.
+constexpr double max_repeats = 4;
 
 /// Blender and others name a normal map as "bump", where the format means heights.
 bool looks_like_normals(const Image& image) {
@@ -33,6 +37,12 @@ bool looks_like_normals(const Image& image) {
   return 2 * unit_and_outward > image.pixel_count();
 }
 
+bool has_clear_pixels(const Image& image) {
+  for (Eigen::Index i = 0; i < image.pixel_count() && image.channels() % 2 == 0; ++i)
+    if (image.pixel(i, 0)[image.channels() - 1] < 1) return true;
+  return false;
+}
+
 bool show_the_same(const std::optional<Map>& a, const std::optional<Map>& b) {
   const auto key = [](const Map& map) {
     return std::tie(map.picture, map.uv_set, map.holds_normals, map.sampling.wrap,
@@ -43,11 +53,63 @@ bool show_the_same(const std::optional<Map>& a, const std::optional<Map>& b) {
 
 }  // namespace
 
-Layers::Layers(materials::Model& model, const uv::Mesh& mesh) : model_(model), mesh_(mesh) {
+Layers::Layers(materials::Model& model, const uv::Mesh& mesh, bool has_uv_sets)
+    : model_(model), mesh_(mesh), has_uv_sets_(has_uv_sets) {
   if (model.pictures.empty() && model.mesh.colors.empty()) return;
   triangles_ = model.mesh.triangles();
   decode_all();
+  find_obstacles();
   find_layers();
+  texels_.setZero(mesh.faces.rows());
+  for (const Layer& layer : layers_)
+    texels_ = texels_.cwiseMax(uv::needed_texels(mesh, paint_of(layer)));
+  for (Eigen::Index face = 0; face < texels_.size(); ++face)
+    texels_[face] /=
+        std::max(repeats_[model.polygon_materials[triangles_[face].polygon]] / max_repeats, 1.0);
+}
+
+std::array<double, 2> Layers::old_uv(const Map& map, std::size_t corner) const {
+  const common::MeshFile::Corner& at = model_.mesh.corners[corner];
+  if (map.uv_set >= 0 && map.uv_set < std::ssize(model_.uv_sets))
+    return model_.uv_sets[map.uv_set][at.normal];
+  return !model_.gltf && at.uv >= 0 ? model_.mesh.uvs[at.uv] : std::array<double, 2>{};
+}
+
+void Layers::find_obstacles() {
+  const std::size_t count = model_.materials.size();
+  std::vector<std::vector<double>> areas(count);
+  for (const common::MeshFile::Triangle& triangle : triangles_) {
+    const int material = model_.polygon_materials[triangle.polygon];
+    const std::vector<Map>& maps = model_.materials[material].maps;
+    areas[material].resize(maps.size());
+    for (std::size_t k = 0; k < maps.size(); ++k) {
+      const auto at = [&](int corner) {
+        return Eigen::Vector2d(old_uv(maps[k], triangle.corners[corner]).data());
+      };
+      const auto cross = [](const auto& a, const auto& b) { return a[0] * b[1] - a[1] * b[0]; };
+      if (decoded_[maps[k].picture].bits > 0)
+        areas[material][k] +=
+            std::abs(cross(at(1) - at(0), at(2) - at(0)) *
+                     cross(maps[k].sampling.transform[0], maps[k].sampling.transform[1])) /
+            2;
+    }
+  }
+  obstacles_.resize(count);
+  repeats_.resize(count);
+  keeps_textures_.resize(count);
+  for (std::size_t material = 0; material < count; ++material) {
+    for (std::size_t k = 0; k < areas[material].size(); ++k) {
+      const Map& map = model_.materials[material].maps[k];
+      // A picture of a few pixels is a plain colour, however often it repeats.
+      if (decoded_[map.picture].pixels > 16)
+        repeats_[material] = std::max(repeats_[material], areas[material][k]);
+      if (map.sampling.is_pixelated && areas[material][k] > 0)
+        obstacles_[material] = "has a pixelated texture";
+    }
+    if (repeats_[material] > max_repeats)
+      obstacles_[material] = fmt::format("repeats its texture {:.0f} times", repeats_[material]);
+    keeps_textures_[material] = has_uv_sets_ && !obstacles_[material].empty();
+  }
 }
 
 void Layers::decode_all() {
@@ -58,7 +120,11 @@ void Layers::decode_all() {
     if (stored.bytes.empty()) continue;
     try {
       common::Picture picture = common::parse_stored_picture(stored.bytes);
-      decoded_[i] = {nullptr, picture.bits, std::max(picture.image.width(), picture.image.height()),
+      decoded_[i] = {nullptr,
+                     picture.bits,
+                     std::max(picture.image.width(), picture.image.height()),
+                     static_cast<double>(picture.image.pixel_count()),
+                     picture.is_lossy,
                      looks_like_normals(picture.image)};
       if ((values_to_keep -= picture.image.size()) >= 0)
         decoded_[i].kept = std::make_shared<Image>(std::move(picture.image));
@@ -77,7 +143,8 @@ void Layers::find_layers() {
   shows_vertex_colors_.resize(count);
   for (const common::MeshFile::Triangle& triangle : triangles_) {
     const int material = model_.polygon_materials[triangle.polygon];
-    is_used[material] = true;
+    is_used[material] = !keeps_textures_[material];
+    if (keeps_textures_[material]) continue;
     for (const std::size_t corner : triangle.corners)
       if (!model_.mesh.colors.empty() &&
           model_.mesh.colors[model_.mesh.corners[corner].vertex] != std::array{1.0, 1.0, 1.0})
@@ -115,13 +182,24 @@ uv::Paint Layers::paint_of(const Layer& layer) const {
   uv::Paint paint;
   std::map<int, std::shared_ptr<const Image>> images;
   std::vector<int> textures;
-  for (const std::optional<Map>& map : layer.maps) {
+  const auto is_color = [](const std::string& slot) {
+    return slot == materials::color_slot || slot == materials::emission_slot || slot == "ka" ||
+           slot == "ks" || slot.ends_with("ColorTexture") || slot == "diffuseTexture";
+  };
+  paint.is_srgb = std::ranges::any_of(layer.slots, is_color);
+  // In glTF an opaque material shows the colour under its alpha, so one such rules out
+  // premultiplying.
+  paint.alpha_is_opacity = layer.slots == std::vector<std::string>{materials::color_slot};
+  for (std::size_t material = 0; material < layer.maps.size(); ++material) {
+    const std::optional<Map>& map = layer.maps[material];
     textures.push_back(map ? static_cast<int>(paint.textures.size()) : -1);
     if (!map) continue;
     auto& image = images.emplace(map->picture, decoded_[map->picture].kept).first->second;
     if (!image)
       image = std::make_shared<Image>(
           common::parse_stored_picture(model_.pictures[map->picture].bytes).image);
+    if (model_.gltf && !model_.materials[material].uses_alpha && has_clear_pixels(*image))
+      paint.alpha_is_opacity = false;
     paint.textures.push_back(map->sampling);
     paint.textures.back().image = image;
     paint.is_normal_map = map->holds_normals;
@@ -148,10 +226,8 @@ void Layers::add_corner_data(const Layer& layer, uv::Paint& paint) const {
     const common::MeshFile::Corner& corner = file.corners[triangles_[row / 3].corners[row % 3]];
     const std::optional<Map>& map =
         layer.maps[model_.polygon_materials[triangles_[row / 3].polygon]];
-    std::array<double, 2> place{};
-    if (!model_.gltf && corner.uv >= 0) place = file.uvs[corner.uv];
-    if (map && map->uv_set >= 0 && map->uv_set < std::ssize(model_.uv_sets))
-      place = model_.uv_sets[map->uv_set][corner.normal];
+    const std::array<double, 2> place =
+        map ? old_uv(*map, triangles_[row / 3].corners[row % 3]) : std::array<double, 2>{};
     paint.atlas.faces(row / 3, row % 3) = row;
     for (int k = 0; k < 2; ++k) paint.atlas.uv(row, k) = place[k];
     for (int k = 0; k < paint.vertex_colors.cols(); ++k)
@@ -162,19 +238,106 @@ void Layers::add_corner_data(const Layer& layer, uv::Paint& paint) const {
   }
 }
 
-int Layers::matching_size() {
-  constexpr int least = 256;
-  // A tiled texture would ask for any size.
+uv::Mesh Layers::weighted_mesh() const {
+  if (model_.pictures.empty()) return mesh_;
+  const auto material_of = [&](Eigen::Index face) {
+    return model_.polygon_materials[triangles_[face].polygon];
+  };
+  return uv::scaled_to_texels(mesh_, texels_,
+                              Eigen::VectorXi::NullaryExpr(mesh_.faces.rows(), material_of));
+}
+
+/// A power of two, or one of three sizes between each and the next.
+int Layers::rounded_size(double wanted) const {
   int most = 4096;
   for (const Decoded& picture : decoded_)
     most = std::clamp(picture.side, most, uv::max_texture_size);
-  double wanted = 0;
-  for (const Layer& layer : layers_)
-    wanted = std::max(wanted, uv::matching_texture_size(mesh_, paint_of(layer)));
-  // Powers of two, and three sizes between each and the next.
-  int size = least;
+  int size = 256;
   while (size < wanted && size < most) size += static_cast<int>(std::bit_floor<unsigned>(size) / 4);
   return size;
+}
+
+int Layers::matching_size(const uv::Mesh& unwrapped) const {
+  return rounded_size(uv::matching_texture_size(unwrapped, texels_));
+}
+
+int Layers::raised_size(int size, const uv::Atlas& atlas) const {
+  double painted = 0;
+  for (Eigen::Index face = 0; face < texels_.size(); ++face) {
+    const auto edge = [&](int k, int axis) {
+      return atlas.uv(atlas.faces(face, k), axis) - atlas.uv(atlas.faces(face, 0), axis);
+    };
+    if (texels_[face] > 0)
+      painted += std::abs(edge(1, 0) * edge(2, 1) - edge(1, 1) * edge(2, 0)) / 2;
+  }
+  const double wanted = std::sqrt(texels_.sum() / painted);
+  return wanted > 1.25 * size ? rounded_size(wanted) : size;
+}
+
+/// Makes the picture what a reader of those bytes gets.
+std::string Layers::saved_bytes(const Layer& layer, Image& image,
+                                std::optional<TextureFormat> format) const {
+  constexpr int largest_png = 1024;
+  constexpr double max_growth = 1.8;  // over the bytes of its sources
+  std::set<int> sources;
+  for (const std::optional<Map>& map : layer.maps)
+    if (map) sources.insert(map->picture);
+  int bits = 8;
+  double source_bytes = 0;
+  double lossy_bytes = 0;
+  for (const int picture : sources) {
+    bits = std::max(bits, decoded_[picture].bits);
+    source_bytes += static_cast<double>(model_.pictures[picture].bytes.size());
+    if (decoded_[picture].is_lossy)
+      lossy_bytes += static_cast<double>(model_.pictures[picture].bytes.size());
+  }
+  const bool is_lossy = bits == 8 && lossy_bytes > source_bytes / 2;
+  if (image.channels() % 2 == 0 ||
+      !(format ? format == TextureFormat::jpeg
+               : is_lossy && has_uv_sets_ && image.width() > largest_png)) {
+    common::round_to_bits(image, bits);
+    return common::png_bytes(image, bits);
+  }
+  std::string bytes;
+  for (const int quality : {92, 85, 78})
+    if (bytes.empty() || static_cast<double>(bytes.size()) > max_growth * source_bytes)
+      bytes = common::jpeg_bytes(image, quality);
+  image = {};
+  image = common::parse_jpeg(bytes).image;
+  return bytes;
+}
+
+BakedLayer Layers::measured(const Layer& layer, const Eigen::VectorXd& errors) const {
+  Eigen::ArrayXd areas = Eigen::ArrayXd::Zero(std::ssize(layer.maps));
+  Eigen::ArrayXd sums = areas;
+  for (Eigen::Index face = 0; face < errors.size(); ++face) {
+    const int material = model_.polygon_materials[triangles_[face].polygon];
+    if (!layer.maps[material] && !(layer.has_vertex_colors && shows_vertex_colors_[material]))
+      continue;
+    const auto edge = [&](int k) -> Eigen::Vector3d {
+      return mesh_.vertices.row(mesh_.faces(face, k)) - mesh_.vertices.row(mesh_.faces(face, 0));
+    };
+    const double area = edge(1).cross(edge(2)).stableNorm();
+    areas[material] += area;
+    sums[material] += area * errors[face];
+  }
+  return {layer.slots[0], areas, (areas > 0).select(sums / areas, 0)};
+}
+
+int Layers::keep_poor_materials(double least_psnr, materials::NewLook& look,
+                                std::vector<BakedLayer>& baked) const {
+  int count = 0;
+  for (Eigen::Index material = 0; material < std::ssize(look.materials); ++material) {
+    const auto is_poor = [&](const BakedLayer& layer) {
+      return BakedLayer::psnr_of(layer.errors[material]) < least_psnr;
+    };
+    if (shows_vertex_colors_[material] || std::ranges::none_of(baked, is_poor)) continue;
+    ++count;
+    look.keeps_textures[material] = true;
+    look.materials[material].maps.clear();
+    for (BakedLayer& layer : baked) layer.areas[material] = layer.errors[material] = 0;
+  }
+  return count;
 }
 
 Eigen::MatrixXd Layers::structure_tensors(const diffgrid::Cpu& cpu) {
@@ -183,32 +346,32 @@ Eigen::MatrixXd Layers::structure_tensors(const diffgrid::Cpu& cpu) {
   return sum;
 }
 
-std::vector<BakedLayer> Layers::bake(materials::NewLook& look, int size, const diffgrid::Cpu& cpu,
+std::vector<BakedLayer> Layers::bake(materials::NewLook& look, int size,
+                                     std::optional<TextureFormat> format, const diffgrid::Cpu& cpu,
                                      std::optional<Comparison>* comparison) {
   look.is_baked = true;
+  look.pictures.clear();
   look.holds_vertex_colors = shows_vertex_colors_;
   look.materials = model_.materials;
   for (materials::Material& material : look.materials) material.maps.clear();
   std::vector<BakedLayer> baked;
   for (const Layer& layer : layers_) {
-    int bits = 8;
     for (std::size_t number = 0; number < layer.maps.size(); ++number) {
       materials::Material& material = look.materials[number];
       const auto picture = static_cast<int>(baked.size());
       if (layer.has_vertex_colors && shows_vertex_colors_[number])
         material.maps.push_back({materials::color_slot, "map_Kd", picture});
       if (!layer.maps[number]) continue;
-      bits = std::max(bits, decoded_[layer.maps[number]->picture].bits);
+
       for (const Map& map : model_.materials[number].maps)
         if (std::find(layer.slots.begin(), layer.slots.end(), map.slot) != layer.slots.end())
           material.maps.push_back({map.slot, map.statement, picture, 0, {}, map.holds_normals});
     }
     uv::Paint paint = paint_of(layer);
     Image image = uv::bake(mesh_, paint, look.atlas, size, cpu);
-    common::round_to_bits(image, bits);
-    look.pictures.push_back(common::png_bytes(image, bits));
+    look.pictures.push_back(saved_bytes(layer, image, format));
     const uv::Texture saved{std::make_shared<Image>(std::move(image))};
-    baked.push_back({layer.slots[0], uv::baked_psnr(mesh_, paint, look.atlas, saved)});
+    baked.push_back(measured(layer, uv::baked_errors(mesh_, paint, look.atlas, saved, cpu)));
     if (comparison != nullptr && !*comparison) {
       uv::Paint after{look.atlas, {saved}, paint.face_textures};
       for (int& texture : after.face_textures)

@@ -12,6 +12,7 @@
 #include "diffgrid/uv/bake.hpp"
 #include "diffgrid/uv/parameterize.hpp"
 #include "diffgrid/uv/rounding.hpp"
+#include "uv/baking.hpp"
 #include "uv/output.hpp"
 #include "uv/plot.hpp"
 
@@ -21,6 +22,7 @@ namespace {
 
 namespace uv = diffgrid::uv;
 using common::MeshFile;
+using uv_program::warn;
 
 const common::Choices<uv::Energy> energies{{"symmetric-dirichlet", uv::Energy::symmetric_dirichlet},
                                            {"angle", uv::Energy::angle},
@@ -53,6 +55,8 @@ struct UvFlags : common::Job {
   std::optional<double> padding;
   bool keeps_density = false;
   bool leaves_textures = false;
+  bool is_lightmap = false;
+  std::optional<uv_program::TextureFormat> texture_format;
 };
 
 uv::Settings settings_for(const UvFlags& flags) {
@@ -78,6 +82,10 @@ uv::Settings settings_for(const UvFlags& flags) {
   settings.texture_size = flags.texture_size.value_or(settings.texture_size);
   settings.padding = flags.padding.value_or(settings.padding);
   settings.keep_density = flags.keeps_density;
+  settings.keep_winding = flags.is_lightmap;
+  if (flags.is_lightmap && common::extension_of(flags.output) == ".obj")
+    throw common::UsageError(
+        "--lightmap needs a .glb output, since an OBJ file has only one set of UVs");
   // These choices exist only in the coloured sweeps.
   if (flags.vertices || flags.guard != diffgrid::Guard::reset)
     settings.solver = uv::Solver::colored;
@@ -86,8 +94,6 @@ uv::Settings settings_for(const UvFlags& flags) {
     settings.newton_steps = flags.steps.value_or(settings.newton_steps);
   return settings;
 }
-
-void warn(const std::string& text) { fmt::print(stderr, "Warning: {}\n", text); }
 
 /// The input's atlas. One texture cannot serve several tiles, so for baking it is shrunk into the
 /// first, by a power of two that rounds nothing.
@@ -152,20 +158,32 @@ void run(const UvFlags& flags) {
     common::require_distinct({file, flags.output, flags.plot, flags.report});
   taken.insert(taken.end(), {flags.plot, flags.report});
 
-  uv::Mesh mesh = common::uv_mesh_of(model.mesh);
+  if (!model.gltf && materials::is_gltf(flags.output)) materials::merge_opacity_maps(model);
+  const uv::Mesh surface = common::uv_mesh_of(model.mesh);
   const bool follows_detail = flags.energy == uv::Energy::texture;
   std::optional<uv_program::Layers> layers;
-  if (!flags.leaves_textures || follows_detail) layers.emplace(model, mesh);
+  const bool may_bake = !flags.leaves_textures && !flags.is_lightmap;
+  if (may_bake || follows_detail)
+    layers.emplace(model, surface, may_bake && materials::is_gltf(flags.output));
   for (const std::string& warning : model.warnings) warn(warning);
+  const std::vector<bool> keeps_textures = layers ? layers->keeps_textures() : std::vector<bool>{};
+  const std::string notes = layers && may_bake ? notes_on_materials(model, *layers) : "";
+  const bool keeps_any = std::ranges::count(keeps_textures, true) > 0;
   if (layers && layers->empty()) layers.reset();
   if (follows_detail && !layers)
     throw diffgrid::Error("--energy texture needs a model with textures or vertex colours");
-  bool bakes = layers && !flags.leaves_textures;
-  if (bakes && !model.unbakeable.empty())
+  bool bakes = layers && may_bake;
+  if ((bakes || keeps_any) && !model.unbakeable.empty())
     throw diffgrid::Error(model.unbakeable +
                           " cannot be baked; export without it, or use --no-bake");
+  // The other ways of weighing the charts, and a list of edges, refer to the mesh as it is.
+  const bool weighs_parts =
+      bakes && !follows_detail && !flags.keeps_atlas && flags.seam_edges.empty();
+  uv::Mesh mesh = weighs_parts ? layers->weighted_mesh() : surface;
+  const bool is_weighted =
+      mesh.vertices.rows() != surface.vertices.rows() || mesh.vertices != surface.vertices;
   if (follows_detail) mesh.structure_tensors = layers->structure_tensors(flags.cpu());
-  if (bakes && !flags.texture_size) settings.texture_size = layers->matching_size();
+  if (bakes && !flags.texture_size) settings.texture_size = layers->matching_size(mesh);
 
   const common::Stopwatch watch;
   const uv::Result result = unwrap(flags, model.mesh, mesh, settings, bakes);
@@ -173,12 +191,19 @@ void run(const UvFlags& flags) {
   const bool is_in_floats = model.gltf || materials::is_gltf(flags.output);
   materials::NewLook look{is_in_floats ? uv::rounded_to_floats(result.atlas) : result.atlas,
                           result.reversed_faces};
+  look.keeps_textures = keeps_textures;
+  look.is_lightmap = flags.is_lightmap;
   MeshFile file = model.mesh;
   const int rewound = common::store_atlas(look.atlas, look.reversed_faces, file);
   // The figures are those of the polygons as they are written, with numbers that read back exactly.
   uv::Mesh written = common::uv_mesh_of(file);
   written.structure_tensors = mesh.structure_tensors;
-  const uv::Quality quality = uv::measure(written, common::atlas_of(file), flags.energy);
+  uv::Quality quality = uv::measure(written, common::atlas_of(file), flags.energy);
+  if (is_weighted) {
+    quality.energy = result.quality.energy;
+    quality.worst_stretch = result.quality.worst_stretch;
+    quality.face_energies = result.quality.face_energies;
+  }
   if (quality.flipped > 0 && flags.guard != diffgrid::Guard::none)
     throw diffgrid::Error(fmt::format("{} faces would be flipped in the file; {}", quality.flipped,
                                       is_in_floats
@@ -191,9 +216,17 @@ void run(const UvFlags& flags) {
     warn("nothing is baked, since the fixed outlines overlap or leave the unit square");
     bakes = false;
   }
-  if (!bakes && (layers || (flags.leaves_textures && !model.pictures.empty())))
+  if (!flags.is_lightmap) uv_program::warn_of_losses(model, look);
+  if (!bakes && !flags.is_lightmap &&
+      (layers || (flags.leaves_textures && !model.pictures.empty())))
     warn("the textures of the input's materials will not fit the new UVs");
-  std::string summary = summary_of(result, quality, settings, rewound);
+  std::string summary = summary_of(result, quality, settings, rewound) + notes;
+  if (is_weighted)
+    summary +=
+        "\nParts are sized by the texels of their old textures, and their distortion is measured "
+        "at those sizes";
+  if (flags.is_lightmap)
+    summary += fmt::format("\nThe new UVs are TEXCOORD_{}", model.free_uv_set());
   common::Figures figures{{"initial_loss", result.report.initial_loss},
                           {"loss", quality.energy},
                           {"faces", mesh.faces.rows()},
@@ -211,14 +244,12 @@ void run(const UvFlags& flags) {
   std::vector<uv_program::BakedLayer> baked;
   if (bakes) {
     const common::Stopwatch bake_watch;
-    baked = layers->bake(look, settings.texture_size, flags.cpu(),
-                         flags.plot.empty() ? nullptr : &comparison);
+    baked = uv_program::bake({flags.texture_size.has_value(), materials::is_gltf(flags.output),
+                              flags.texture_format, flags.cpu()},
+                             model, *layers, look, settings.texture_size, summary,
+                             flags.plot.empty() ? nullptr : &comparison);
     timings.emplace_back("bake", bake_watch.seconds());
-    figures.emplace_back("psnr", baked[0].psnr);
-    summary += fmt::format("\nBaked at {0} x {0}, PSNR on the surface:", settings.texture_size);
-    for (const auto& [slot, psnr] : baked)
-      summary += fmt::format("{} {} {:.2f} dB", slot == baked[0].slot ? "" : ",",
-                             common::plain_text(slot), psnr);
+    summary += report_baking(model, baked, settings.texture_size, figures);
   }
   const auto lost =
       uv_program::write_model(flags.output, model, std::move(file), look, baked, taken);
@@ -226,7 +257,7 @@ void run(const UvFlags& flags) {
     warn("the output's format has no place for these maps: " +
          common::plain_text(common::join(lost, ", ")));
   if (!flags.plot.empty())
-    uv_program::write_plot(flags.plot, mesh, look.atlas, quality.face_energies, flags.energy,
+    uv_program::write_plot(flags.plot, surface, look.atlas, quality.face_energies, flags.energy,
                            comparison);
   if (result.padding < settings.padding * (1 - 1e-9))
     warn(fmt::format(
@@ -278,6 +309,13 @@ int main(int argc, char** argv) {
     program.flag("--keep-density", flags.keeps_density,
                  "With --start existing, keep the charts' relative sizes");
     program.flag("--no-bake", flags.leaves_textures, "Leave the textures alone");
+    program.flag("--lightmap", flags.is_lightmap,
+                 "Add the UVs to a .glb as a further set, and change nothing else");
+    program.choice(
+        "--texture-format", flags.texture_format,
+        common::Choices<uv_program::TextureFormat>{{"png", uv_program::TextureFormat::png},
+                                                   {"jpeg", uv_program::TextureFormat::jpeg}},
+        "Of baked pictures with no alpha (default: PNG; in a .glb, JPEG for large ones from JPEG)");
     program.on_run([&] { run(flags); });
   });
 }

@@ -55,7 +55,8 @@ std::vector<std::string> write_model(const std::string& path, const materials::M
                                      const std::vector<std::string>& taken) {
   const bool is_glb = materials::is_gltf(path);
   std::set<std::string> lost;
-  for (const materials::Material& material : look.materials)
+  for (const materials::Material& material :
+       look.is_baked || !is_glb ? look.materials : model.materials)
     for (const materials::Map& map : material.maps)
       if (is_glb ? !model.gltf && map.slot != materials::color_slot &&
                        map.slot != materials::emission_slot && map.slot != materials::normal_slot
@@ -74,7 +75,9 @@ std::vector<std::string> write_model(const std::string& path, const materials::M
     if (!look.is_baked) look.materials = model.materials;
     std::vector<std::string> names;
     for (std::size_t i = 0; i < layers.size(); ++i) {
-      const std::filesystem::path picture = beside(path, "-" + layers[i].slot + ".png", taken);
+      const std::filesystem::path picture = beside(
+          path, "-" + layers[i].slot + (look.pictures[i].starts_with("\x89PNG") ? ".png" : ".jpg"),
+          taken);
       names.push_back(picture.filename());
       if (!lost.contains(layers[i].slot)) files.push_back({picture, look.pictures[i]});
     }

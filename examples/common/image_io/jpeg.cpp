@@ -4,6 +4,9 @@
 #include <csetjmp>
 #include <cstdint>
 #include <cstdio>
+#include <cstdlib>
+#include <memory>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
@@ -20,6 +23,7 @@ namespace {
 
 /// libjpeg reports an error by a jump, which must skip no destructor: guarded() takes only calls
 /// that own nothing.
+template <class Codec>
 class JpegSession {
  public:
   JpegSession() {
@@ -33,23 +37,31 @@ class JpegSession {
                                code == JWRN_ADOBE_XFORM || code == JWRN_NOT_SEQUENTIAL;
       if (level < 0 && !is_harmless) fail(common);
     };
-    guarded([&] { jpeg_create_decompress(&jpeg); });
+    guarded([&] {
+      if constexpr (reads) {
+        jpeg_create_decompress(&jpeg);
+      } else {
+        jpeg_create_compress(&jpeg);
+      }
+    });
   }
   JpegSession(const JpegSession&) = delete;
   JpegSession& operator=(const JpegSession&) = delete;
-  ~JpegSession() { jpeg_destroy_decompress(&jpeg); }
+  ~JpegSession() { jpeg_destroy(reinterpret_cast<j_common_ptr>(&jpeg)); }
 
   template <class Calls>
   void guarded(const Calls& calls) {
     if (setjmp(jump_) != 0)
-      throw Error(
-          fmt::format("the JPEG cannot be read ({}); save or copy it again", message_.data()));
+      throw Error(fmt::format("the JPEG cannot be {} ({}); {}", reads ? "read" : "written",
+                              message_.data(), reads ? "save or copy it again" : "write a PNG"));
     calls();
   }
 
-  jpeg_decompress_struct jpeg{};
+  Codec jpeg{};
 
  private:
+  static constexpr bool reads = std::is_same_v<Codec, jpeg_decompress_struct>;
+
   static void fail(j_common_ptr common) {
     auto& self = *static_cast<JpegSession*>(common->client_data);
     common->err->format_message(common, self.message_.data());
@@ -110,7 +122,7 @@ Image image_of(const std::vector<JSAMPLE>& samples, const jpeg_decompress_struct
 }  // namespace
 
 Picture parse_jpeg(std::string_view bytes) {
-  JpegSession file;
+  JpegSession<jpeg_decompress_struct> file;
   jpeg_decompress_struct& jpeg = file.jpeg;
   file.guarded([&] {
     jpeg_mem_src(&jpeg, reinterpret_cast<const unsigned char*>(bytes.data()), bytes.size());
@@ -130,11 +142,42 @@ Picture parse_jpeg(std::string_view bytes) {
     JSAMPROW row = &samples[samples.size() - row_size];
     file.guarded([&] { jpeg_read_scanlines(&jpeg, &row, 1); });
   }
-  Picture picture{image_of(samples, jpeg), 8, orientation_of(jpeg)};
+  Picture picture{image_of(samples, jpeg), 8, orientation_of(jpeg), {}, true};
   // A profile of inks says nothing about the RGB that they have become.
   if (std::string profile = icc_profile_of(jpeg); !profile.empty() && jpeg.output_components != 4)
     picture.color_space["iCCP"] = std::move(profile);
   return picture;
+}
+
+std::string jpeg_bytes(const Image& image, int quality) {
+  JpegSession<jpeg_compress_struct> file;
+  jpeg_compress_struct& jpeg = file.jpeg;
+  unsigned char* output = nullptr;
+  unsigned long size = 0;
+  std::vector<JSAMPLE> samples(std::size_t{1} * image.width() * image.channels());
+  file.guarded([&] {
+    jpeg_mem_dest(&jpeg, &output, &size);
+    jpeg.image_width = image.width();
+    jpeg.image_height = image.height();
+    jpeg.input_components = image.channels();
+    jpeg.in_color_space = image.channels() == 1 ? JCS_GRAYSCALE : JCS_RGB;
+    jpeg_set_defaults(&jpeg);
+    jpeg_set_quality(&jpeg, quality, TRUE);
+    jpeg.optimize_coding = TRUE;
+    jpeg.comp_info[0].h_samp_factor = jpeg.comp_info[0].v_samp_factor = 1;
+    jpeg_start_compress(&jpeg, TRUE);
+    for (int y = 0; y < image.height(); ++y) {
+      std::transform(image.pixel(0, y), image.pixel(0, y) + samples.size(), samples.begin(),
+                     [](float value) {
+                       return static_cast<JSAMPLE>(std::lrint(255 * std::clamp(value, 0.0F, 1.0F)));
+                     });
+      JSAMPROW row = samples.data();
+      jpeg_write_scanlines(&jpeg, &row, 1);
+    }
+    jpeg_finish_compress(&jpeg);
+  });
+  const std::unique_ptr<unsigned char, decltype(&std::free)> owner(output, std::free);
+  return {output, output + size};
 }
 
 }  // namespace common

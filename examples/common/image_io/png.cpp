@@ -197,7 +197,9 @@ Picture parse_picture(std::string_view bytes) { return upright(parse_stored_pict
 Picture parse_stored_picture(std::string_view bytes) {
   if (bytes.starts_with("\x89PNG")) return parse_png(bytes);
   if (bytes.starts_with("\xFF\xD8")) return parse_jpeg(bytes);
-  throw Error("this is neither a PNG nor a JPEG; convert it to one of them");
+  if (bytes.starts_with("RIFF") && bytes.size() > 12 && bytes.substr(8, 4) == "WEBP")
+    return parse_webp(bytes);
+  throw Error("this is neither a PNG nor a JPEG nor a WebP; convert it to one of them");
 }
 
 }  // namespace common

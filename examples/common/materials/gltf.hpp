@@ -23,9 +23,17 @@ struct NewLook {
   bool is_baked = false;
   /// If it is baked: the model's materials, with maps that count `pictures`.
   std::vector<Material> materials{};
-  std::vector<std::string> pictures{};  ///< PNG files
+  std::vector<std::string> pictures{};  ///< PNG or JPEG files
   /// Per material, whether its vertex colours went into its colour map.
   std::vector<bool> holds_vertex_colors{};
+  /// Per material, or empty: it keeps its pictures, and reads them through its old UVs in a further
+  /// set.
+  std::vector<bool> keeps_textures{};
+  bool is_lightmap = false;  ///< the atlas becomes a further set, and nothing else changes
+
+  bool keeps_textures_of(std::size_t material) const {
+    return material < keeps_textures.size() && keeps_textures[material];
+  }
 };
 
 std::string glb_bytes(const Model& model, const NewLook& look);

@@ -2,6 +2,7 @@
 
 // A mesh with its materials and their pictures, whatever file it came from.
 
+#include <algorithm>
 #include <array>
 #include <memory>
 #include <string>
@@ -32,6 +33,9 @@ struct Material {
   std::array<double, 4> color{1, 1, 1, 1};
   std::vector<std::string> statements{};  ///< for a .mtl file: all but its maps
   std::vector<Map> maps{};
+  std::array<double, 3> emission{};  ///< of a .mtl file
+  bool uses_alpha = false;           ///< its colour map's alpha is known to be opacity
+  bool morphs_uvs = false;           ///< a morph target moves the UVs of its faces
 };
 
 struct StoredPicture {
@@ -55,7 +59,12 @@ struct Model {
   std::vector<std::string> files;     ///< the others that it was read from
   std::vector<std::string> warnings;  ///< of those that could not be read
   std::string unbakeable;             ///< an extension that new UVs would spoil
+  std::vector<std::string> unknown_extensions;
   std::shared_ptr<const GltfFile> gltf;
+
+  int free_uv_set() const {
+    return static_cast<int>(gltf ? uv_sets.size() : std::min<std::size_t>(mesh.uvs.size(), 1));
+  }
 };
 
 /// By the extension: a mesh with the materials that it names, or .glb or .gltf.
@@ -64,6 +73,9 @@ Model read_model(const std::string& path);
 /// All that a file shows, as one mesh: of a glTF file, every instance in its scene. A point
 /// cloud has no polygons.
 common::MeshFile read_scene(const std::string& path);
+
+/// glTF has no map for opacity, so each map_d becomes the alpha of its material's colour map.
+void merge_opacity_maps(Model& model);
 
 bool is_gltf(const std::string& path);
 

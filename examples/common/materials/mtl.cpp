@@ -5,8 +5,10 @@
 #include <algorithm>
 #include <filesystem>
 #include <map>
+#include <set>
 #include <sstream>
 
+#include "common/image_io/picture.hpp"
 #include "common/io/files.hpp"
 #include "common/io/text.hpp"
 
@@ -81,18 +83,64 @@ void read_options(TextReader& reader, Map& map) {
   }
 }
 
-/// Takes the numbers of "Kd" and "d", and keeps any statement as it is.
+/// Takes the numbers of "Kd", "Ke", "d" and "Tr", and keeps any statement as it is.
 void read_statement(TextReader& reader, const std::string& keyword, Material& material) {
   const std::string rest = name_on_line(reader);
   material.statements.push_back(common::plain_text(keyword) + " " + rest);
-  const bool is_color = is_among(keyword, {"Kd"});
-  if (!is_color && !is_among(keyword, {"d"})) return;
+  if (!is_among(keyword, {"Kd", "Ke", "d", "Tr"})) return;
+  // Exporters disagree on which way "Tr" runs, so "d" overrules it, and a wholly clear one is
+  // ignored.
+  const bool is_transparency = is_among(keyword, {"Tr"});
+  if (is_transparency && std::ranges::any_of(material.statements, [](const std::string& line) {
+        return line.starts_with("d ");
+      }))
+    return;
+  const int count = is_among(keyword, {"Kd", "Ke"}) ? 3 : 1;
+  double* values =
+      is_among(keyword, {"Ke"}) ? material.emission.data() : &material.color[count == 3 ? 0 : 3];
   TextReader numbers(rest);
   numbers.next_line();
-  for (int k = is_color ? 0 : 3; k < (is_color ? 3 : 4); ++k)
-    if (is_number(std::string(numbers.next_word())))
-      std::fill(&material.color[k], material.color.data() + (is_color ? 3 : 4),
-                std::clamp(reader.number(numbers.word("a number")), 0.0, 1.0));
+  for (int k = 0; k < count && is_number(std::string(numbers.next_word())); ++k) {
+    const double value = std::clamp(reader.number(numbers.word("a number")), 0.0, 1.0);
+    std::fill(values + k, values + count, !is_transparency ? value : value < 1 ? 1 - value : 1);
+  }
+}
+
+/// Puts a tile's number in place of a name's <UDIM>. Returns false if it has none.
+bool insert_tile(std::string& name, int tile) {
+  for (const char* mark : {"<UDIM>", "<udim>"})
+    if (const std::size_t at = name.find(mark); at != std::string::npos)
+      return !name.replace(at, 6, std::to_string(tile)).empty();
+  return false;
+}
+
+/// The UDIM tile that holds the middle of a polygon's UVs.
+int tile_of(const common::MeshFile& mesh, std::size_t polygon) {
+  std::array<double, 2> middle{};
+  const std::size_t first = mesh.polygon_starts[polygon];
+  const std::size_t end = mesh.polygon_starts[polygon + 1];
+  for (std::size_t at = first; at < end; ++at)
+    for (int axis = 0; axis < 2 && mesh.corners[at].uv >= 0; ++axis)
+      middle[axis] += mesh.uvs[mesh.corners[at].uv][axis] / static_cast<double>(end - first);
+  return 1001 + static_cast<int>(std::clamp(middle[0], 0.0, 9.0)) +
+         10 * static_cast<int>(std::clamp(middle[1], 0.0, 899.0));
+}
+
+/// Makes the colours of a mesh's faces a picture with a pixel for each.
+void add_palette(Model& model) {
+  common::MeshFile& mesh = model.mesh;
+  const auto side = static_cast<int>(std::sqrt(mesh.polygon_count())) + 1;
+  common::Image palette(side, side, 3);
+  for (int polygon = 0; polygon < static_cast<int>(mesh.polygon_count()); ++polygon) {
+    const int row = polygon / side;
+    std::ranges::copy(mesh.polygon_colors[polygon], palette.pixel(polygon, 0));
+    for (std::size_t at = mesh.polygon_starts[polygon]; at < mesh.polygon_starts[polygon + 1]; ++at)
+      mesh.corners[at].uv = polygon;
+    mesh.uvs.push_back({(polygon % side + 0.5) / side, 1 - (row + 0.5) / side});
+  }
+  model.materials[0].maps.push_back(
+      {color_slot, "map_Kd", static_cast<int>(model.pictures.size())});
+  model.pictures.push_back({"the colours of the faces", common::png_bytes(palette)});
 }
 
 fs::path find_ignoring_case(fs::path at, const fs::path& rest) {
@@ -125,11 +173,29 @@ class MaterialReader {
     for (const std::string& name : each) read_library(name);
   }
 
-  Material material(const std::string& name) {
+  bool has_tiles(const std::string& name) const {
+    const auto found = known_.find(name);
+    return found != known_.end() &&
+           std::ranges::any_of(found->second.material.maps, [&](const Map& map) {
+             std::string file = names_[map.picture];
+             return insert_tile(file, 0);
+           });
+  }
+
+  /// As it is in one UDIM tile.
+  Material material(const std::string& name, int tile) {
     const auto found = known_.find(name);
     if (found == known_.end()) return {name};
     Material result = found->second.material;
-    for (Map& map : result.maps) map.picture = picture(found->second.folder, names_[map.picture]);
+    for (Map& map : result.maps) {
+      std::string file = names_[map.picture];
+      if (insert_tile(file, tile)) {
+        const int row = (tile - 1001) / 10;
+        map.sampling.transform = {{{1, 0, -1.0 * ((tile - 1001) % 10)}, {0, 1, -1.0 * row}}};
+        map.sampling.wrap.fill(diffgrid::uv::Wrap::clamp);
+      }
+      map.picture = picture(found->second.folder, file);
+    }
     return result;
   }
 
@@ -218,20 +284,39 @@ void read_materials(const std::string& mesh_path, Model& model) {
   for (const common::MeshFile::Statement& statement : model.mesh.statements)
     if (const auto names = statement.argument_of("mtllib")) reader.read_libraries(*names);
   const common::MeshFile::Materials used = model.mesh.materials();
-  model.polygon_materials = used.of_polygons;
-  for (const std::string& name : used.names) model.materials.push_back(reader.material(name));
+  // A material with UDIM tiles becomes one for each tile, all with the same name.
+  std::vector<bool> has_tiles;
+  for (const std::string& name : used.names) has_tiles.push_back(reader.has_tiles(name));
+  std::map<std::pair<int, int>, int> numbers;
+  for (std::size_t polygon = 0; polygon < used.of_polygons.size(); ++polygon) {
+    const int named = used.of_polygons[polygon];
+    const int tile = has_tiles[named] ? tile_of(model.mesh, polygon) : 0;
+    const auto [entry, is_new] = numbers.emplace(std::pair(named, tile), numbers.size());
+    if (is_new) model.materials.push_back(reader.material(used.names[named], tile));
+    model.polygon_materials.push_back(entry->second);
+  }
   reader.protect_unused_pictures();
   const std::vector<std::string>& textures = model.mesh.texture_files;
-  if (textures.size() == 1)
-    model.materials[0].maps.push_back({color_slot, "map_Kd", reader.picture({}, textures[0])});
-  if (textures.size() > 1)
-    model.warnings.emplace_back("the textures of a PLY file with several are not carried over");
+  // The PLY reader names a material after each texture, if there are several.
+  for (Material& material : model.materials)
+    for (std::size_t number = 0; number < textures.size(); ++number)
+      if (material.name == fmt::format("texture-{}", number) ||
+          (material.name.empty() && number == 0))
+        material.maps.push_back({color_slot, "map_Kd", reader.picture({}, textures[number])});
+  if (model.mesh.polygon_colors.size() != model.mesh.polygon_count() || !textures.empty() ||
+      !model.mesh.colors.empty())
+    return;
+  if (model.mesh.uvs.empty()) return add_palette(model);
+  model.warnings.emplace_back(
+      "the colours of the faces are not carried over, since the mesh has UVs");
 }
 
 std::string mtl_bytes(const std::vector<Material>& materials,
                       const std::vector<std::string>& names) {
   std::string text;
+  std::set<std::string> written;
   for (const Material& material : materials) {
+    if (!written.insert(material.name).second) continue;
     text += fmt::format("{}newmtl {}\n", text.empty() ? "" : "\n", material.name);
     for (const std::string& statement : material.statements) text += statement + '\n';
     for (const Map& map : material.maps)

@@ -27,7 +27,8 @@ struct MeshFile {
   };
 
   std::vector<std::array<double, 3>> vertices;
-  std::vector<std::array<double, 3>> colors;  ///< per vertex, or empty
+  std::vector<std::array<double, 3>> colors;         ///< per vertex, or empty
+  std::vector<std::array<float, 3>> polygon_colors;  ///< likewise per polygon
   std::vector<std::array<double, 3>> normals;
   std::vector<std::array<double, 2>> uvs;
   std::vector<Corner> corners;

@@ -33,7 +33,24 @@ constexpr std::array types{
     type_of<float>("float", "float32"),      type_of<double>("double", "float64")};
 
 /// What a property means. Those before `corners` index the values of a vertex.
-enum Role { x, y, z, u, v, red, green, blue, nx, ny, nz, corners, strip, corner_uvs, ignored };
+enum Role {
+  x,
+  y,
+  z,
+  u,
+  v,
+  red,
+  green,
+  blue,
+  nx,
+  ny,
+  nz,
+  corners,
+  strip,
+  corner_uvs,
+  texture,
+  ignored
+};
 
 struct Property {
   Role role = ignored;
@@ -58,6 +75,7 @@ Role role_of(const std::string& element, std::string_view name, bool is_list) {
     if (element == "tristrips") return strip;
   }
   if (element == "face" && is_list && name == "texcoord") return corner_uvs;
+  if (element == "face" && !is_list && name == "texnumber") return texture;
   constexpr std::array<std::pair<std::string_view, Role>, 21> known{{{"x", x},
                                                                      {"y", y},
                                                                      {"z", z},
@@ -80,7 +98,9 @@ Role role_of(const std::string& element, std::string_view name, bool is_list) {
                                                                      {"ny", ny},
                                                                      {"nz", nz}}};
   for (const auto& [candidate, role] : known)
-    if (element == "vertex" && !is_list && equal_ignoring_case(name, candidate)) return role;
+    if ((element == "vertex" || (element == "face" && role >= red && role <= blue)) && !is_list &&
+        equal_ignoring_case(name, candidate))
+      return role;
   return ignored;
 }
 
@@ -249,10 +269,22 @@ class PlyParser {
     if (std::isnan(values[x]) || std::isnan(values[y]) || std::isnan(values[z])) return;
     if (element.has(x)) mesh_.vertices.push_back({values[x], values[y], values[z]});
     if (element.has(u)) mesh_.uvs.push_back({values[u], values[v]});
-    if (element.has(red)) mesh_.colors.push_back({values[red], values[green], values[blue]});
+    if (element.has(red) && element.has(corners))
+      mesh_.polygon_colors.push_back(
+          {level(values[red]), level(values[green]), level(values[blue])});
+    if (element.has(texture) && mesh_.texture_files.size() > 1 &&
+        std::exchange(texture_, values[texture]) != values[texture])
+      mesh_.statements.push_back(
+          {mesh_.polygon_count(), values[texture] < 0
+                                      ? "usemtl plain"
+                                      : fmt::format("usemtl texture-{:.0f}", values[texture])});
+    if (element.has(red) && element.has(x))
+      mesh_.colors.push_back({values[red], values[green], values[blue]});
     if (element.has(nx)) mesh_.normals.push_back({values[nx], values[ny], values[nz]});
     if (element.has(corners)) end_face();
   }
+
+  static float level(double value) { return static_cast<float>(std::clamp(value, 0.0, 1.0)); }
 
   void end_face() {
     const std::size_t size = mesh_.end_polygon();
@@ -276,6 +308,7 @@ class PlyParser {
   std::vector<int> strip_;
   bool has_corner_uvs_ = false;
   bool is_cloud_ = false;
+  double texture_ = NAN;  ///< of the last face
   MeshFile mesh_;
 };
 

@@ -42,8 +42,7 @@ Mesh fit_volume(Volume& volume, const Scene& scene, const Settings& settings,
                 const MakeGridSteps& make_steps, Report& report, const Cpu& cpu) {
   Fit fit(volume, scene, settings, cpu);
   Options options = settings.optimizer;
-  if (!options.rate)
-    options.rate = tuning::grid_rate * (fit.is_sheet() ? tuning::sheet_grid_rate : 1);
+  if (!options.rate) options.rate = tuning::grid_rate;
   const double value_rate = settings.value_rate * (fit.is_sheet() ? tuning::sheet_value_rate : 1);
   const std::unique_ptr<GridSteps> grid_steps = make_steps(volume.grid, options);
   Adam<float> adam(volume.values.size(), options.adam, cpu);

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "diffgrid/uv/detail/baking/baker.hpp"
+#include "diffgrid/uv/texel_density.hpp"
 
 namespace diffgrid::uv {
 
@@ -43,61 +44,55 @@ inline image::Image bake(const Mesh& mesh, const Paint& paint, const Atlas& atla
   return detail::Baker(mesh, sampler, atlas, size, cpu).run();
 }
 
-/// The PSNR of a baked texture against its paint, in dB, at points spread evenly over the painted
-/// surface. Alpha does not count.
-inline double baked_psnr(const Mesh& mesh, const Paint& paint, const Atlas& atlas,
-                         const Texture& baked) {
-  constexpr double points = 400'000;
-  const Paint result{atlas, {baked}};
+/// Per face, the mean squared error of a baked texture against its paint; 0 if it is not painted.
+/// A colour counts by the paint's opacity, if it has one, and alpha itself does not count.
+inline Eigen::VectorXd baked_errors(const Mesh& mesh, const Paint& paint, const Atlas& atlas,
+                                    const Texture& baked, const Cpu& cpu = {}) {
+  constexpr double points = 400'000;  // spread over the surface, and as many over the texture
+  const Paint result{.atlas = atlas,
+                     .textures = {baked},
+                     .is_srgb = paint.is_srgb,
+                     .alpha_is_opacity = paint.alpha_is_opacity};
   detail::validate(paint, mesh);
   detail::validate(result, mesh);
   const detail::Surface surface(mesh);
   const detail::PaintSampler before(surface, paint, &atlas);
   const detail::PaintSampler after(surface, result);
-  const auto area = [&](Index face) { return before.is_painted(face) ? surface.area(face) : 0; };
-  double total = 0;
-  for (Index face = 0; face < mesh.faces.rows(); ++face) total += area(face);
-  double passed = 0;
-  double squares = 0;
-  for (Index face = 0, i = 0; face < mesh.faces.rows(); ++face) {
-    for (passed += area(face); (static_cast<double>(i) + 0.5) / points * total < passed; ++i) {
-      const detail::Barycentric at = detail::low_discrepancy_point(i);
-      const detail::Rgba error = before(face, at) - after(face, at);
-      squares += error[0] * error[0] + error[1] * error[1] + error[2] * error[2];
-    }
-  }
-  return 10 * std::log10(3 * points / squares);
+  Eigen::VectorXd errors = Eigen::VectorXd::Zero(mesh.faces.rows());
+  cpu.for_each(
+      0, mesh.faces.rows(),
+      [&](Index face) {
+        if (!before.is_painted(face)) return;
+        const double share = std::max(
+            surface.area(face) / surface.total_area(),
+            std::min(after.texels(face) / static_cast<double>(baked.image->pixel_count()), 1.0));
+        const auto count = static_cast<Index>(points * share) + 1;
+        for (Index i = 0; i < count; ++i) {
+          const detail::Barycentric at = detail::low_discrepancy_point(face + i);
+          const detail::Rgba truth = before(face, at);
+          const detail::Rgba error =
+              (truth - after(face, at)) * (paint.alpha_is_opacity ? truth[3] : 1);
+          errors[face] += (error[0] * error[0] + error[1] * error[1] + error[2] * error[2]) /
+                          (3.0 * static_cast<double>(count));
+        }
+      },
+      64);
+  return errors;
 }
 
-/// The side in texels at which an atlas of even density, filling `fill` of its square, is as sharp
-/// as the paint. It matches the paint's mean density, or half the sharpness of its median texel if
-/// that is more.
-inline double matching_texture_size(const Mesh& mesh, const Paint& paint, double fill = 0.75) {
-  constexpr double texels_per_colored_face = 32;
-  constexpr double texels_per_crisp_texel = 64;  // the filter must not blur a pixelated one
-  detail::validate(paint, mesh);
+/// The PSNR of those errors in dB, by the area of the painted faces.
+inline double baked_psnr(const Mesh& mesh, const Paint& paint, const Atlas& atlas,
+                         const Texture& baked) {
+  const Eigen::VectorXd errors = baked_errors(mesh, paint, atlas, baked);
   const detail::Surface surface(mesh);
-  const detail::PaintSampler sampler(surface, paint);
-  std::vector<std::pair<double, double>> densities;  // and their texels
-  double texels = 0;
   double area = 0;
+  double sum = 0;
   for (Index face = 0; face < mesh.faces.rows(); ++face) {
-    if (!sampler.is_painted(face) || !(surface.area(face) > 1e-6 * surface.mean_area())) continue;
-    const Texture* texture = sampler.texture_of(face);
-    const double own = texture == nullptr      ? texels_per_colored_face
-                       : texture->is_pixelated ? texels_per_crisp_texel * sampler.texels(face)
-                                               : sampler.texels(face);
-    if (!std::isfinite(own)) continue;
-    densities.emplace_back(own / surface.area(face), own);
-    texels += own;
+    if (!detail::is_painted(paint, face)) continue;
     area += surface.area(face);
+    sum += surface.area(face) * errors[face];
   }
-  std::sort(densities.begin(), densities.end());
-  double passed = 0;
-  for (const auto& [density, own] : densities)
-    if ((passed += own) >= texels / 2)
-      return std::sqrt(std::max(density / 4, texels / area) * surface.total_area() / fill);
-  return 0;
+  return 10 * std::log10(area / sum);
 }
 
 /// For Mesh::structure_tensors: per face, the mean of ∇c ∇cᵀ over the face and the channels, as

@@ -41,9 +41,38 @@ struct Paint {
   /// Optional, 3 faces × 4: the old tangents as glTF has them. A row of zeros stands for what
   /// tangents() gives.
   Eigen::MatrixXd corner_tangents{};
+
+  /// The values are colours in sRGB, which are filtered in linear light, as a GPU does.
+  bool is_srgb = false;
+  /// Alpha is opacity, so colours are filtered premultiplied, and none shows from under an alpha of
+  /// 0.
+  bool alpha_is_opacity = false;
 };
 
 namespace detail {
+
+inline const Texture* texture_of(const Paint& paint, Index face) {
+  const int number = paint.face_textures.size() > 0 ? paint.face_textures[face] : 0;
+  return number >= 0 && !paint.textures.empty() ? &paint.textures[number] : nullptr;
+}
+
+inline bool is_painted(const Paint& paint, Index face) {
+  return texture_of(paint, face) != nullptr || paint.vertex_colors.size() > 0;
+}
+
+/// How many texels a face shows, with repeats.
+inline double shown_texels(const Paint& paint, Index face) {
+  const Texture* texture = texture_of(paint, face);
+  if (texture == nullptr) return 0;
+  const auto edge = [&](int k, int axis) {
+    return paint.atlas.uv(paint.atlas.faces(face, k), axis) -
+           paint.atlas.uv(paint.atlas.faces(face, 0), axis);
+  };
+  const auto& matrix = texture->transform;
+  return std::abs((edge(1, 0) * edge(2, 1) - edge(1, 1) * edge(2, 0)) *
+                  (matrix[0][0] * matrix[1][1] - matrix[0][1] * matrix[1][0])) /
+         2 * static_cast<double>(texture->image->pixel_count());
+}
 
 inline void validate(const Paint& paint, const Mesh& mesh) {
   validate(mesh);

@@ -53,6 +53,8 @@ struct Settings {
   int texture_size = 1024;
   double padding = 4;         ///< texels between outlines, and half as many to the texture's edge
   bool keep_density = false;  ///< improve() keeps the charts' relative sizes
+  /// No face is reversed; a seam runs where neighbours are wound against each other.
+  bool keep_winding = false;
 };
 
 inline Settings settings(Preset preset) {

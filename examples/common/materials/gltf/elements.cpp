@@ -120,47 +120,4 @@ Elements attribute_of(const tinygltf::Model& data, const tinygltf::Primitive& pr
   return elements;
 }
 
-int add_view(tinygltf::Model& data, std::string_view bytes) {
-  if (data.buffers.empty()) data.buffers.emplace_back();
-  std::vector<unsigned char>& buffer = data.buffers.back().data;
-  tinygltf::BufferView& view = data.bufferViews.emplace_back();
-  view.buffer = static_cast<int>(data.buffers.size()) - 1;
-  view.byteOffset = buffer.size();
-  view.byteLength = bytes.size();
-  buffer.insert(buffer.end(), bytes.begin(), bytes.end());
-  return static_cast<int>(data.bufferViews.size()) - 1;
-}
-
-int add_accessor(tinygltf::Model& data, const Elements& elements, bool is_indices) {
-  // Each element of a vertex attribute starts on a multiple of 4 bytes.
-  const std::size_t size = elements.stride();
-  const std::size_t padding = is_indices ? 0 : (4 - size % 4) % 4;
-  std::string bytes;
-  for (std::size_t at = 0; at < elements.bytes.size(); at += size)
-    bytes.append(elements.bytes, at, size).append(padding, 0);
-  tinygltf::Accessor& accessor = data.accessors.emplace_back();
-  accessor.bufferView = add_view(data, bytes);
-  data.bufferViews.back().byteStride = padding > 0 ? size + padding : 0;
-  data.bufferViews.back().target =
-      is_indices ? TINYGLTF_TARGET_ELEMENT_ARRAY_BUFFER : TINYGLTF_TARGET_ARRAY_BUFFER;
-  accessor.componentType = elements.component_type;
-  accessor.type = elements.type;
-  accessor.normalized = elements.is_normalized;
-  accessor.count = elements.count();
-  // Positions must have their bounds, in the numbers as stored.
-  if (elements.type == TINYGLTF_TYPE_VEC3) {
-    const Elements stored{elements.component_type, elements.type, false, elements.bytes};
-    accessor.minValues.assign(3, std::numeric_limits<float>::max());
-    accessor.maxValues.assign(3, std::numeric_limits<float>::lowest());
-    for (int i = 0, count = stored.count(); i < count; ++i) {
-      for (int axis = 0; axis < 3; ++axis) {
-        if (!std::isfinite(stored(i, axis))) continue;
-        accessor.minValues[axis] = std::min(accessor.minValues[axis], stored(i, axis));
-        accessor.maxValues[axis] = std::max(accessor.maxValues[axis], stored(i, axis));
-      }
-    }
-  }
-  return static_cast<int>(data.accessors.size()) - 1;
-}
-
 }  // namespace materials

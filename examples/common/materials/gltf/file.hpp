@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 #include <tiny_gltf.h>
 
-#include <functional>
 #include <string>
 #include <vector>
 
@@ -23,7 +22,8 @@ struct Piece {
 /// Its buffer views lie within its buffers, and its images are not among its data.
 struct GltfFile {
   tinygltf::Model data;
-  std::vector<Piece> pieces;
+  std::string json;
+  std::vector<Piece> pieces{};
 };
 
 /// Throws the parts of a message unless a condition holds.
@@ -41,7 +41,7 @@ auto& item_of(Items& items, int index, const char* what) {
 }
 
 /// Gives `model` the pictures, files and warnings.
-tinygltf::Model load_gltf(std::string_view bytes, const std::string& path, Model& model);
+GltfFile load_gltf(std::string_view bytes, const std::string& path, Model& model);
 
 /// The elements of an accessor, packed, with its sparse changes made.
 struct Elements {
@@ -64,27 +64,11 @@ struct Elements {
 Elements attribute_of(const tinygltf::Model& data, const tinygltf::Primitive& primitive,
                       const std::string& name, int width, int count = -1);
 
-/// The new data goes to the end of the last buffer.
-int add_view(tinygltf::Model& data, std::string_view bytes);
-int add_accessor(tinygltf::Model& data, const Elements& elements, bool is_indices = false);
+/// The same triangles and materials, of a model that came from another format. It has the old UVs
+/// where the look keeps them.
+GltfFile gltf_of(const Model& model, const NewLook& look);
 
-/// Where a material names a texture. An index below 0 removes it.
-struct TextureReference {
-  std::string slot;
-  int& index;
-  int& uv_set;
-  tinygltf::ExtensionMap& extensions;
-};
-
-/// Visits the core's five, set or not, and those that extensions have set.
-void for_each_texture(tinygltf::Material& material,
-                      const std::function<void(const TextureReference&)>& visit);
-
-/// The same triangles and materials, of a model that came from another format.
-GltfFile gltf_of(const Model& model);
-
-/// Drops the accessors, views, textures and images that a rewrite left behind, and joins the
-/// buffers.
-void compact(tinygltf::Model& data);
+/// The last one is for primitives that name none.
+std::vector<Material> materials_in(const GltfFile& file);
 
 }  // namespace materials

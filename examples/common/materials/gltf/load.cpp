@@ -9,7 +9,7 @@
 #include "common/io/bytes.hpp"
 #include "common/io/json.hpp"
 #include "common/io/text.hpp"
-#include "common/materials/gltf/file.hpp"
+#include "common/materials/gltf/document.hpp"
 #include "common/materials/mtl.hpp"
 
 namespace materials {
@@ -44,14 +44,18 @@ void check_json(const Json& root, Model& model) {
           "it has no asset.version of 2.0, and only glTF 2.0 is read; convert it");
   for (const Json& name : list_in(root, "extensionsRequired"))
     require(name.text.starts_with("KHR_materials_") || name.text == "KHR_texture_transform" ||
-                name.text == "KHR_mesh_quantization" || name.text == "KHR_lights_punctual",
+                name.text == "KHR_mesh_quantization" || name.text == "EXT_texture_webp" ||
+                name.text == "KHR_lights_punctual",
             "it needs the extension ", common::plain_text(name.text),
             ", which is not supported; export it without");
   for (const Json& name : list_in(root, "extensionsUsed")) {
     require(name.text != "KHR_animation_pointer" && name.text != "EXT_mesh_gpu_instancing",
             "it uses the extension ", name.text, ", which would be lost; export it without");
-    if (name.text == "KHR_materials_variants" || name.text == "KHR_materials_anisotropy")
+    if (name.text == "KHR_materials_variants" || name.text == "KHR_materials_anisotropy" ||
+        name.text == "VRM")
       model.unbakeable = name.text;
+    if (!is_known_extension(name.text))
+      model.unknown_extensions.push_back(common::plain_text(name.text));
   }
   for (const Json& buffer : list_in(root, "buffers"))
     if (const Json* uri = buffer.find("uri"); uri != nullptr && !uri->text.starts_with("data:"))
@@ -65,7 +69,8 @@ struct LoadContext {
 
   /// tinygltf has put the empty folder that it was given before the name.
   std::string find(const std::string& name) const {
-    return is_remote(name) ? std::string() : find_named_file(folder, name);
+    return is_remote(name) || name.starts_with("data:") ? std::string()
+                                                        : find_named_file(folder, name);
   }
 };
 
@@ -104,9 +109,25 @@ bool keep_encoded(tinygltf::Image* image, int /*number*/, std::string* /*error*/
   return true;
 }
 
+/// The content of a data URI in base64. tinygltf decodes only those of a few types.
+std::string bytes_of_data_uri(std::string_view uri) {
+  constexpr std::string_view digits =
+      "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+  std::string bytes;
+  unsigned bits = 0;
+  unsigned count = 0;
+  for (const char digit : uri.substr(uri.find(',') + 1)) {
+    if (digits.find(digit) == std::string_view::npos) continue;
+    bits = bits << 6U | static_cast<unsigned>(digits.find(digit));
+    if ((count += 6) >= 8) bytes += static_cast<char>(bits >> (count -= 8));
+  }
+  return bytes;
+}
+
 void take_pictures(tinygltf::Model& data, Model& model) {
   for (tinygltf::Image& image : data.images) {
     StoredPicture picture{image.uri, {image.image.begin(), image.image.end()}, image.uri.empty()};
+    if (image.uri.starts_with("data:")) picture = {{}, bytes_of_data_uri(image.uri), true};
     if (picture.is_embedded) picture.name = fmt::format("image {}", model.pictures.size());
     if (image.bufferView >= 0) {
       const tinygltf::BufferView& view = item_of(data.bufferViews, image.bufferView, "buffer view");
@@ -127,14 +148,15 @@ void take_pictures(tinygltf::Model& data, Model& model) {
 
 void require_gltf() {}
 
-tinygltf::Model load_gltf(std::string_view bytes, const std::string& path, Model& model) {
+GltfFile load_gltf(std::string_view bytes, const std::string& path, Model& model) {
   require(bytes.size() <= std::numeric_limits<int>::max(), "the file is over the limit of 2 GiB");
   const bool is_binary = bytes.starts_with("glTF");
   require(is_binary || common::extension_of(path) != ".glb",
           "it does not start with 'glTF', so it is not a .glb file");
   std::string storage;
   if (!is_binary) bytes = common::decode_text(bytes, storage);
-  check_json(common::parse_json(is_binary ? json_chunk(bytes) : bytes), model);
+  const std::string_view json = is_binary ? json_chunk(bytes) : bytes;
+  check_json(common::parse_json(json), model);
 
   LoadContext context{std::filesystem::path(path).parent_path(), model};
   tinygltf::TinyGLTF loader;
@@ -167,35 +189,7 @@ tinygltf::Model load_gltf(std::string_view bytes, const std::string& path, Model
             "a buffer view runs past the end of buffer ", view.buffer, "; export it again");
   }
   take_pictures(data, model);
-  return data;
-}
-
-void for_each_texture(tinygltf::Material& material,
-                      const std::function<void(const TextureReference&)>& visit) {
-  using tinygltf::Value;
-  const auto visit_core = [&](const char* slot, auto& info) {
-    visit({slot, info.index, info.texCoord, info.extensions});
-  };
-  visit_core(color_slot, material.pbrMetallicRoughness.baseColorTexture);
-  visit_core("roughness-metalness", material.pbrMetallicRoughness.metallicRoughnessTexture);
-  visit_core(normal_slot, material.normalTexture);
-  visit_core("occlusion", material.occlusionTexture);
-  visit_core(emission_slot, material.emissiveTexture);
-  for (auto& [extension, content] : material.extensions) {
-    auto& members = content.Get<Value::Object>();
-    for (auto& [key, value] : members) {
-      if (!key.ends_with("Texture") || !value.Has("index")) continue;
-      auto& info = value.Get<Value::Object>();
-      int index = info["index"].GetNumberAsInt();
-      int uv_set = info["texCoord"].GetNumberAsInt();
-      tinygltf::ExtensionMap extensions = info["extensions"].Get<Value::Object>();
-      visit({key, index, uv_set, extensions});
-      info["index"] = Value(index);
-      info["texCoord"] = Value(uv_set);
-      info["extensions"] = extensions.empty() ? Value() : Value(std::move(extensions));
-      if (index < 0) value = Value();
-    }
-  }
+  return {std::move(data), std::string(json)};
 }
 
 }  // namespace materials

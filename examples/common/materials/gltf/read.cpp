@@ -50,7 +50,10 @@ std::vector<std::vector<Placement>> instances_in(const tinygltf::Model& data) {
             " is its own ancestor or has two parents; export it again");
     seen[number] = true;
     const Placement placement = parent * placement_of(node);
-    if (node.mesh >= 0) item_of(instances, node.mesh, "mesh").push_back(placement);
+    // A skinned mesh is placed by its joints alone.
+    if (node.mesh >= 0)
+      item_of(instances, node.mesh, "mesh")
+          .push_back(node.skin >= 0 ? Placement::Identity() : placement);
     for (const int child : node.children) open.emplace_back(child, placement);
   }
   return instances;
@@ -86,68 +89,6 @@ std::vector<int> corners_of(const tinygltf::Model& data, const tinygltf::Primiti
   return corners;
 }
 
-Map map_of(const tinygltf::Model& data, const TextureReference& reference) {
-  using diffgrid::uv::Wrap;
-  const tinygltf::Texture& texture = item_of(data.textures, reference.index, "texture");
-  item_of(data.images, texture.source, "image");
-  const std::string& slot = reference.slot;
-  Map map{slot,
-          slot == color_slot      ? "map_Kd"
-          : slot == emission_slot ? "map_Ke"
-          : slot == normal_slot   ? "norm"
-                                  : "",
-          texture.source, reference.uv_set};
-  map.holds_normals = slot == normal_slot || slot.ends_with("NormalTexture");
-  if (texture.sampler >= 0) {
-    const tinygltf::Sampler& sampler = item_of(data.samplers, texture.sampler, "sampler");
-    for (int axis = 0; axis < 2; ++axis) {
-      const int wrap = axis == 0 ? sampler.wrapS : sampler.wrapT;
-      if (wrap == TINYGLTF_TEXTURE_WRAP_CLAMP_TO_EDGE) map.sampling.wrap[axis] = Wrap::clamp;
-      if (wrap == TINYGLTF_TEXTURE_WRAP_MIRRORED_REPEAT) map.sampling.wrap[axis] = Wrap::mirror;
-    }
-    map.sampling.is_pixelated = sampler.magFilter == TINYGLTF_TEXTURE_FILTER_NEAREST;
-  }
-  const auto found = reference.extensions.find("KHR_texture_transform");
-  if (found == reference.extensions.end()) return map;
-  const auto number = [&](const char* key, int place, double otherwise) {
-    if (!found->second.Has(key)) return otherwise;
-    const tinygltf::Value& value = found->second.Get(key);
-    return (value.IsArray() ? value.Get(place) : value).GetNumberAsDouble();
-  };
-  if (found->second.Has("texCoord")) map.uv_set = found->second.Get("texCoord").GetNumberAsInt();
-  // The extension's matrix, between two flips of v.
-  const double cosine = std::cos(number("rotation", 0, 0));
-  const double sine = std::sin(number("rotation", 0, 0));
-  const double x = number("scale", 0, 1);
-  const double y = number("scale", 1, 1);
-  map.sampling.transform = {{{cosine * x, -sine * y, sine * y + number("offset", 0, 0)},
-                             {sine * x, cosine * y, 1 - cosine * y - number("offset", 1, 0)}}};
-  return map;
-}
-
-/// The last one is for primitives that name none.
-std::vector<Material> materials_in(const tinygltf::Model& data) {
-  std::vector<Material> materials;
-  for (tinygltf::Material stored : data.materials) {
-    Material& material = materials.emplace_back();
-    material.name =
-        fmt::format("{}-{}", stored.name.empty() ? "material" : common::plain_text(stored.name),
-                    materials.size());
-    const std::vector<double>& factor = stored.pbrMetallicRoughness.baseColorFactor;
-    std::copy_n(factor.begin(), std::min<std::size_t>(factor.size(), 4), material.color.begin());
-    const auto [red, green, blue, alpha] = material.color;
-    material.statements = {fmt::format("Kd {:g} {:g} {:g}", red, green, blue)};
-    if (stored.alphaMode == "BLEND") material.statements.push_back(fmt::format("d {:g}", alpha));
-    if (const std::vector<double>& glow = stored.emissiveFactor; glow.size() == 3)
-      material.statements.push_back(fmt::format("Ke {:g} {:g} {:g}", glow[0], glow[1], glow[2]));
-    for_each_texture(stored, [&](const TextureReference& reference) {
-      if (reference.index >= 0) material.maps.push_back(map_of(data, reference));
-    });
-  }
-  materials.push_back({"default"});
-  return materials;
-}
-
 /// Adds primitives to a model's mesh. Those of one mesh share the vertices that lie at one place.
 class PieceReader {
  public:
@@ -175,6 +116,8 @@ class PieceReader {
       if (at % 3 == 2) mesh.end_polygon();
     }
     model_.polygon_materials.resize(mesh.polygon_count(), material);
+    for (const std::map<std::string, int>& target : primitive.targets)
+      model_.materials[material].morphs_uvs |= target.contains("TEXCOORD_0");
   }
 
  private:
@@ -259,9 +202,9 @@ MeshFile finished(Model& model) {
 
 Model parse_gltf(std::string_view bytes, const std::string& path) {
   Model model;
-  const auto file = std::make_shared<GltfFile>(GltfFile{load_gltf(bytes, path, model), {}});
+  const auto file = std::make_shared<GltfFile>(load_gltf(bytes, path, model));
   const tinygltf::Model& data = file->data;
-  model.materials = materials_in(data);
+  model.materials = materials_in(*file);
   const std::vector<std::vector<Placement>> instances = instances_in(data);
   PieceReader reader(data, model);
   for (int mesh = 0; mesh < std::ssize(data.meshes); ++mesh) {
@@ -281,7 +224,8 @@ Model parse_gltf(std::string_view bytes, const std::string& path) {
 }
 
 MeshFile scene_of(const Model& model) {
-  const auto& [data, pieces] = *model.gltf;
+  const tinygltf::Model& data = model.gltf->data;
+  const std::vector<Piece>& pieces = model.gltf->pieces;
   Model scene;
   scene.materials = model.materials;
   const std::vector<std::vector<Placement>> instances = instances_in(data);

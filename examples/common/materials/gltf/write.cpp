@@ -5,10 +5,9 @@
 #include <limits>
 #include <map>
 #include <optional>
-#include <sstream>
 
 #include "common/io/bytes.hpp"
-#include "common/materials/gltf/file.hpp"
+#include "common/materials/gltf/document.hpp"
 #include "diffgrid/uv/tangents.hpp"
 
 namespace materials {
@@ -111,131 +110,184 @@ class TangentWriter {
   Eigen::MatrixXd tangents_;
 };
 
-int material_of(const tinygltf::Model& data, const tinygltf::Primitive& primitive) {
-  return primitive.material >= 0 ? primitive.material : static_cast<int>(data.materials.size());
+std::string uv_attribute(int set) { return fmt::format("TEXCOORD_{}", set); }
+
+void rename(Tree& attributes, const std::string& from, const std::string& to) {
+  if (!attributes.contains(from)) return;
+  Tree accessor = attributes[from];
+  attributes.erase(from);
+  attributes[to] = std::move(accessor);
 }
 
-void store_primitives(GltfFile& file, const Model& model, const NewLook& look) {
-  tinygltf::Model& data = file.data;
-  std::vector<bool> is_reversed(look.atlas.faces.rows());
-  for (const int face : look.reversed_faces) is_reversed[face] = true;
-  std::optional<TangentWriter> tangents;
-  for (const Piece& piece : file.pieces) {
-    tinygltf::Primitive& primitive = data.meshes[piece.mesh].primitives[piece.primitive];
-    const SplitVertices split(piece, look.atlas, is_reversed);
-    const int material = material_of(data, primitive);
-    const std::vector<Map>& maps =
-        (look.is_baked ? look.materials : model.materials)[material].maps;
-    const bool needs_tangents =
-        primitive.attributes.erase("TANGENT") > 0 ||
-        std::any_of(maps.begin(), maps.end(), std::mem_fn(&Map::holds_normals));
-    const Elements positions = attribute_of(data, primitive, "POSITION", 3);
-    const Elements normals = attribute_of(data, primitive, "NORMAL", 3);
-    const auto split_all = [&](std::map<std::string, int>& attributes) {
-      for (auto& [name, accessor] : attributes)
-        accessor = add_accessor(data, Elements::of(data, accessor).gathered(split.sources));
+/// Edits the file's own JSON.
+class GltfWriter {
+ public:
+  GltfWriter(const GltfFile& file, const Model& model, const NewLook& look)
+      : file_(file),
+        model_(model),
+        look_(look),
+        document_(file),
+        is_reversed_(look.atlas.faces.rows()),
+        free_set_(model.free_uv_set()) {
+    for (const int face : look.reversed_faces) is_reversed_[face] = true;
+  }
+
+  std::string bytes() && {
+    for (const Piece& piece : file_.pieces) store_primitive(piece);
+    embed_old_pictures();
+    if (look_.is_baked) store_baked_textures();
+    for (int number = 0; number < std::ssize(file_.data.materials); ++number)
+      if (look_.keeps_textures_of(number)) move_to_free_set(root_["materials"][number]);
+    return std::move(document_).glb_bytes(true);
+  }
+
+ private:
+  void store_primitive(const Piece& piece) {
+    const tinygltf::Primitive& given = file_.data.meshes[piece.mesh].primitives[piece.primitive];
+    Tree& primitive = root_["meshes"][piece.mesh]["primitives"][piece.primitive];
+    const SplitVertices split(piece, look_.atlas, is_reversed_);
+    const int material =
+        given.material >= 0 ? given.material : static_cast<int>(file_.data.materials.size());
+    const bool keeps_old = look_.is_lightmap || look_.keeps_textures_of(material);
+    const bool had_tangents = given.attributes.contains("TANGENT");
+    const auto split_all = [&](Tree& attributes, bool is_target) {
+      for (const auto& attribute : attributes.items()) {
+        Elements elements = Elements::of(file_.data, attribute.value()).gathered(split.sources);
+        // These are changes to what is replaced.
+        if (is_target && !keeps_old &&
+            (attribute.key() == "TANGENT" || attribute.key() == "TEXCOORD_0"))
+          std::ranges::fill(elements.bytes, 0);
+        attribute.value() = document_.add_accessor(elements);
+      }
+      if (keeps_old && !look_.is_lightmap)
+        rename(attributes, "TEXCOORD_0", uv_attribute(free_set_));
+      // The map shows the colours now, and a reader would multiply it by them again. Sets may have
+      // no gap.
+      for (int set = 0; set < 8 && look_.is_baked && look_.holds_vertex_colors[material]; ++set)
+        rename(attributes, fmt::format("COLOR_{}", set), fmt::format("_COLOR_{}", set));
     };
-    split_all(primitive.attributes);
-    for (std::map<std::string, int>& target : primitive.targets) {
-      // These are changes to what is replaced. A target cannot be empty, so it keeps its last one.
-      for (const char* name : {"TANGENT", "TEXCOORD_0"})
-        if (target.size() > 1) target.erase(name);
-      split_all(target);
-    }
-    primitive.attributes["TEXCOORD_0"] = add_accessor(data, split.uvs());
-    if (needs_tangents && !normals.bytes.empty()) {
-      if (!tangents) tangents.emplace(model, look.atlas);
-      primitive.attributes["TANGENT"] =
-          add_accessor(data, tangents->of(piece, split, is_reversed, positions, normals));
-    }
-    // The map shows the colours now, and a reader would multiply it by them again.
-    if (look.is_baked && look.holds_vertex_colors[material]) {
-      if (auto colors = primitive.attributes.extract("COLOR_0"))
-        primitive.attributes["_COLOR_0"] = colors.mapped();
-    }
-    primitive.indices = add_accessor(data, split.indices(), true);
-    primitive.mode = TINYGLTF_MODE_TRIANGLES;
-    primitive.extensions.erase("KHR_draco_mesh_compression");
-    primitive.extensions.erase("CESIUM_primitive_outline");
-  }
-}
+    Tree& attributes = primitive["attributes"];
+    split_all(attributes, false);
+    for (Tree& target : children(primitive, "targets")) split_all(target, true);
+    const int uvs = document_.add_accessor(split.uvs());
+    attributes[uv_attribute(look_.is_lightmap ? free_set_ : 0)] = uvs;
+    for (int set = 0; set <= free_set_ && keeps_old; ++set)
+      attributes.emplace(uv_attribute(set), uvs);
 
-void embed(tinygltf::Model& data, int image, const std::string& bytes) {
-  data.images[image].uri.clear();
-  data.images[image].mimeType = bytes.starts_with("\xFF\xD8") ? "image/jpeg" : "image/png";
-  data.images[image].bufferView = add_view(data, bytes);
-}
-
-void store_old_textures(tinygltf::Model& data, const Model& model) {
-  for (int image = 0; image < std::ssize(model.pictures); ++image)
-    embed(data, image, model.pictures[image].bytes);
-  for (tinygltf::Material& material : data.materials)
-    for_each_texture(material, [&](const TextureReference& reference) {
-      if (reference.index >= 0 &&
-          model.pictures[data.textures[reference.index].source].bytes.empty())
-        reference.index = -1;
-    });
-}
-
-void store_baked_textures(GltfFile& file, const NewLook& look) {
-  tinygltf::Model& data = file.data;
-  if (look.materials.size() > data.materials.size() && !look.materials.back().maps.empty()) {
-    for (const Piece& piece : file.pieces) {
-      tinygltf::Primitive& primitive = data.meshes[piece.mesh].primitives[piece.primitive];
-      primitive.material = material_of(data, primitive);
+    const std::vector<Map>& maps =
+        (look_.is_baked ? look_.materials : model_.materials)[material].maps;
+    const Elements normals = attribute_of(file_.data, given, "NORMAL", 3);
+    if (!keeps_old && !normals.bytes.empty() &&
+        (had_tangents || std::ranges::any_of(maps, &Map::holds_normals))) {
+      if (!tangents_) tangents_.emplace(model_, look_.atlas);
+      attributes["TANGENT"] = document_.add_accessor(tangents_->of(
+          piece, split, is_reversed_, attribute_of(file_.data, given, "POSITION", 3), normals));
     }
-    data.materials.emplace_back();
+    primitive["indices"] = document_.add_accessor(split.indices(), true);
+    if (primitive.contains("mode")) primitive["mode"] = TINYGLTF_MODE_TRIANGLES;
+    if (!primitive.contains("extensions")) return;
+    for (const char* outdated : {"KHR_draco_mesh_compression", "CESIUM_primitive_outline"})
+      primitive["extensions"].erase(outdated);
+    if (primitive["extensions"].empty()) primitive.erase("extensions");
   }
-  tinygltf::Sampler& sampler = data.samplers.emplace_back();
-  sampler.magFilter = TINYGLTF_TEXTURE_FILTER_LINEAR;
-  sampler.minFilter = TINYGLTF_TEXTURE_FILTER_LINEAR_MIPMAP_LINEAR;
-  sampler.wrapS = sampler.wrapT = TINYGLTF_TEXTURE_WRAP_CLAMP_TO_EDGE;
-  data.images.assign(look.pictures.size(), {});
-  data.textures.assign(look.pictures.size(), {});
-  for (int picture = 0; picture < std::ssize(look.pictures); ++picture) {
-    embed(data, picture, look.pictures[picture]);
-    data.textures[picture].source = picture;
-    data.textures[picture].sampler = static_cast<int>(data.samplers.size()) - 1;
+
+  /// A material loses a texture whose picture is missing.
+  void embed_old_pictures() {
+    for (std::size_t number = 0; number < model_.pictures.size(); ++number)
+      if (Tree& image = root_["images"][number];
+          !image.contains("bufferView") && !model_.pictures[number].bytes.empty())
+        document_.embed(image, model_.pictures[number].bytes);
+    for (std::size_t number = 0; number < file_.data.materials.size(); ++number)
+      for_each_texture(root_["materials"][number], [&](const std::string& slot, Tree& info) {
+        for (const Map& map : model_.materials[number].maps)
+          if (map.slot == slot && model_.pictures[map.picture].bytes.empty()) info = nullptr;
+      });
   }
-  for (std::size_t number = 0; number < data.materials.size(); ++number) {
-    for_each_texture(data.materials[number], [&](const TextureReference& reference) {
-      reference.index = -1;
-      reference.uv_set = 0;
-      reference.extensions.erase("KHR_texture_transform");
-      for (const Map& map : look.materials[number].maps)
-        if (map.slot == reference.slot) reference.index = map.picture;
+
+  void move_to_free_set(Tree& material) const {
+    for_each_texture(material, [&](const std::string&, Tree& info) {
+      if (info.value("texCoord", 0) == 0) info["texCoord"] = free_set_;
+      Tree& transform = children(children(info, "extensions"), "KHR_texture_transform");
+      if (transform.is_object() && transform.value("texCoord", -1) == 0)
+        transform["texCoord"] = free_set_;
     });
   }
-  for (std::vector<std::string>* names : {&data.extensionsUsed, &data.extensionsRequired})
-    std::erase(*names, "KHR_texture_transform");
-}
 
-/// tinygltf writes an object with no members as null.
-template <class Item>
-void name_the_unnamed(std::vector<Item>& items, const std::string& kind) {
-  for (std::size_t i = 0; i < items.size(); ++i)
-    if (items[i].name.empty()) items[i].name = kind + std::to_string(i);
-}
+  /// Points and lines keep their UVs, so they get a copy of a material that changes.
+  void keep_materials_of_lines() {
+    std::map<int, int> copies;
+    for (Tree& mesh : children(root_, "meshes")) {
+      for (Tree& primitive : children(mesh, "primitives")) {
+        const int material = primitive.value("material", -1);
+        if (primitive.value("mode", TINYGLTF_MODE_TRIANGLES) >= TINYGLTF_MODE_TRIANGLES ||
+            material < 0 || material >= std::ssize(file_.data.materials) ||
+            (model_.materials[material].maps.empty() && look_.materials[material].maps.empty()))
+          continue;
+        if (!copies.contains(material))
+          copies[material] = document_.add("materials", root_["materials"][material]);
+        primitive["material"] = copies[material];
+      }
+    }
+  }
+
+  void store_baked_textures() {
+    const auto count = static_cast<int>(file_.data.materials.size());
+    const bool needs_default =
+        std::ssize(look_.materials) > count && !look_.materials.back().maps.empty();
+    if (needs_default) document_.add("materials", Tree::object());
+    for (const Piece& piece : file_.pieces)
+      if (needs_default)
+        root_["meshes"][piece.mesh]["primitives"][piece.primitive].emplace("material", count);
+    keep_materials_of_lines();
+    const int sampler =
+        document_.add("samplers", {{"magFilter", TINYGLTF_TEXTURE_FILTER_LINEAR},
+                                   {"minFilter", TINYGLTF_TEXTURE_FILTER_LINEAR_MIPMAP_LINEAR},
+                                   {"wrapS", TINYGLTF_TEXTURE_WRAP_CLAMP_TO_EDGE},
+                                   {"wrapT", TINYGLTF_TEXTURE_WRAP_CLAMP_TO_EDGE}});
+    std::vector<int> textures;
+    for (const std::string& picture : look_.pictures) {
+      Tree image = Tree::object();
+      document_.embed(image, picture);
+      textures.push_back(document_.add(
+          "textures",
+          {{"source", document_.add("images", std::move(image))}, {"sampler", sampler}}));
+    }
+    for (int number = 0; number < count + int{needs_default}; ++number) {
+      if (look_.keeps_textures_of(number)) continue;
+      Tree& material = root_["materials"][number];
+      if (look_.holds_vertex_colors[number])
+        material["pbrMetallicRoughness"]["baseColorTexture"]["index"] = 0;
+      for_each_texture(material, [&](const std::string& slot, Tree& info) {
+        const std::vector<Map>& maps = look_.materials[number].maps;
+        const auto map = std::ranges::find(maps, slot, &Map::slot);
+        if (map == maps.end()) return void(info = nullptr);
+        info["index"] = textures[map->picture];
+        info.erase("texCoord");
+        if (info.contains("extensions") && info["extensions"].erase("KHR_texture_transform") > 0 &&
+            info["extensions"].empty())
+          info.erase("extensions");
+      });
+    }
+  }
+
+  const GltfFile& file_;
+  const Model& model_;
+  const NewLook& look_;
+  Document document_;
+  Tree& root_ = document_.root;
+  std::vector<bool> is_reversed_;
+  int free_set_;
+  std::optional<TangentWriter> tangents_;
+};
 
 }  // namespace
 
-std::string glb_bytes(const Model& model, const NewLook& look) {
-  GltfFile file = model.gltf ? *model.gltf : gltf_of(model);
-  tinygltf::Model& data = file.data;
-  store_primitives(file, model, look);
-  look.is_baked ? store_baked_textures(file, look) : store_old_textures(data, model);
-  compact(data);
-  for (const char* gone : {"KHR_draco_mesh_compression", "EXT_meshopt_compression",
-                           "KHR_texture_basisu", "EXT_texture_webp", "CESIUM_primitive_outline"})
-    std::erase(data.extensionsUsed, gone);
-  name_the_unnamed(data.nodes, "node");
-  name_the_unnamed(data.scenes, "scene");
-  name_the_unnamed(data.materials, "material");
-  std::ostringstream bytes;
-  require(data.buffers[0].data.size() < std::numeric_limits<int>::max() &&
-              tinygltf::TinyGLTF().WriteGltfSceneToStream(&data, bytes, false, true),
-          "the model does not fit a .glb file of 2 GiB; lower --texture-size");
-  return bytes.str();
+std::string glb_bytes(const Model& model, const NewLook& look) try {
+  return model.gltf ? GltfWriter(*model.gltf, model, look).bytes()
+                    : GltfWriter(gltf_of(model, look), model, look).bytes();
+} catch (const Tree::exception& error) {
+  throw common::Error(
+      fmt::format("the glTF is damaged ({}); export it again", common::plain_text(error.what())));
 }
 
 }  // namespace materials

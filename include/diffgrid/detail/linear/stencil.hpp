@@ -23,6 +23,23 @@ class StencilMatrix {
     return entries_[lower + offset(4)][static_cast<int>(step < 2 ? step : step - columns_ + 3)];
   }
 
+  /// Adds factor × w wᵀ, for weights on the corners of a cell, row by row.
+  void add_outer_product(Index first, const Vec<float, 4>& w, float factor) {
+    Vec<float, 5>* top = &entries_[first + offset(4)];
+    Vec<float, 5>* bottom = top + columns_;
+    const Vec<float, 4> v = w * factor;
+    top[0][0] += v[0] * w[0];
+    top[0][1] += v[0] * w[1];
+    top[0][3] += v[0] * w[2];
+    top[0][4] += v[0] * w[3];
+    top[1][0] += v[1] * w[1];
+    top[1][2] += v[1] * w[2];
+    top[1][3] += v[1] * w[3];
+    bottom[0][0] += v[2] * w[2];
+    bottom[0][1] += v[2] * w[3];
+    bottom[1][0] += v[3] * w[3];
+  }
+
   float diagonal(Index point) const { return row(point)[0]; }
 
   /// Calls visit(neighbour, entry) for the eight neighbours. One beyond the lattice has the entry

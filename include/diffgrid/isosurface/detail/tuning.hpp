@@ -301,9 +301,9 @@ inline constexpr double full_size_from = 0.9;
 /// Its first cube lies this far inside the grid; a random start has this fraction inside.
 inline constexpr float cube_margin = 1.6F;
 inline constexpr float random_inside_fraction = 0.1F;
-/// A sheet starts thick, and has further to go, so its values and its grid take longer steps.
+/// A sheet starts thick, and has further to go, so its values take this many times longer steps.
 inline constexpr double sheet_value_rate = 2;
-inline constexpr double sheet_grid_rate = 1;
+
 /// The length of the grid's steps.
 inline constexpr double grid_rate = 0.04;
 /// Per step, on a grid of the usual resolution.

@@ -133,11 +133,12 @@ class Pipeline {
     scheduler_.begin_stage(tuning::progress.packing);
     if (reshapes && is_texture())
       split_at_narrow_gaps(charts, surface_, padding_on(surface_, settings_));
+    const bool has_void_block = reshapes && gather_void_charts(charts, surface_, asked);
     if (reshapes) split_for_packing(charts, surface_, asked, scheduler_);
     const std::vector<Tile> tiles = start_ != nullptr ? follow_start(charts) : std::vector<Tile>{};
     double padding = pack(charts, tiles, asked, scheduler_.cpu);
     scheduler_.begin_stage(tuning::progress.growth);
-    if (settings_.solver == Solver::newton && settings_.newton_steps > 0) {
+    if (settings_.solver == Solver::newton && settings_.newton_steps > 0 && !has_void_block) {
       if (reshapes && solver_.is_symmetric_dirichlet())
         grow(charts, surface_, padding, settings_.max_distortion, scheduler_);
       if (is_texture() && settings_.boundary == Boundary::free && !settings_.keep_density &&
@@ -146,9 +147,10 @@ class Pipeline {
     }
     const double between_charts = padding;
     for (const Chart& chart : charts)
-      padding = std::min(
-          padding,
-          narrowest_gap(chart, padding, tuning::paddings_along_outline * between_charts).width);
+      if (!surface_.has_no_area(chart))
+        padding = std::min(
+            padding,
+            narrowest_gap(chart, padding, tuning::paddings_along_outline * between_charts).width);
     return padding;
   }
 

@@ -144,15 +144,23 @@ class Surface {
     return {face, length, dot(base, side) / length, norm(cross(base, side)) / length, 1};
   }
 
+  bool has_no_area(const Chart& chart) const {
+    return std::ranges::all_of(
+        chart.faces, [&](int face) { return area(face) <= tuning::negligible_area * mean_area(); });
+  }
+
   /// The shapes that an energy aims for. A triangle too thin to invert stably has its edges
   /// lengthened alike, which gives even a point an area.
   std::vector<Face> faces(const Chart& chart, Energy energy = Energy::symmetric_dirichlet) const {
     std::vector<Face> faces;
     faces.reserve(chart.triangles.size());
-    const double equilateral = std::sqrt(mean_area() * 4 / std::sqrt(3.0));
+    // Such a chart may be as long as the whole mesh, which would only take room in the texture.
+    const bool is_void = has_no_area(chart);
+    const double equilateral = is_void ? tuning::void_face_side * std::sqrt(total_area_)
+                                       : std::sqrt(mean_area() * 4 / std::sqrt(3.0));
     for (const Triangle& triangle : chart.triangles) {
       auto [a, b, c] = make_vec<3>([&](int k) {
-                         if (ignores_shape(energy)) return equilateral;
+                         if (is_void || ignores_shape(energy)) return equilateral;
                          const Point3 side =
                              measured(chart.faces[faces.size()], chart.sources[triangle[k]],
                                       chart.sources[triangle[(k + 1) % 3]], energy);
@@ -161,7 +169,8 @@ class Surface {
       const double longest = std::max({a, b, c});
       const double slack = std::max(tuning::min_edge_length, tuning::min_triangle_slack * longest);
       const double padding = std::max(slack - (a + b + c - 2 * longest), 0.0);
-      const bool is_degenerate = padding > 0 || std::min({a, b, c}) <= tuning::min_edge_length;
+      const bool is_degenerate =
+          is_void || padding > 0 || std::min({a, b, c}) <= tuning::min_edge_length;
       for (double* side : {&a, &b, &c}) *side += padding;
       const double area = std::sqrt((a + b + c) * (b + c - a) * (a + c - b) * (a + b - c)) / 4;
       // A degenerate face must not weigh fully in an energy that counts faces.

@@ -30,6 +30,8 @@ inline constexpr double min_edge_length = 1e-5;
 inline constexpr double min_triangle_slack = 1e-7;
 /// Of the mean area. A smaller face counts in no mean, since its Jacobian is rounding noise.
 inline constexpr double negligible_area = 1e-12;
+/// In unit lengths: the side of each face of a chart that has no area at all.
+inline constexpr double void_face_side = 1e-4;
 /// Two faces whose normals have a lower cosine are the front and back of a sheet.
 inline constexpr double back_to_back_cosine = -0.9;
 /// An edge that more sheets share is cut rather than paired up.
@@ -95,6 +97,13 @@ inline constexpr double paddings_along_outline = 64;
 inline constexpr double assumed_fill = 0.55;
 /// Of the shorter edge. Outlines that are nearer would cross once the chart is rotated and rounded.
 inline constexpr double contact_distance = 1e-5;
+/// A chart with no conformal start is cut if it has more outline edges for each triangle than the
+/// first, or more loops than the second. With no sharp edge to cut, it is halved down to the third.
+inline constexpr double max_disk_outline = 0.3;
+inline constexpr std::size_t max_disk_loops = 4;
+inline constexpr int max_unsplit_triangles = 24;
+/// Of the whole area. The ring around a larger hole is opened, since others could not fill it.
+inline constexpr double max_hole_area = 0.7;
 /// For Seams::needed, a limb is slit if Tutte's embedding shrinks its tip by this factor. Each slit
 /// takes a linear solve, so their number is limited, and so is that times the triangles.
 inline constexpr double crushed_tip = 30;
@@ -136,12 +145,15 @@ inline constexpr double seam_cost = 0.01;
 inline constexpr double min_split_gain = 0.03;
 /// The fraction of the area that a cut of unit length must save, in each of the attempts.
 inline constexpr std::array split_thresholds{0.2, 0.08, 0.04};
-/// More charts fill each other's concavities, so they are not split, and are placed with less
-/// search.
+/// More charts fill each other's concavities, so they are placed with less search, and are split
+/// only if one of them has the second fraction of the area or is longer than the square.
 inline constexpr std::size_t many_charts = 500;
+inline constexpr double dominant_chart = 0.15;
 /// In unit lengths: about the side of the square, and the longest rectangle that stays whole.
 inline constexpr double longest_side = 1.1;
 inline constexpr double longest_strip = 1.6;
+/// A longer chart is cut into equal parts of at most this length.
+inline constexpr double strip_length = 1.05;
 /// The fraction of a bounding box's corners that others leave empty, and more per fraction of the
 /// area that the chart has.
 inline constexpr double corner_loss = 0.1;
@@ -165,6 +177,9 @@ inline constexpr double min_packing_cells = 1024;
 inline constexpr double max_packing_cells = 8192;
 /// The fraction of the side that padding may take. More would leave little for the charts.
 inline constexpr double max_padding_fraction = 0.6;
+/// Of the texture. If charts with no area would need more for their padding, they get none between
+/// them.
+inline constexpr double max_void_padding = 0.01;
 /// Pairs of scales that are tried, over the upper bound: those that usually fit, and then lower
 /// ones.
 inline constexpr std::array likely_scales{0.72, 0.84};
@@ -194,9 +209,13 @@ struct Growth {
 };
 inline constexpr Growth isometric_growth{1.04, 5};
 inline constexpr Growth texture_growth{1.2, 6};
-/// A stage is as slow as flattening was, so stages times faces is limited too.
+/// A stage is as slow as flattening was, so stages times faces is limited too. An edge of an
+/// outline counts as this many faces, for its contacts.
 inline constexpr Index max_growth_stages = 4;
-inline constexpr Index growth_budget = 100'000;
+inline constexpr double growth_budget = 150000;
+inline constexpr double faces_per_outline_edge = 12;
+/// With less distortion to spend, a stage would not be kept.
+inline constexpr double min_growth_excess = 0.005;
 /// The tolerance of a stage, which the next one continues anyway.
 inline constexpr double growth_tolerance = 1e-2;
 /// In sides of the square, beyond the padding. Contacts that are seen early let the steps be long.
@@ -230,7 +249,7 @@ struct Baking {
 /// A texture with more texels a side gets the cheaper settings.
 inline constexpr int large_texture = 1500;
 inline constexpr Baking small_baking{40, 4};
-inline constexpr Baking large_baking{12, 2};
+inline constexpr Baking large_baking{3, 2};
 /// A finer source is sampled more densely, up to this many samples across a texel and the texture.
 inline constexpr double max_sample_rate = 32;
 inline constexpr double max_samples_across = 4096;

@@ -34,7 +34,7 @@ class Baker {
       system_.sweep(cpu_);
       for (SeamSample& sample : seam_samples_) update_shared_error(sample);
     }
-    return std::move(system_).finish(paint_.channels());
+    return std::move(system_).finish(paint_.channels(), paint_.space);
   }
 
  private:
@@ -74,7 +74,7 @@ class Baker {
 
   /// Samples the part of a face in one band, on a lattice that is finer than both the old texels
   /// and the new.
-  void add_face(Index face, Index band) {
+  DIFFGRID_FLATTEN void add_face(Index face, Index band) {
     const Corners& at = layout_[face];
     const double area = doubled_area(at[0], at[1], at[2]);
     if (area == 0) return;
@@ -88,6 +88,10 @@ class Baker {
     const auto first_from = [&](double place) {
       return static_cast<int>(std::ceil(place * rate - 0.5));
     };
+    const double spacing = 1 / rate;
+    const Barycentric per_column =
+        Barycentric{{at[1][1] - at[2][1], at[2][1] - at[0][1], at[0][1] - at[1][1]}} *
+        (spacing / area);
     const auto band_top = static_cast<double>(band * band_rows);
     const int end_row = first_from(std::min(bottom, band_top + band_rows));
     for (int row = first_from(std::max(top, band_top)); row < end_row; ++row) {
@@ -102,13 +106,15 @@ class Baker {
         left = std::min(left, x);
         right = std::max(right, x);
       }
-      for (int column = first_from(left); column < first_from(right); ++column) {
-        const Point2 point{{(column + 0.5) / rate, y}};
-        const double second = doubled_area(at[0], point, at[2]) / area;
-        const double third = doubled_area(at[0], at[1], point) / area;
-        system_.add(system_.taps(point), paint_(face, {{1 - second - third, second, third}}),
+      const int end = first_from(right);
+      int column = first_from(left);
+      const Point2 start{{(column + 0.5) / rate, y}};
+      const double second = doubled_area(at[0], start, at[2]) / area;
+      const double third = doubled_area(at[0], at[1], start) / area;
+      for (Barycentric here{{1 - second - third, second, third}}; column < end;
+           ++column, here = here + per_column)
+        system_.add(system_.taps({{(column + 0.5) * spacing, y}}), paint_.filtered(face, here),
                     weight);
-      }
     }
   }
 
@@ -144,7 +150,7 @@ class Baker {
           Barycentric barycentric{};
           barycentric[side % 3] = place(side) == ends.first ? 1 - along : along;
           barycentric[next_halfedge(side) % 3] = 1 - barycentric[side % 3];
-          const Rgba value = paint_(side / 3, barycentric);
+          const Rgba value = paint_.filtered(side / 3, barycentric);
           sample.sides[k % 2] = system_.taps(blend(layout_[side / 3], barycentric));
           sample.sum = sample.sum + value;
           system_.add(sample.sides[k % 2], value,

@@ -2,14 +2,14 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <vector>
 
-#include "diffgrid/uv/paint.hpp"
+#include "diffgrid/uv/detail/baking/filter_space.hpp"
 #include "diffgrid/uv/tangents.hpp"
 
 namespace diffgrid::uv::detail {
 
-using Rgba = Vec<float, 4>;
 using Barycentric = Vec<double, 3>;
 
 template <class Point>
@@ -29,30 +29,31 @@ inline Index wrapped(Index at, Index size, Wrap wrap) {
   return at < size ? at : period - 1 - at;
 }
 
-/// The texture's transform has already been applied to `uv`.
-inline Rgba sample(const Texture& texture, const Point2& uv) {
-  constexpr double furthest = 1e15;  // texels; an index holds it
-  const image::Image& image = *texture.image;
-  const auto texel = [&](Index x, Index y) {
-    const float* at = image.pixel(wrapped(x, image.width(), texture.wrap[0]),
-                                  wrapped(y, image.height(), texture.wrap[1]));
-    const float alpha = image.channels() % 2 == 0 ? at[image.channels() - 1] : 1;
-    return image.channels() < 3 ? Rgba{{at[0], at[0], at[0], alpha}}
-                                : Rgba{{at[0], at[1], at[2], alpha}};
-  };
-  const double x = std::fmax(std::fmin(uv[0] * image.width() - 0.5, furthest), -furthest);
-  const double y = std::fmax(std::fmin((1 - uv[1]) * image.height() - 0.5, furthest), -furthest);
-  const auto left = static_cast<Index>(std::floor(x));
-  const auto top = static_cast<Index>(std::floor(y));
-  const auto across = static_cast<float>(x - std::floor(x));
-  const auto down = static_cast<float>(y - std::floor(y));
-  if (texture.is_pixelated) return texel(left + Index{across >= 0.5F}, top + Index{down >= 0.5F});
-  return (texel(left, top) * (1 - across) + texel(left + 1, top) * across) * (1 - down) +
-         (texel(left, top + 1) * (1 - across) + texel(left + 1, top + 1) * across) * down;
+inline Rgba rgba_at(const float* at, int channels) {
+  if (channels >= 3) return {{at[0], at[1], at[2], channels == 4 ? at[3] : 1}};
+  return {{at[0], at[0], at[0], channels == 2 ? at[1] : 1}};
 }
 
-inline float srgb_of(float linear) {
-  return linear <= 0.0031308F ? 12.92F * linear : 1.055F * std::pow(linear, 1 / 2.4F) - 0.055F;
+/// `image` stands in for the texture's own. Its transform has already been applied to `uv`.
+inline Rgba sample(const Texture& texture, const image::Image& image, const Point2& uv) {
+  constexpr double furthest = 1e15;  // texels; an index holds it
+  const auto bounded = [](double place) { return std::abs(place) < furthest ? place : 0; };
+  const double x = bounded(uv[0] * image.width() - 0.5);
+  const double y = bounded((1 - uv[1]) * image.height() - 0.5);
+  const auto column = static_cast<Index>(std::floor(x));
+  const auto row = static_cast<Index>(std::floor(y));
+  const auto across = static_cast<float>(x - std::floor(x));
+  const auto down = static_cast<float>(y - std::floor(y));
+  const Index left = wrapped(column, image.width(), texture.wrap[0]);
+  const Index right = wrapped(column + 1, image.width(), texture.wrap[0]);
+  const Index top = wrapped(row, image.height(), texture.wrap[1]);
+  const Index bottom = wrapped(row + 1, image.height(), texture.wrap[1]);
+  const auto texel = [&](Index at_x, Index at_y) {
+    return rgba_at(image.pixel(at_x, at_y), image.channels());
+  };
+  if (texture.is_pixelated) return texel(across < 0.5F ? left : right, down < 0.5F ? top : bottom);
+  return (texel(left, top) * (1 - across) + texel(right, top) * across) * (1 - down) +
+         (texel(left, bottom) * (1 - across) + texel(right, bottom) * across) * down;
 }
 
 /// What a paint shows at any point of the surface.
@@ -60,7 +61,13 @@ class PaintSampler {
  public:
   /// A normal map is given in the frames of `target`, if there is one.
   PaintSampler(const Surface& surface, const Paint& paint, const Atlas* target = nullptr)
-      : mesh_(surface.mesh()), paint_(paint) {
+      : space{paint.is_srgb, paint.alpha_is_opacity}, mesh_(surface.mesh()), paint_(paint) {
+    std::map<const image::Image*, std::shared_ptr<const image::Image>> converted;
+    for (const Texture& texture : paint.textures) {
+      auto& image = converted[texture.image.get()];
+      if (!image) image = space.of_image(texture.image);
+      images_.push_back(image);
+    }
     if (!paint.textures.empty()) layout_ = corners_of(paint.atlas);
     for (Index face = 0; face < std::ssize(layout_); ++face) {
       if (texture_of(face) == nullptr) continue;
@@ -69,6 +76,12 @@ class PaintSampler {
         uv = make_vec<2>([&](int axis) {
           return transform[axis][0] * uv[0] + transform[axis][1] * uv[1] + transform[axis][2];
         });
+      // A face is moved into the first repeat, where sampling needs no division.
+      const Point2 middle = blend(layout_[face], {{1.0 / 3, 1.0 / 3, 1.0 / 3}});
+      const Point2 tile = make_vec<2>([&](int axis) {
+        return texture_of(face)->wrap[axis] == Wrap::repeat ? std::floor(middle[axis]) : 0;
+      });
+      for (Point2& uv : layout_[face].items) uv = uv - tile;
     }
     if (!paint.is_normal_map || target == nullptr || layout_.empty()) return;
     old_frames_ = tangent_frames(surface, layout_, paint.corner_normals);
@@ -80,14 +93,10 @@ class PaintSampler {
     }
   }
 
-  const Texture* texture_of(Index face) const {
-    const int number = paint_.face_textures.size() > 0 ? paint_.face_textures[face] : 0;
-    return number >= 0 && !paint_.textures.empty() ? &paint_.textures[number] : nullptr;
-  }
+  FilterSpace space;
 
-  bool is_painted(Index face) const {
-    return texture_of(face) != nullptr || paint_.vertex_colors.size() > 0;
-  }
+  const Texture* texture_of(Index face) const { return detail::texture_of(paint_, face); }
+  bool is_painted(Index face) const { return detail::is_painted(paint_, face); }
 
   /// The fewest channels that hold all of the paint.
   int channels() const {
@@ -100,19 +109,19 @@ class PaintSampler {
     return (has_color ? 3 : 1) + int{has_alpha};
   }
 
-  /// How many texels a face shows, with repeats.
-  double texels(Index face) const {
-    const Texture* texture = texture_of(face);
-    return texture == nullptr
-               ? 0
-               : area_of(layout_[face]) * static_cast<double>(texture->image->pixel_count());
-  }
+  double texels(Index face) const { return shown_texels(paint_, face); }
 
   /// The colour at a point of a painted face.
   Rgba operator()(Index face, const Barycentric& barycentric) const {
+    return space.stored(filtered(face, barycentric));
+  }
+
+  /// The same in the filter's space.
+  Rgba filtered(Index face, const Barycentric& barycentric) const {
     const Texture* texture = texture_of(face);
-    if (texture == nullptr) return vertex_color(face, barycentric);
-    Rgba value = sample(*texture, blend(layout_[face], barycentric));
+    if (texture == nullptr) return space.of_stored(vertex_color(face, barycentric));
+    Rgba value = sample(*texture, *images_[texture - paint_.textures.data()],
+                        blend(layout_[face], barycentric));
     if (new_frames_.empty()) return value;
     const Point3 stored = make_vec<3>([&](int axis) { return 2.0 * value[axis] - 1; });
     const Mat<double, 3> from = axes_at(old_frames_, face, barycentric);
@@ -147,6 +156,7 @@ class PaintSampler {
 
   const Mesh& mesh_;
   const Paint& paint_;
+  std::vector<std::shared_ptr<const image::Image>> images_;  ///< per texture, in the filter's space
   std::vector<Corners> layout_;  ///< with the textures' transforms applied
   std::vector<TangentFrame> old_frames_;
   std::vector<TangentFrame> new_frames_;

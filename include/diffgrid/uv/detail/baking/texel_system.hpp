@@ -41,16 +41,16 @@ class TexelSystem {
   /// Adds a sample: the term weight × |filtered value - `value`|². The weights of the samples
   /// within a texel should sum to about 1.
   void add(const Taps& at, const Rgba& value, float weight) {
-    for (int i = 0; i < 4; ++i)
-      for (int j = i; j < 4; ++j)
-        matrix_(at.texels[i], at.texels[j]) += weight * at.weights[i] * at.weights[j];
+    matrix_.add_outer_product(at.texels[0], at.weights, weight);
     change(at, value, weight);
   }
 
   /// Adds `by` to the value of a sample that add() was given.
   void change(const Taps& at, const Rgba& by, float weight) {
-    for (int k = 0; k < 4; ++k)
-      sums_[at.texels[k]] = sums_[at.texels[k]] + by * (weight * at.weights[k]);
+    unrolled<4>([&](int k) {
+      Eigen::Array4f::Map(sums_[at.texels[k]].items) +=
+          Eigen::Array4f(by.items) * (weight * at.weights[k]);
+    });
   }
 
   /// Starts each texel at the mean of the samples that see it, and regularises it towards that
@@ -69,8 +69,9 @@ class TexelSystem {
 
   /// A Gauss-Seidel sweep that keeps the values in [0, 1].
   void sweep(const Cpu& cpu) {
-    const auto clamp = [](Index, const Rgba& value) {
-      return make_vec<4>([&](int c) { return std::min(std::max(value[c], 0.0F), 1.0F); });
+    constexpr float least = 1e-12F;  // black would decay through subnormal numbers, which are slow
+    const auto clamp = [=](Index, const Rgba& value) {
+      return make_vec<4>([&](int c) { return std::min(std::max(value[c], least), 1.0F); });
     };
     matrix_.sweep(values_.data(), sums_.data(), clamp, cpu);
   }
@@ -82,9 +83,11 @@ class TexelSystem {
   }
 
   /// The texture, with its gutters filled.
-  image::Image finish(int channels) && {
+  image::Image finish(int channels, const FilterSpace& space) && {
     sums_ = std::vector<Rgba>();
+    for (Rgba& value : values_) value = space.stored(value);
     fill_gutters();
+    if (space.is_premultiplied && channels % 2 == 0) fill_clear_texels();
     image::Image image(size_, size_, channels);
     for (Index y = 0; y < size_; ++y)
       for (Index x = 0; x < size_; ++x)
@@ -104,6 +107,20 @@ class TexelSystem {
     matrix_ = {};
     const std::vector<Index> sides{1, -1, stride_, -stride_};
     extrapolate(values_.data(), states, sides, sides);
+  }
+
+  /// Most GPUs blend colours without their opacity, so a clear texel takes that of the nearest
+  /// others.
+  void fill_clear_texels() {
+    constexpr float faint = 4.0F / 255;  // dividing by less would mostly give the fit's error
+    std::vector<Known> states(values_.size(), Known::excluded);
+    std::vector<float> alphas(values_.size());
+    for (Index y = 1; y <= size_; ++y)
+      for (Index texel = y * stride_ + 1; texel <= y * stride_ + size_; ++texel)
+        states[texel] = (alphas[texel] = values_[texel][3]) > faint ? Known::yes : Known::no;
+    const std::vector<Index> sides{1, -1, stride_, -stride_};
+    extrapolate(values_.data(), states, sides, sides);
+    for (std::size_t texel = 0; texel < values_.size(); ++texel) values_[texel][3] = alphas[texel];
   }
 
   int size_;

@@ -97,4 +97,23 @@ inline std::vector<Chart> cut_around_flat_faces(const Chart& piece, const Surfac
   return cutter.pieces();
 }
 
+/// The parts that are left between a chart's sharp edges. Those of a mechanical part can be
+/// unrolled.
+inline std::vector<Chart> cut_at_sharp_edges(const Chart& chart, const Surface& surface) {
+  DisjointSets parts(chart.triangle_count());
+  for (int halfedge = 0; halfedge < chart.halfedge_count(); ++halfedge) {
+    const int twin = chart.twins[halfedge];
+    if (twin > halfedge &&
+        (!(std::abs(surface.dihedral(chart, halfedge)) > tuning::sharp_angle) ||
+         surface.polygon(chart.faces[halfedge / 3]) == surface.polygon(chart.faces[twin / 3])))
+      parts.join(halfedge / 3, twin / 3);
+  }
+  SeamCutter cutter(chart, surface);
+  for (int halfedge = 0; halfedge < chart.halfedge_count(); ++halfedge)
+    if (chart.twins[halfedge] > halfedge &&
+        parts.find(halfedge / 3) != parts.find(chart.twins[halfedge] / 3))
+      cutter.cut(halfedge);
+  return cutter.pieces();
+}
+
 }  // namespace diffgrid::uv::detail

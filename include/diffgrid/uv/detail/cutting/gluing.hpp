@@ -44,7 +44,8 @@ class Gluing {
   /// The pieces, each wound as most of its faces are. Sets `reversed` for the other faces, whose
   /// last two corners are swapped.
   std::vector<Chart> pieces(const Settings& settings, std::vector<bool>& reversed) {
-    reversed = choose_reversed();
+    reversed =
+        settings.keep_winding ? std::vector<bool>(whole_.triangle_count()) : choose_reversed();
     open_asked_seams(settings);
     const auto after = [&](int halfedge) {
       return reversed[halfedge / 3] ? reversed_halfedge(halfedge) : halfedge;

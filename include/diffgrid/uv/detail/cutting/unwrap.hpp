@@ -150,11 +150,27 @@ class Unwrapper {
     if (piece.vertex_count() > std::ssize(piece.outline()) || piece.loops().size() > 1) {
       SlitPlanner planner(piece, surface_, scheduler_.cpu);
       planner.slit_to_corners(is_corner_);
+      if (const int vertex = hole_of_narrow_ring(piece); vertex >= 0) planner.open_hole(vertex);
       planner.lower_to(tuning::first_slit_goal * goal_);
       if (planner.has_cuts()) parts = planner.pieces();
     }
     if (parts.empty()) parts.push_back(std::move(piece));
     lay_out_each(std::move(parts), result);
+  }
+
+  /// A vertex on a hole so large that the ring around it would waste much of the texture, or else
+  /// -1.
+  int hole_of_narrow_ring(const Chart& piece) const {
+    const std::vector<std::vector<int>> loops = loops_with_rim_last(piece, surface_);
+    for (std::size_t number = 0; number + 1 < loops.size(); ++number) {
+      const std::vector<int>& loop = loops[number];
+      Point3 doubled{};
+      for (std::size_t i = 2; i < loop.size(); ++i)
+        doubled = doubled + cross(surface_.edge(piece.sources[loop[0]], piece.sources[loop[i - 1]]),
+                                  surface_.edge(piece.sources[loop[0]], piece.sources[loop[i]]));
+      if (norm(doubled) / 2 > tuning::max_hole_area * surface_.total_area()) return loop[0];
+    }
+    return -1;
   }
 
   void lay_out_each(std::vector<Chart> charts, std::vector<Chart>& result) const {
@@ -173,6 +189,17 @@ class Unwrapper {
       if (!contact) return result.push_back(std::move(chart));
       std::vector<Chart> parts = split_between(chart, surface_, *contact);
       if (!parts.empty()) return lay_out_each(std::move(parts), result);
+    }
+    // From a disk, a chart that is mostly outline would take thousands of steps against its
+    // barrier.
+    if (std::ssize(chart.outline()) > tuning::max_disk_outline * chart.triangle_count() ||
+        chart.loops().size() > tuning::max_disk_loops) {
+      std::vector<Chart> parts = cut_at_sharp_edges(chart, surface_);
+      if (parts.size() < 2 && chart.triangle_count() > tuning::max_unsplit_triangles)
+        parts = SeamCutter(chart, surface_).bisect();
+      for (std::size_t i = 0; i < parts.size() && parts.size() > 1; ++i)
+        open(std::move(parts[i]), result);
+      if (parts.size() > 1) return;
     }
     if (lay_on_disk(chart, surface_, scheduler_.cpu)) return result.push_back(std::move(chart));
     for (Chart& half : bisected(chart, surface_)) open(std::move(half), result);

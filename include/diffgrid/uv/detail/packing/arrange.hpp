@@ -26,14 +26,20 @@ inline std::vector<const Chart*> pointers_to(const std::vector<Chart>& charts) {
 inline void split_for_packing(std::vector<Chart>& charts, const Surface& surface, double padding,
                               ChartScheduler& scheduler) {
   const double good_fill =
-      tuning::sufficient_fill - tuning::fill_per_growth_stage * growth_stages(surface);
-  if (charts.size() > tuning::many_charts) return;
+      tuning::sufficient_fill - tuning::fill_per_growth_stage * growth_stages(charts);
+
   const auto fill_of = [&](const std::vector<Chart>& some) {
     const Packer packer(pointers_to(some), padding, true);
     return packer.area() * std::pow(packer.pack(scheduler.cpu).scale, 2);
   };
   double area = 0;
   for (const Chart& chart : charts) area += chart.area();
+  const auto is_dominant = [&](const Chart& chart) {
+    return chart.area() > tuning::dominant_chart * area ||
+           min_area_box(convex_hull(outline_points(chart))).size[0] >
+               tuning::longest_side * std::sqrt(area);
+  };
+  if (charts.size() > tuning::many_charts && std::ranges::none_of(charts, is_dominant)) return;
   double fill = fill_of(charts);
   double best_score = fill + tuning::min_split_gain;
   double seams = 0;
@@ -55,6 +61,30 @@ inline void split_for_packing(std::vector<Chart>& charts, const Surface& surface
     best_score = fill - tuning::seam_cost * seams;
     charts = split;
   }
+}
+
+/// If the padding of the charts with no area would take much of the texture, they are laid side by
+/// side as one last chart, since they show nothing. Returns whether that was done.
+inline bool gather_void_charts(std::vector<Chart>& charts, const Surface& surface, double padding) {
+  const auto is_void = [&](const Chart& chart) { return surface.has_no_area(chart); };
+  const auto count = static_cast<double>(std::ranges::count_if(charts, is_void));
+  if (count < 2 || count * padding * padding < tuning::max_void_padding) return false;
+  const auto columns = static_cast<int>(std::sqrt(count)) + 1;
+  const double side = tuning::void_face_side * std::sqrt(surface.total_area());
+  Chart block;
+  int placed = 0;
+  for (Chart chart : charts) {
+    if (!is_void(chart)) continue;
+    const Bounds<2> box = bounds_of(chart.uv, {{1, 0}});
+    const int row = placed / columns;
+    const Point2 corner{{1.5 * (placed++ % columns), 1.5 * row}};
+    for (Point2& point : chart.uv)
+      point = ((point - box.low) * (1 / norm(box.high - box.low)) + corner) * side;
+    block.append(chart);
+  }
+  std::erase_if(charts, is_void);
+  charts.push_back(std::move(block));
+  return true;
 }
 
 /// The unit square whose lowest corner this is.

@@ -101,16 +101,21 @@ class JointAtlasProblem {
   SolveChart solve_;
 };
 
-inline int growth_stages(const Surface& surface) {
+inline int growth_stages(const std::vector<Chart>& charts) {
+  double work = 0;
+  for (const Chart& chart : charts)
+    work += chart.triangle_count() +
+            tuning::faces_per_outline_edge * static_cast<double>(chart.outline().size());
   return static_cast<int>(
-      std::min(tuning::growth_budget / surface.mesh().faces.rows(), tuning::max_growth_stages));
+      std::min<double>(tuning::growth_budget / work, tuning::max_growth_stages));
 }
 
 /// Stops before the symmetric Dirichlet energy passes `bound`, or its excess doubles: an atlas with
 /// no distortion stays so.
 inline void grow(std::vector<Chart>& charts, const Surface& surface, double padding, double bound,
                  ChartScheduler& scheduler) {
-  const int stages = growth_stages(surface);
+  const int stages = growth_stages(charts);
+  if (stages == 0) return;
   std::vector<std::vector<Face>> faces;
   for (const Chart& chart : charts) {
     faces.push_back(surface.faces(chart));
@@ -120,7 +125,7 @@ inline void grow(std::vector<Chart>& charts, const Surface& surface, double padd
   JointAtlasProblem problem(charts, faces, padding, Energy::symmetric_dirichlet);
   const Stretch start = stretch_of(problem.joint, problem.faces);
   bound = std::min(bound, 4 + 2 * start.excess());
-  if (stages == 0 || !(bound - start.energy() > tuning::flat_excess)) return;
+  if (!(bound - start.energy() > tuning::min_growth_excess)) return;
   const double own_gap = problem.own_gap(charts);
   std::vector<Chart> grown = charts;
   double scale = start.best_scale();
@@ -138,7 +143,7 @@ inline void grow(std::vector<Chart>& charts, const Surface& surface, double padd
 /// For Energy::texture, a stage is kept if it lowers the signal stretch.
 inline void grow_for_texture(std::vector<Chart>& charts, const Surface& surface, double padding,
                              ChartScheduler& scheduler) {
-  const int stages = growth_stages(surface);
+  const int stages = growth_stages(charts);
   std::vector<std::vector<Face>> faces;
   faces.reserve(charts.size());
   for (const Chart& chart : charts) faces.push_back(surface.faces(chart, Energy::texture));

@@ -91,8 +91,10 @@ class Packer {
   };
 
   /// How many rotations within 180° a chart is tried in. One that fills its box stays upright, so
-  /// that a checkerboard on a mechanical part does too.
+  /// that a checkerboard on a mechanical part does too, unless it is so long that it needs the
+  /// diagonal.
   int rotation_count(const Shape& shape) const {
+    if (shape.box.size[0] > tuning::longest_strip * std::sqrt(area_)) return is_rough_ ? 4 : 8;
     if (shape.area > tuning::upright_box_fill * shape.box.size[0] * shape.box.size[1]) return 2;
     return shape.area < tuning::min_rotated_area * area_ ? 2 : is_rough_ ? 4 : 8;
   }

@@ -44,8 +44,9 @@ class ChartSplitter {
                (tuning::corner_loss + tuning::large_corner_loss * std::min(area / area_, 0.5));
   }
 
-  /// Where cuts may start: the deepest points of the concavities, and the middle of the long side.
-  static std::vector<Index> sources_on(const Points& rim) {
+  /// Where cuts may start: the deepest points of the concavities, and about the middle of the long
+  /// side.
+  std::vector<Index> sources_on(const Points& rim) const {
     const Points hull = convex_hull(rim);
     const Index count = std::ssize(rim);
     const Index start = std::find(rim.begin(), rim.end(), hull[0]) - rim.begin();
@@ -66,8 +67,11 @@ class ChartSplitter {
         sources.push_back(at);
     const Point2 rotation = min_area_box(hull).rotation;
     const Bounds<2> box = bounds_of(hull, rotation);
+    const double parts = std::max(
+        std::ceil((box.high[0] - box.low[0]) / (tuning::strip_length * std::sqrt(area_))), 2.0);
+    const double middle = std::lerp(box.low[0], box.high[0], std::floor(parts / 2) / parts);
     const auto off_middle = [&](const Point2& point) {
-      return std::abs(2 * rotated(point, rotation)[0] - box.low[0] - box.high[0]);
+      return std::abs(rotated(point, rotation)[0] - middle);
     };
     sources.push_back(std::min_element(rim.begin(), rim.end(),
                                        [&](const Point2& a, const Point2& b) {
@@ -88,7 +92,8 @@ class ChartSplitter {
     // A rectangle packs well as it is, unless it is very long.
     const Point2 box = min_area_box(convex_hull(rim)).size;
     if (polygon_area(rim) > tuning::unsplit_box_fill * box[0] * box[1] &&
-        box[0] < tuning::longest_strip * std::sqrt(area_))
+        box[0] <
+            (4 * box[1] > box[0] ? tuning::longest_strip : tuning::longest_side) * std::sqrt(area_))
       return {};
     SeamCutter cutter(chart, surface_, true);
     SeamCutter::Paths best_paths;
