@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
 #include <memory>
 #include <optional>
 #include <vector>
@@ -59,6 +60,8 @@ image::Stored read_compacted(const DecodeFlags& flags, bool& is_sized) {
 }
 
 std::string png_of(image::Image picture, image::Stored stored) {
+  if (std::ranges::any_of(picture, [](float value) { return std::isnan(value); }))
+    throw diffgrid::Error("some values are missing, which a PNG cannot show; write a .npy file");
   const auto [least, most] = std::minmax_element(picture.begin(), picture.end());
   if (*least < -0.5F || *most > 1.5F)
     throw diffgrid::Error(
@@ -97,6 +100,7 @@ void decode(const DecodeFlags& flags) {
                              ? resize(decode_by_sampling(compact, *flags.samples, flags.seed),
                                       size[0], size[1], image::Filter::bicubic, cpu)
                              : decode(compact, size[0], size[1], cpu);
+  stored.exact.restore(picture, stored.image.width(), stored.image.height());
   common::write_file(flags.output, common::extension_of(flags.output) == ".png"
                                        ? png_of(std::move(picture), std::move(stored))
                                        : common::npy_bytes({size[1], size[0], picture.channels()},

@@ -2,6 +2,10 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+#include <cmath>
+#include <filesystem>
+#include <limits>
 #include <memory>
 #include <optional>
 #include <vector>
@@ -32,6 +36,8 @@ struct EncodeFlags : common::Job {
   std::string grid_from;
   std::optional<double> blur;
   bool no_gather = false;
+  bool keeps_hidden_colors = false;
+  std::optional<double> missing;
 };
 
 image::Settings settings_for(const EncodeFlags& flags) {
@@ -87,16 +93,15 @@ image::Encoded file_of(const EncodeFlags& flags, const image::Image& picture,
   if (!is_array && other) return encode_on(other->image.grid(), picture, encoding, flags.cpu());
   if (!is_array && (flags.preset != diffgrid::Preset::paper || flags.psnr || flags.bytes))
     return encode(picture, encoding, backend);
-  image::Image filled = encoding.has_alpha ? picture : image::Image();
-  image::fill_hidden_colors(filled);
-  const image::Image& target = encoding.has_alpha ? filled : picture;
+  const image::Prepared prepared = prepare(picture, encoding);
+  const image::Image& target = prepared.filled ? *prepared.filled : picture;
   if (other)
     return {array_bytes(compact_on(other->image.grid(), target, flags.fit, flags.cpu())), {}};
   const image::Result result = compact(target, encoding.settings, backend);
   return {is_array ? array_bytes(result.image)
-                   : plainly_rounded(
-                         {result.image, encoding.bits, encoding.has_alpha, encoding.color_space},
-                         encoding.quality),
+                   : plainly_rounded({result.image, encoding.bits, prepared.has_alpha,
+                                      encoding.color_space, prepared.exact},
+                                     encoding.quality),
           result.report};
 }
 
@@ -108,7 +113,7 @@ image::Stored saved_image(const std::string& bytes, const common::Picture& pictu
   return {{saved.image.grid(), saved.image.colors(), picture.image.width(), picture.image.height(),
            encoding.settings.fit},
           picture.bits == 32 ? 32 : 8,
-          encoding.has_alpha};
+          encoding.has_alpha && !encoding.keeps_hidden_colors};
 }
 
 /// The figures beside the plain PSNR that this picture and fit call for.
@@ -139,6 +144,53 @@ std::string add_own_figures(common::Figures& figures, image::Image picture,
   return words;
 }
 
+/// Finds an array's mark for missing data and its range, and returns what to say of them. Values
+/// that span most of 0 to 1 are a picture's, with a peak of 1.
+std::string judge_array(const EncodeFlags& flags, const image::Image& values, bool is_array,
+                        image::Encoding& encoding) {
+  if (flags.missing) encoding.missing = static_cast<float>(*flags.missing);
+  for (const float usual : {-9999.0F, -99999.0F, -32768.0F, std::numeric_limits<float>::lowest()}) {
+    const auto is_near = [&](float value) { return value != usual && value < usual / 2; };
+    if (!encoding.missing && std::ranges::count(values, usual) > 0 &&
+        std::ranges::none_of(values, is_near))
+      encoding.missing = usual;
+  }
+  double least = HUGE_VAL;
+  double most = -HUGE_VAL;
+  diffgrid::Index missing = 0;
+  for (const float value : values) {
+    const bool is_missing = std::isnan(value) || value == encoding.missing;
+    missing += is_missing ? 1 : 0;
+    least = is_missing ? least : std::min<double>(least, value);
+    most = is_missing ? most : std::max<double>(most, value);
+  }
+  std::string notes;
+  if (most > least && std::isfinite(most - least) &&
+      !(least >= 0 && most <= 1 && most - least > 0.5)) {
+    encoding.peak = most - least;
+    notes = fmt::format("\nThe PSNR is against the range of the values, {:.6g}", encoding.peak);
+  }
+  if (missing == 0) return notes;
+  return notes +
+         fmt::format("\n{} values are missing ({:g}); {}", missing, encoding.missing.value_or(NAN),
+                     is_array
+                         ? "an array cannot mark them, so they are filled in, but a .dgi file can"
+                         : "they come back so marked");
+}
+
+/// Replaces missing values by the original's neighbours in both, and scales both to a peak of 1.
+void make_comparable(image::Image& picture, image::Image& decoded,
+                     const image::Encoding& encoding) {
+  if (encoding.bits != 32) return;
+  const image::Prepared prepared = prepare(picture, encoding);
+  for (diffgrid::Index i = 0; i < picture.size() && prepared.filled; ++i)
+    if (picture.data()[i] != prepared.filled->data()[i])
+      picture.data()[i] = decoded.data()[i] = prepared.filled->data()[i];
+  const double least = encoding.peak == 1 ? 0 : *std::ranges::min_element(picture);
+  for (image::Image* values : {&picture, &decoded})
+    for (float& value : *values) value = static_cast<float>((value - least) / encoding.peak);
+}
+
 void encode(const EncodeFlags& flags) {
   const bool is_array = common::extension_of(flags.output) == ".npy";
   image::Encoding encoding{settings_for(flags), flags.quality.value_or(50), flags.psnr, flags.bytes,
@@ -146,10 +198,15 @@ void encode(const EncodeFlags& flags) {
   check_storage_flags(flags, is_array);
   flags.check({".dgi", ".npy"});
   common::require_distinct({flags.grid_from, flags.output, flags.plot, flags.report});
-  const common::Picture picture = common::parse_file(flags.input, parse_input);
+  common::Picture picture = common::parse_file(flags.input, parse_input);
   encoding.bits = picture.bits;
   encoding.has_alpha = picture.bits != 32 && picture.image.channels() % 2 == 0;
   encoding.color_space = picture.color_space;
+  encoding.keeps_hidden_colors = flags.keeps_hidden_colors;
+  if (flags.missing && picture.bits != 32)
+    throw common::UsageError("--missing is for a .npy array");
+  std::string notes =
+      picture.bits == 32 ? judge_array(flags, picture.image, is_array, encoding) : "";
 
   const common::Stopwatch watch;
   const auto [bytes, report] =
@@ -162,20 +219,32 @@ void encode(const EncodeFlags& flags) {
   const image::Stored saved = saved_image(bytes, picture, encoding);
   image::Image decoded = decode(saved.image, flags.cpu());
   round_as_original(decoded, saved);
-  const double psnr = image::psnr(picture.image, decoded);
+  const double psnr = picture.bits == 32 ? encoded_psnr(picture.image, decoded, encoding)
+                                         : image::psnr(picture.image, decoded);
+  make_comparable(picture.image, decoded, encoding);
+  std::error_code is_a_stream;
+  if (const auto before = std::filesystem::file_size(flags.input, is_a_stream);
+      !is_a_stream && !is_array && bytes.size() > before)
+    notes += fmt::format(
+        "\nThe file is {:.2g} times as large as the input. Keep the input, or lower --scale or "
+        "--quality, or give --bytes",
+        static_cast<double>(bytes.size()) / static_cast<double>(before));
   const double ms_ssim = image::ms_ssim(picture.image, decoded);
   const auto& grid = saved.image.grid().resolution();
   const std::size_t inverted = saved.image.grid().inverted_simplices().size();
   common::Figures figures{{"psnr", psnr},          {"ms_ssim", ms_ssim},
                           {"bytes", bytes.size()}, {"inverted", inverted},
                           {"steps", report.steps}, {"resets", report.resets}};
-  const std::string others = add_own_figures(figures, picture.image, saved, decoded, flags.cpu());
+  // The figure between the pixels is drawn from the grid's own values.
+  const bool is_scaled = encoding.peak != 1 || (picture.bits == 32 && !saved.exact.empty());
+  const std::string others =
+      is_scaled ? "" : add_own_figures(figures, picture.image, saved, decoded, flags.cpu());
   if (!flags.plot.empty()) write_plot(flags.plot, picture.image, saved.image, decoded, psnr);
   flags.finish(
       fmt::format(
-          "{}x{} pixels on a {}x{} grid: PSNR {:.2f} dB{}, MS-SSIM {:.4f}, {} bytes, {} inverted",
+          "{}x{} pixels on a {}x{} grid: PSNR {:.2f} dB{}, MS-SSIM {:.4f}, {} bytes, {} inverted{}",
           decoded.width(), decoded.height(), grid[0], grid[1], psnr, others, ms_ssim, bytes.size(),
-          inverted),
+          inverted, notes),
       figures,
       {{"grid", grid},
        {"fit", common::name_of(flags.fit, fits)},
@@ -191,7 +260,7 @@ void declare_encode(common::Command program) {
       program.subcommand("encode", "Fits a deformed grid of colours to a picture.",
                          "diffgrid-image encode photo.png -o photo.dgi --plot photo-plot.png");
   const auto flags = std::make_shared<EncodeFlags>();
-  flags->declare(command, "A PNG or JPEG picture, or a .npy array of floats",
+  flags->declare(command, "A PNG, JPEG or WebP picture, or a .npy array of floats",
                  "The compacted image: .dgi, or .npy for the plain array");
   command.number("--scale", flags->scale, 1e-6, 1,
                  "Grid vertices per pixel along each axis (default 0.5)");
@@ -208,6 +277,11 @@ void declare_encode(common::Command program) {
   command.number("--blur", flags->blur, 0, 100,
                  "Blur of the target at the start, in cells (default 0; paper: 1)");
   command.flag("--no-gather", flags->no_gather, "Start from a uniform grid, as the paper does");
+  command.flag("--keep-hidden-colors", flags->keeps_hidden_colors,
+               "Keep the colour under an alpha of 0, for an alpha that is data");
+  command.number(
+      "--missing", flags->missing, -3e38, 3e38,
+      "The value that marks missing data in an array, beside NaN (default: -9999 and the like)");
   command.on_run([flags] { encode(*flags); });
 }
 

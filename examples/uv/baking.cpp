@@ -62,7 +62,8 @@ std::string report_baking(const materials::Model& model, const std::vector<Baked
     parts.push_back(fmt::format("{} {:.2f} dB", common::plain_text(layer.slot), layer.psnr()));
   }
   if (parts.empty()) return {};
-  const std::string summary = fmt::format("\nBaked at {0} x {0}, PSNR on the surface: {1}", size, common::join(parts, ", "));
+  const std::string summary = fmt::format("\nBaked at {0} x {0}, PSNR on the surface: {1}", size,
+                                          common::join(parts, ", "));
   const auto worst = std::ranges::min_element(baked, {}, &BakedLayer::worst_psnr);
   const double worst_psnr = worst->worst_psnr();
   figures.emplace_back("worst_psnr", worst_psnr);
@@ -80,7 +81,7 @@ std::string report_baking(const materials::Model& model, const std::vector<Baked
 std::vector<BakedLayer> bake(const BakingFlags& flags, const materials::Model& model,
                              Layers& layers, materials::NewLook& look, int& size,
                              std::string& summary, std::optional<Comparison>* comparison) {
-  constexpr double kept_below = 30;
+  constexpr double fair_psnr = 30;
   constexpr double good_psnr = 35;
   constexpr int largest_doubled = 256;
   const auto bake_at = [&] { return layers.bake(look, size, flags.format, flags.cpu, comparison); };
@@ -93,6 +94,8 @@ std::vector<BakedLayer> bake(const BakingFlags& flags, const materials::Model& m
     if (comparison != nullptr) comparison->reset();
     baked = bake_at();
   }
+  // One textured material among plain ones gains little from a new picture.
+  const double kept_below = (baked[0].areas.array() > 0).count() == 1 ? good_psnr : fair_psnr;
   if (const int kept = flags.has_uv_sets ? layers.keep_poor_materials(kept_below, look, baked) : 0;
       kept > 0)
     summary += fmt::format(

@@ -43,6 +43,8 @@ void parse_as(const std::string& format, const std::string& bytes) {
     const diffgrid::image::Stored stored = diffgrid::image::from_dgi(with_valid_framing(bytes));
     diffgrid::image::Image picture(9, 7, stored.image.channels());
     rasterize(stored.image, picture);
+    if (1.0 * stored.image.width() * stored.image.height() < 1e5)
+      stored.exact.restore(picture, stored.image.width(), stored.image.height());
     common::png_bytes(picture, 8, stored.color_space);
   } else if (format == "jpeg") {
     common::parse_jpeg(bytes);  // for its EXIF directory and its profile

@@ -40,6 +40,8 @@ printf 'newmtl a b\nKd 1 0.5 0\nd 0.5\nmap_Kd -s 2 2 1 -o 0.5 0 -clamp on a\\b c
 seed dgi a <tests/released/version-1.dgi
 { printf '\x89DGI\2' && head -c 56 tests/released/version-1.dgi | tail -c 51 &&
   printf '\2\0\0\0fit \1\0\0\0\2gAMA\4\0\0\0abcd' && tail -c +57 tests/released/version-1.dgi; } | seed dgi notes
+{ printf '\x89DGI\3' && head -c 56 tests/released/version-1.dgi | tail -c 51 &&
+  printf '\1\0\0\0xact\20\0\0\0\0\0\0\0\0\0\200\77\0\0\0\0abcd' && tail -c +57 tests/released/version-1.dgi; } | seed dgi exact
 seed jpeg a <tests/programs/turned.jpg
 { printf '\xff\xd8\xff\xe2\0\x13ICC_PROFILE\0\1\1abc' && tail -c +3 tests/programs/turned.jpg; } | seed jpeg profile
 seed cameras a <<'END'

@@ -1,3 +1,4 @@
+import math
 import struct
 import zlib
 
@@ -73,6 +74,38 @@ class ImageTest(ProgramTest):
         self.assertGreater(
             self.report("image encode full.npy -o b.dgi --grid-from a.dgi")["psnr"], 60
         )
+
+    def test_clear_stays_clear_and_opaque_stays_opaque(self):
+        def alpha(x, y):
+            return 255 * ((x * x + 3 * y) % 23 < 11)
+
+        self.write("a.png", pictures.png(40, 30, lambda x, y: (200, 6 * x, 8 * y, alpha(x, y))))
+        for flag, hidden_red in [("", 0), ("--keep-hidden-colors", 200)]:
+            self.run_ok(f"image encode a.png -o a.dgi {flag}")
+            self.assertEqual(self.read("a.dgi")[4], 3)
+            self.run_ok("image decode a.dgi -o b.png")
+            for y, row in enumerate(pictures.pixels(self.read("b.png"))):
+                for x, pixel in enumerate(row):
+                    self.assertEqual(pixel[3], alpha(x, y))
+                    self.assertAlmostEqual(pixel[0], 200 if pixel[3] else hidden_red, delta=40)
+
+    def test_measurements_are_judged_by_their_range_and_keep_their_gaps(self):
+        heights = [
+            900 + 80 * math.sin(x / 7) * math.cos(y / 9) for y in range(32) for x in range(32)
+        ]
+        for mark in [math.nan, -9999.0]:
+            self.write("a.npy", npy((32, 32), [mark] * 70 + heights[70:]))
+            self.assertGreaterEqual(
+                self.report("image encode a.npy -o a.dgi --psnr 45")["psnr"], 45
+            )
+            self.run_ok("image decode a.dgi -o b.npy")
+            back = memoryview(self.read("b.npy")[128:]).cast("f")
+            self.assertEqual({repr(value) for value in back[:70]}, {repr(mark)})
+            self.assertLess(math.dist(back[70:], heights[70:]) / math.sqrt(954), 160 / 10**2.25)
+
+    def test_a_file_larger_than_its_input_gets_a_note(self):
+        self.write("a.png", pictures.png(96, 96, lambda x, y: [255 * (x * x % 7 < 3 + y % 2)] * 3))
+        self.assertIn("as large as the input", self.run_ok("image encode a.png -o a.dgi"))
 
     def test_colour_profiles_reach_the_decoded_png(self):
         profile, gamma = icc_profile(), struct.pack(">I", 55555)

@@ -112,7 +112,9 @@ class Scans(ProgramTest):
     def test_the_layouts_of_data_sets_agree(self):
         def picture(units, rows=None):
             """A plane that leans back towards the bottom, from a camera that looks along x."""
-            depths = [round(units * 2 / (1 - 0.5 * (y - 29.5) / FOCAL)) for y in rows or range(HEIGHT)]
+            depths = [
+                round(units * 2 / (1 - 0.5 * (y - 29.5) / FOCAL)) for y in rows or range(HEIGHT)
+            ]
             header = struct.pack(">IIBBBBB", WIDTH, HEIGHT, 16, 0, 0, 0, 0)
             return framed(header, [b"\0" + struct.pack(">H", z) * WIDTH for z in depths])
 

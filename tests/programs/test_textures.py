@@ -258,6 +258,36 @@ class Textures(ProgramTest):
         self.assertEqual(self.shown("out-color.png", 4), RED)
         self.run_ok("iso in.gltf -o out.ply --resolution 16 --preset fast --view-size 64")
 
+    def test_a_lightmap_changes_nothing_else(self):
+        model = rigged_tetrahedron()
+        model["nodes"][3]["extras"] = {"id": 12345678901234, "tags": [], "slots": [1, None, 3]}
+        model["cameras"] = [{"type": "perspective", "perspective": {"yfov": 0.7, "znear": 0.1}}]
+        self.write("in.gltf", json.dumps(model))
+        self.run_ok("uv in.gltf -o out.glb --lightmap")
+        result = Glb(self.read("out.glb"))
+        for key in ["nodes", "cameras", "materials", "textures"]:
+            self.assertEqual(result.json[key], model[key])
+        self.assertEqual(result.view(result.json["images"][0]["bufferView"])[0], QUARTERS)
+        self.assertEqual(set(result.corners("TEXCOORD_1")), {(0.75, 0.75)})
+        self.assertGreater(len(set(result.corners("TEXCOORD_2"))), 4)
+
+    def test_a_tiling_texture_keeps_its_picture_or_gets_a_warning(self):
+        self.write("in.mtl", "newmtl floor\nmap_Kd four quarters.png\n")
+        corners = "v 0 0 0\nv 1 0 0\nv 0 1 0\nvt 0 0\nvt 100 0\nvt 0 100\n"
+        self.write("in.obj", f"mtllib in.mtl\n{corners}usemtl floor\nf 1/1 2/2 3/3")
+        self.assertIn("repeats", self.start("uv in.obj -o out.obj --texture-size 64").stderr)
+
+    def test_udim_tiles(self):
+        for tile, color in [(1001, RED), (1002, BLUE)]:
+            self.write(f"skin_{tile}.png", png(4, 4, lambda x, y, color=color: color))
+        self.write("in.mtl", "newmtl skin\nmap_Kd skin_<UDIM>.png\n")
+        second = "vt 1.1 .1\nvt 1.3 .1\nvt 1.1 .3\n"
+        self.write(
+            "in.obj", f"mtllib in.mtl\n{TRIANGLES}{second}usemtl skin\nf 1/1 2/2 3/3\nf 2/4 4/5 3/6"
+        )
+        self.run_ok("uv in.obj -o out.obj --texture-size 256")
+        self.assertEqual([self.shown("out-color.png", face) for face in range(2)], [RED, BLUE])
+
     def test_what_gltf_cannot_be_read_is_named(self):
         for change, words in [
             (lambda m: m.update(extensionsRequired=["KHR_draco_mesh_compression"]), "draco"),

@@ -54,6 +54,17 @@ TEST_CASE("Surfaces that can be unfolded are, without distortion") {
   CHECK(rod.quality.fill > 0.6);
 }
 
+TEST_CASE("A narrow ring and a long strip still fill the atlas") {
+  const Triangles ring = make_patch(100, 1, true, false, [](double s, double t) {
+    return Eigen::RowVector3d((1 + 0.03 * t) * std::cos(2 * std::numbers::pi * s),
+                              (1 + 0.03 * t) * std::sin(2 * std::numbers::pi * s), 0);
+  });
+  CHECK(unwrapped(uv_mesh(ring)).quality.fill > 0.4);
+  const Triangles strip = make_patch(
+      100, 1, false, false, [](double s, double t) { return Eigen::RowVector3d(100 * s, t, 0); });
+  CHECK(unwrapped(uv_mesh(strip)).quality.fill > 0.6);
+}
+
 TEST_CASE("Seams follow the bound on distortion, and the atlas is full and padded") {
   const uv::Mesh mesh = uv_mesh(joined(make_torus(), make_bump(10, 1)));
   const uv::Result tight = unwrapped(mesh, {.seams = automatic, .texture_size = 256, .padding = 3});

@@ -24,7 +24,7 @@ uv::Atlas from_above(const uv::Mesh& mesh) { return {mesh.vertices.leftCols(2), 
 
 uv::detail::Rgba shown(const image::Image& picture, const uv::Atlas& atlas, Index face,
                        const uv::detail::Barycentric& shares) {
-  return uv::detail::sample({std::make_shared<image::Image>(picture)},
+  return uv::detail::sample({}, picture,
                             uv::detail::blend(uv::detail::corners_of(atlas)[face], shares));
 }
 
@@ -63,6 +63,23 @@ TEST_CASE("Textures repeat, mirror and clamp past their transforms, each on its 
     CHECK_NEAR(shown(baked, atlas, 0, {{0.25, 0.5, 0.25}})[1], expected, 0.005);
     CHECK_NEAR(shown(baked, atlas, 1, {{0.25, 0.25, 0.5}})[0], 1, 1e-4);
   }
+}
+
+TEST_CASE("Colours are averaged in linear light, and clear texels give no colour") {
+  const uv::Mesh mesh = uv_mesh(make_bump(1, 0));
+  const auto average = [&](const std::array<double, 4>& even, const std::array<double, 4>& odd) {
+    const auto stripes = [&](double u, double, int c) {
+      return static_cast<int>(64 * u) % 2 == 0 ? even[c] : odd[c];
+    };
+    uv::Paint paint{from_above(mesh), {make_texture(64, 4, stripes)}};
+    paint.is_srgb = paint.alpha_is_opacity = true;
+    return shown(uv::bake(mesh, paint, paint.atlas, 8), paint.atlas, 0, {{0.3, 0.3, 0.4}});
+  };
+  CHECK_NEAR(average({0, 0, 0, 1}, {1, 1, 1, 1})[0], 188.0 / 255, 0.02);
+  const uv::detail::Rgba red_over_clear = average({1, 0, 0, 1}, {0, 1, 0, 0});
+  CHECK_NEAR(red_over_clear[0], 1, 0.02);
+  CHECK_NEAR(red_over_clear[1], 0, 0.02);
+  CHECK_NEAR(red_over_clear[3], 0.5, 0.02);
 }
 
 TEST_CASE("Vertex colours meet across seams, and the gutters hold no other colour") {

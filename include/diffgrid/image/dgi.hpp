@@ -17,6 +17,7 @@
 #include "diffgrid/image/detail/codec/plane_coder.hpp"
 #include "diffgrid/image/detail/codec/position_rounding.hpp"
 #include "diffgrid/image/detail/raster/planes.hpp"
+#include "diffgrid/image/exact_values.hpp"
 
 namespace diffgrid::image {
 
@@ -44,14 +45,16 @@ struct Stored {
   int bits = 8;            ///< per channel in the original: 8, 16, or 32 for floats
   bool has_alpha = false;  ///< its last channel is opacity
   ColorSpace color_space{};
+  ExactValues exact{};
 };
 
-/// Makes a decoded picture what a file like the original would hold: rounded to its bits, and black
-/// where it is transparent.
+/// Makes a decoded picture what a file like the original would hold: rounded to its bits, with its
+/// exact values, and black where it is transparent.
 inline void round_as_original(Image& decoded, const Stored& stored) {
   const float top = stored.bits == 16 ? 65535 : 255;
   if (stored.bits != 32)
     for (float& value : decoded) value = std::nearbyint(std::clamp(value, 0.0F, 1.0F) * top) / top;
+  stored.exact.restore(decoded, stored.image.width(), stored.image.height());
   if (stored.has_alpha) clear_hidden_colors(decoded, 1e-6F);
 }
 
@@ -83,8 +86,9 @@ inline PositionRounder round_positions(const DifferentialGrid<2>& grid, int& ste
 }
 
 inline constexpr const char* fit_note = "fit ";
+inline constexpr const char* exact_note = "xact";
 
-/// Frames coded planes, as version 1 if that can hold them.
+/// Frames coded planes, as the lowest version that can hold them.
 inline std::string dgi_file(const Stored& stored, Precision precision, const ColorRange& range,
                             const std::string& planes) {
   require(stored.bits == 8 || stored.bits == 16 || stored.bits == 32,
@@ -92,14 +96,18 @@ inline std::string dgi_file(const Stored& stored, Precision precision, const Col
   const CompactImage& image = stored.image;
   Notes notes = stored.color_space;
   notes.erase(fit_note);
+  notes.erase(exact_note);
+  if (!stored.exact.empty()) notes[exact_note] = stored.exact.bytes();
   if (image.fit() != Fit::pixels) notes[fit_note] = {static_cast<char>(image.fit())};
   const bool is_plain = notes.empty() && stored.bits != 32;
   const auto word = [](int value) { return static_cast<std::uint32_t>(value); };
   return framed(
-      {is_plain ? 1 : dgi_version, word(image.width()), word(image.height()),
-       word(image.channels()), word(stored.bits), word(int{stored.has_alpha}),
-       word(image.colors().width()), word(image.colors().height()), word(precision.position_steps),
-       word(precision.color_steps), range.low, range.high, 0},
+      {is_plain               ? 1U
+       : stored.exact.empty() ? 2U
+                              : 3U,
+       word(image.width()), word(image.height()), word(image.channels()), word(stored.bits),
+       word(int{stored.has_alpha}), word(image.colors().width()), word(image.colors().height()),
+       word(precision.position_steps), word(precision.color_steps), range.low, range.high, 0},
       is_plain ? planes : notes_bytes(notes) + planes);
 }
 
@@ -169,6 +177,8 @@ inline Stored from_dgi(std::string_view bytes) {
   std::string_view payload =
       bytes.substr(detail::dgi_magic.size() + sizeof(header), header.payload_bytes);
   detail::Notes notes = header.version >= 2 ? detail::take_notes(payload) : detail::Notes();
+  const auto exact =
+      header.version >= 3 ? notes.extract(detail::exact_note) : detail::Notes::node_type();
   const auto note = notes.extract(detail::fit_note);
   const std::string fit = note ? note.mapped() : std::string(1, 0);
   detail::require(
@@ -200,7 +210,8 @@ inline Stored from_dgi(std::string_view bytes) {
            static_cast<int>(header.height), static_cast<Fit>(fit[0])},
           static_cast<int>(header.bits),
           header.has_alpha != 0,
-          std::move(notes)};
+          std::move(notes),
+          exact ? ExactValues(exact.mapped()) : ExactValues()};
 }
 
 }  // namespace diffgrid::image

@@ -26,7 +26,8 @@ struct Settings {
   std::uint64_t seed = 0;
   /// If positive, a large picture gets fewer steps: about this many pixels are visited in all.
   double pixel_budget = 2e9;
-  /// Steps, representation, guard and progress. Its schedule also drives the colours.
+  /// Steps, representation, guard and progress. Its schedule also drives the colours. With
+  /// Loss::pixels, the barrier is lowered for cells of over 4 pixels a side.
   Options optimizer{.steps = 240,
                     .vertices = Vertices::direct_all,
                     .schedule = {.hold = 0.1},

@@ -79,8 +79,8 @@ inline double matching_texture_size(const Mesh& mesh, const Paint& paint, double
 inline Mesh scaled_to_texels(const Mesh& mesh, const Eigen::VectorXd& texels,
                              const Eigen::VectorXi& face_materials) {
   constexpr double spare_share = 0.1;  // of all texels, for the parts that need next to none
-  constexpr double minor_share =
-      0.01;  // a part with less of the texels and of the area decides nothing
+  // A part with less than this of the texels and of the area decides nothing.
+  constexpr double minor_share = 0.01;
   constexpr double max_half_octaves = 20;
   detail::validate_texels(mesh, texels);
   detail::require(face_materials.size() == mesh.faces.rows(), "each face needs a material");
@@ -114,11 +114,15 @@ inline Mesh scaled_to_texels(const Mesh& mesh, const Eigen::VectorXd& texels,
       is_odd.select(areas, 0).sum() < minor_share * areas.sum() && half_octaves.maxCoeff() < 6)
     return mesh;
 
-  // An edge cannot be cut, so a longer one than the square's side would set the scale of all parts.
-  const double side = std::sqrt((areas * densities.max(least)).sum() / typical);
+  // An edge cannot be cut, so one longer than the square's diagonal would set the scale of all
+  // parts.
+  const double diagonal = std::sqrt(2 * (areas * densities.max(least)).sum() / typical);
   for (int face = 0; face < faces; ++face) {
     double& own = half_octaves[parts.find(face)];
-    for (int k = 0; k < 3; ++k) own = std::min(own, 2 * std::log2(side / norm(surface.edge(mesh.faces(face, k), mesh.faces(face, (k + 1) % 3)))));
+    for (int k = 0; k < 3; ++k)
+      own = std::min(own,
+                     2 * std::log2(diagonal / norm(surface.edge(mesh.faces(face, k),
+                                                                mesh.faces(face, (k + 1) % 3)))));
   }
 
   Mesh scaled = mesh;

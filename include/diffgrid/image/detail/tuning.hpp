@@ -52,6 +52,10 @@ inline constexpr double color_beta2 = 0.8;
 /// The default rate, in cells for direct offsets and else in the weights' parameters.
 inline constexpr double direct_rate = 0.2;
 inline constexpr double weight_rate = 0.7;
+/// In pixels a side. A larger cell may shrink further, so the barrier falls in proportion, down to
+/// the second as a factor.
+inline constexpr double full_barrier_cell = 4;
+inline constexpr double min_barrier_factor = 0.4;
 /// The pixel budget leaves at least this many steps.
 inline constexpr double min_steps = 60;
 
@@ -59,6 +63,9 @@ inline constexpr double min_steps = 60;
 
 /// The rate-distortion weight λ, as a fraction of the error per vertex. It costs a photo 0.9 dB.
 inline constexpr double rate_weight = 0.05;
+/// It falls in proportion for cells of more pixels than the first, down to the second as a factor.
+inline constexpr double usual_cell_pixels = 4.5;
+inline constexpr double min_rate_factor = 0.2;
 /// A low quality raises Settings::thrift only up to this. The rest of the saving comes from coarser
 /// rounding.
 inline constexpr double max_quality_thrift = 0.1;

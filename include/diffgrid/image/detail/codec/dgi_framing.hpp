@@ -21,7 +21,7 @@ namespace diffgrid::image::detail {
 inline constexpr std::string_view dgi_magic =
     "\x89"
     "DGI";
-inline constexpr std::uint32_t dgi_version = 2;
+inline constexpr std::uint32_t dgi_version = 3;
 
 /// The little-endian 32-bit words after the magic.
 struct DgiHeader {

@@ -18,14 +18,19 @@ namespace diffgrid::image::detail {
 class Encoder {
  public:
   Encoder(const Image& picture, const Encoding& encoding, const Cpu& cpu)
-      : picture_(picture), encoding_(encoding), cpu_(cpu), settings_(encoding.settings) {
-    require_finite(picture);
+      : picture_(picture),
+        encoding_(encoding),
+        cpu_(cpu),
+        settings_(encoding.settings),
+        prepared_(prepare(picture, encoding)) {
+    require(encoding.peak > 0 && std::isfinite(encoding.peak), "peak must be positive, not ",
+            encoding.peak);
     require(!encoding.psnr || !encoding.bytes, "ask for a PSNR or for a size, not both");
     require(!encoding.psnr || (*encoding.psnr > 0 && *encoding.psnr <= 150),
             "psnr must be in (0, 150], not ", encoding.psnr.value_or(0));
     require(encoding.bytes.value_or(1) > 0, "bytes must be positive, not ",
             encoding.bytes.value_or(1));
-    if (encoding.has_alpha) fill_hidden_colors(filled_ = picture);
+
     if (encoding.bits > 8) settings_.negligible_error /= 16;
     // With a goal, the negligible error follows from it, and λ is not capped.
     if (has_goal()) {
@@ -40,7 +45,7 @@ class Encoder {
   const Encoding& encoding() const { return encoding_; }
   bool has_goal() const { return encoding_.psnr || encoding_.bytes; }
   /// What to fit, and how.
-  const Image& target() const { return encoding_.has_alpha ? filled_ : picture_; }
+  const Image& target() const { return prepared_.filled ? *prepared_.filled : picture_; }
   const Settings& settings() const { return settings_; }
 
   /// How many times finer than by default the quality asks values to be.
@@ -51,7 +56,7 @@ class Encoder {
   }
 
   std::string file(const CompactImage& fit, double fineness, bool keeps_grid) const {
-    Stored stored{fit, encoding_.bits, encoding_.has_alpha, encoding_.color_space};
+    Stored stored{fit, encoding_.bits, prepared_.has_alpha, encoding_.color_space, prepared_.exact};
     if (fit.fit() == Fit::labels) {
       Precision precision{keeps_grid ? steps_that_keep(fit.grid())
                                      : static_cast<int>(std::clamp(16 * fineness, 4.0, 1024.0))};
@@ -67,8 +72,14 @@ class Encoder {
     const ColorRange range(truth);
     // A constant picture has no error, but λ must stay positive.
     const double min_error = square(1e-6 * (double{range.high} - range.low));
+    // Whoever asks for a coarse grid wants few values, and has a small file anyway.
+    const double coarseness =
+        has_goal() ? 1
+                   : std::clamp(tuning::usual_cell_pixels * static_cast<double>(vertices) /
+                                    static_cast<double>(picture_.pixel_count()),
+                                tuning::min_rate_factor, 1.0);
     const double lambda =
-        tuning::rate_weight / square(fineness) *
+        coarseness * tuning::rate_weight / square(fineness) *
         std::max(error_per_vertex(settings_, error, truth.size(), range.spread, vertices),
                  min_error);
     require(std::isfinite(lambda), "the colours' range is too wide for a .dgi file");
@@ -79,7 +90,7 @@ class Encoder {
     const Stored stored = from_dgi(bytes);
     Image decoded = decode(stored.image, cpu_);
     round_as_original(decoded, stored);
-    return stored.has_alpha ? visible_psnr(picture_, std::move(decoded)) : psnr(picture_, decoded);
+    return encoded_psnr(picture_, decoded, encoding_);
   }
 
  private:
@@ -87,7 +98,7 @@ class Encoder {
   const Encoding& encoding_;
   Cpu cpu_;
   Settings settings_;
-  Image filled_;
+  Prepared prepared_;
 };
 
 }  // namespace diffgrid::image::detail

@@ -25,7 +25,14 @@ class Fitting {
         enlargement_(enlargement_for(settings.fit, picture, grid_.vertex_count())),
         options_(optimizer_options(settings, picture.pixel_count() * enlargement_)),
         colors_(resize(picture, grid_.resolution()[0], grid_.resolution()[1], Filter::bicubic,
-                       backend.host())) {}
+                       backend.host())) {
+    if (settings.loss != Loss::pixels) return;
+    const double factor =
+        std::clamp(tuning::full_barrier_cell / cell_size(picture, grid_.vertex_count()),
+                   tuning::min_barrier_factor, 1.0);
+    options_.barrier.strength *= factor;
+    options_.barrier.threshold *= factor;
+  }
 
   CompactImage run() {
     if (settings_.gather && options_.vertices != Vertices::fixed &&

@@ -162,7 +162,9 @@ class CloudSceneBuilder {
       is_wide = true;
     }
     require(least < 1, "the points lie along a curve, not on a surface");
- require(least < tuning::max_surface_thickness, "the points fill a volume, or are too few to show a surface; check which columns are x, y and z");
+    require(least < tuning::max_surface_thickness,
+            "the points fill a volume, or are too few to show a surface; check which columns are "
+            "x, y and z");
     return is_wide;
   }
 
