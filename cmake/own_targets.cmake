@@ -37,6 +37,10 @@ target_compile_options(diffgrid_warnings INTERFACE
   "$<$<COMPILE_LANG_AND_ID:CXX,GNU,Clang,AppleClang>:-Wall;-Wextra;-Wpedantic;-fno-math-errno>"
   $<$<AND:$<BOOL:${DIFFGRID_WERROR}>,$<COMPILE_LANGUAGE:CXX>>:-Werror>)
 
+# GCC spends a fifth of its time on collecting garbage, unless its heap may reach 2 GB first.
+target_compile_options(diffgrid_warnings INTERFACE
+  $<$<COMPILE_LANG_AND_ID:CXX,GNU>:--param=ggc-min-heapsize=2000000>)
+
 add_library(diffgrid_own INTERFACE)
 target_link_libraries(diffgrid_own INTERFACE diffgrid_warnings)
 check_cxx_compiler_flag(-march=native DIFFGRID_HAS_MARCH_NATIVE)
