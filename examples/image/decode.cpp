@@ -60,7 +60,7 @@ image::Stored read_compacted(const DecodeFlags& flags, bool& is_sized) {
 }
 
 std::string png_of(image::Image picture, image::Stored stored) {
-  if (std::ranges::any_of(picture, [](float value) { return std::isnan(value); }))
+  if (std::any_of(picture.begin(), picture.end(), [](float value) { return std::isnan(value); }))
     throw diffgrid::Error("some values are missing, which a PNG cannot show; write a .npy file");
   const auto [least, most] = std::minmax_element(picture.begin(), picture.end());
   if (*least < -0.5F || *most > 1.5F)

@@ -151,8 +151,8 @@ std::string judge_array(const EncodeFlags& flags, const image::Image& values, bo
   if (flags.missing) encoding.missing = static_cast<float>(*flags.missing);
   for (const float usual : {-9999.0F, -99999.0F, -32768.0F, std::numeric_limits<float>::lowest()}) {
     const auto is_near = [&](float value) { return value != usual && value < usual / 2; };
-    if (!encoding.missing && std::ranges::count(values, usual) > 0 &&
-        std::ranges::none_of(values, is_near))
+    if (!encoding.missing && std::count(values.begin(), values.end(), usual) > 0 &&
+        std::none_of(values.begin(), values.end(), is_near))
       encoding.missing = usual;
   }
   double least = HUGE_VAL;
@@ -186,7 +186,7 @@ void make_comparable(image::Image& picture, image::Image& decoded,
   for (diffgrid::Index i = 0; i < picture.size() && prepared.filled; ++i)
     if (picture.data()[i] != prepared.filled->data()[i])
       picture.data()[i] = decoded.data()[i] = prepared.filled->data()[i];
-  const double least = encoding.peak == 1 ? 0 : *std::ranges::min_element(picture);
+  const double least = encoding.peak == 1 ? 0 : *std::min_element(picture.begin(), picture.end());
   for (image::Image* values : {&picture, &decoded})
     for (float& value : *values) value = static_cast<float>((value - least) / encoding.peak);
 }
@@ -266,12 +266,12 @@ void declare_encode(common::Command program) {
                  "Grid vertices per pixel along each axis (default 0.5)");
   command.size("--grid", flags->grid, 2, 2, "The grid's vertices, in place of --scale");
   command.number("--quality", flags->quality, 0, 100,
-                 "Trades a .dgi file's size for quality (default 50)");
+                 "From 0 to 100: trades a .dgi file's size for quality (default 50)");
   command.number("--psnr", flags->psnr, 1, 150, "The smallest .dgi file that reaches this many dB");
   command.number("--bytes", flags->bytes, 1, 2'000'000'000,
                  "The best .dgi file of at most this size");
   command.choice("--fit", flags->fit, fits,
-                 "What is right: the pixel centres, every point, or classes that must not blend");
+                 "Match the pixel centres (default), every point, or classes that must not blend");
   command.text("--grid-from", flags->grid_from, "FILE",
                "Use the grid of this .dgi or .npy as it is");
   command.number("--blur", flags->blur, 0, 100,

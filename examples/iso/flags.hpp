@@ -69,11 +69,11 @@ struct PaperFlags {
     command.flag("--no-mask-mean", divide_by_image,
                  "Paper preset: average the loss over the image");
     command.number("--warm-up", warm_up, 0, 1,
-                   "Paper preset: share of steps before the grid moves (0.35)");
+                   "Paper preset: fraction of steps before the grid moves (0.35)");
     command.number("--cool-down", cool_down, 0, 1,
-                   "Paper preset: share of steps after it stops (0.07)");
+                   "Paper preset: fraction of steps after it stops (0.07)");
     command.number("--blur-until", blur_until, 0, 1,
-                   "Paper preset: share of steps with blur (0.25; 0: off)");
+                   "Paper preset: fraction of steps with blur (0.25; 0: off)");
     command.number("--normal-offset", normal_offset, 0, 1,
                    "Paper preset: first offset along normals (0.001; 0: off)");
     command.number("--first-view-size", first_view_size, 0, 16'384,

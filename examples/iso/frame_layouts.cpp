@@ -23,7 +23,7 @@ std::vector<std::string> names_in(const fs::path& folder, std::string_view start
     if (name.starts_with(start) && name.ends_with(end) && !name.starts_with('.'))
       names.push_back(name);
   }
-  std::ranges::sort(names, [](const std::string& a, const std::string& b) {
+  std::sort(names.begin(), names.end(), [](const std::string& a, const std::string& b) {
     return std::pair(a.size(), a) < std::pair(b.size(), b);
   });
   return names;

@@ -53,7 +53,7 @@ Field read_field(const IsoFlags& flags) {
       numbers_in(own.voxel_size.empty() ? "1" : own.voxel_size,
                  own.voxel_size.find(',') == std::string::npos ? 1 : 3, usage);
   size.resize(3, size[0]);
-  if (std::ranges::min(size) <= 0) throw common::UsageError(usage);
+  if (*std::min_element(size.begin(), size.end()) <= 0) throw common::UsageError(usage);
   const std::vector<double> origin = numbers_in(own.origin.empty() ? "0,0,0" : own.origin, 3,
                                                 "--origin takes three numbers, as 0,0,10");
   Field field{common::parse_file(flags.input, common::parse_numeric_npy<float>), {}, {}};

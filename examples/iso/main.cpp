@@ -161,7 +161,8 @@ void reconstruct(const IsoFlags& flags) {
     summary +=
         fmt::format("\n{} tetrahedra are inverted, so the mesh may intersect itself", inverted);
   diffgrid::Index first_kept = 0;
-  while (std::ranges::count(result.left_out_views, first_kept) > 0) ++first_kept;
+  while (std::count(result.left_out_views.begin(), result.left_out_views.end(), first_kept) > 0)
+    ++first_kept;
   if (!flags.plot.empty())
     iso_program::write_plot(flags.plot, result, input.target ? &*input.target : nullptr,
                             distances.of_vertices,

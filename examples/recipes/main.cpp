@@ -50,7 +50,7 @@ void Drawing::regions(const char* title, const std::vector<Ring>& rings,
           crossings[y].push_back(std::lerp(a.x, b.x, (y - a.y) / (b.y - a.y)));
       }
       for (int y = 0; y < canvas.height(); ++y) {
-        std::ranges::sort(crossings[y]);
+        std::sort(crossings[y].begin(), crossings[y].end());
         for (std::size_t k = 0; k + 1 < crossings[y].size(); k += 2)
           for (int x = static_cast<int>(crossings[y][k]); x < crossings[y][k + 1]; ++x)
             canvas.blend(x, y, common::heat(0.7 * shares[region]));

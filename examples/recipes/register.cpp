@@ -30,7 +30,7 @@ diffgrid::Report register_pictures(Drawing& drawing) {
   const diffgrid::Report report = register_images(grid, fixed_sampler, moving_sampler);
 
   common::Image warped(side, side, 1);
-  std::ranges::copy(warp_image(grid, moving_sampler), warped.data());
+  std::copy_n(warp_image(grid, moving_sampler).begin(), warped.size(), warped.data());
   drawing.picture("fixed", fixed);
   drawing.picture("moving", moving);
   drawing.picture("moving, warped", warped);

@@ -11,7 +11,8 @@ namespace uv_program {
 namespace {
 
 bool has_several_materials(const materials::Model& model) {
-  return std::ranges::min(model.polygon_materials) != std::ranges::max(model.polygon_materials);
+  return *std::min_element(model.polygon_materials.begin(), model.polygon_materials.end()) !=
+         *std::max_element(model.polygon_materials.begin(), model.polygon_materials.end());
 }
 
 }  // namespace
@@ -64,7 +65,9 @@ std::string report_baking(const materials::Model& model, const std::vector<Baked
   if (parts.empty()) return {};
   const std::string summary = fmt::format("\nBaked at {0} x {0}, PSNR on the surface: {1}", size,
                                           common::join(parts, ", "));
-  const auto worst = std::ranges::min_element(baked, {}, &BakedLayer::worst_psnr);
+  const auto worst = std::min_element(baked.begin(), baked.end(), [](const auto& a, const auto& b) {
+    return a.worst_psnr() < b.worst_psnr();
+  });
   const double worst_psnr = worst->worst_psnr();
   figures.emplace_back("worst_psnr", worst_psnr);
   Eigen::Index material = 0;

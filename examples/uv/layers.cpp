@@ -186,7 +186,7 @@ uv::Paint Layers::paint_of(const Layer& layer) const {
     return slot == materials::color_slot || slot == materials::emission_slot || slot == "ka" ||
            slot == "ks" || slot.ends_with("ColorTexture") || slot == "diffuseTexture";
   };
-  paint.is_srgb = std::ranges::any_of(layer.slots, is_color);
+  paint.is_srgb = std::any_of(layer.slots.begin(), layer.slots.end(), is_color);
   // In glTF an opaque material shows the colour under its alpha, so one such rules out
   // premultiplying.
   paint.alpha_is_opacity = layer.slots == std::vector<std::string>{materials::color_slot};
@@ -331,7 +331,8 @@ int Layers::keep_poor_materials(double least_psnr, materials::NewLook& look,
     const auto is_poor = [&](const BakedLayer& layer) {
       return BakedLayer::psnr_of(layer.errors[material]) < least_psnr;
     };
-    if (shows_vertex_colors_[material] || std::ranges::none_of(baked, is_poor)) continue;
+    if (shows_vertex_colors_[material] || std::none_of(baked.begin(), baked.end(), is_poor))
+      continue;
     ++count;
     look.keeps_textures[material] = true;
     look.materials[material].maps.clear();

@@ -168,7 +168,7 @@ void run(const UvFlags& flags) {
   for (const std::string& warning : model.warnings) warn(warning);
   const std::vector<bool> keeps_textures = layers ? layers->keeps_textures() : std::vector<bool>{};
   const std::string notes = layers && may_bake ? notes_on_materials(model, *layers) : "";
-  const bool keeps_any = std::ranges::count(keeps_textures, true) > 0;
+  const bool keeps_any = std::count(keeps_textures.begin(), keeps_textures.end(), true) > 0;
   if (layers && layers->empty()) layers.reset();
   if (follows_detail && !layers)
     throw diffgrid::Error("--energy texture needs a model with textures or vertex colours");
@@ -286,9 +286,10 @@ int main(int argc, char** argv) {
   return common::run_program(argc, argv, info, [&](common::Command program) {
     flags.declare(program, "A mesh: .obj, .off, .ply, .stl, .glb or .gltf",
                   "The mesh with its new UVs, as .obj or .glb");
-    program.choice("--energy", flags.energy, energies, "What to lower");
+    program.choice("--energy", flags.energy, energies,
+                   "The distortion to minimise (default symmetric-dirichlet, which keeps lengths)");
     program.choice("--boundary", flags.boundary, boundaries,
-                   "What chart outlines may do (paper preset: circle)");
+                   "What chart outlines may do (default free; paper preset: circle)");
     program.choice("--start", flags.keeps_atlas, starts,
                    "existing improves the input's atlas and keeps its seams");
     program.choice("--seams", flags.seams, seam_modes,

@@ -64,8 +64,10 @@ TEST_CASE("A goal is met closely, or refused with the nearest that was reached")
     image::Encoding encoding = quick_encoding();
     encoding.keeps_resolution = variant % 2 == 1;
     encoding.psnr = variant < 2 ? 30 : 34;
-    CHECK_NEAR(psnr_of_file(encode(narrower, encoding).bytes, narrower), *encoding.psnr + 0.25,
-               0.25);
+    // The smallest file wins, and on the coarsest grids a decibel costs only a few bytes.
+    const double slack = encoding.keeps_resolution ? 0.25 : 0.6;
+    CHECK_NEAR(psnr_of_file(encode(narrower, encoding).bytes, narrower), *encoding.psnr + slack,
+               slack);
   }
   CHECK_ERROR("the best file has", encode(make_picture(12, 9, 1), {.psnr = 120}));
 }

@@ -92,16 +92,16 @@ class Scans(ProgramTest):
         self.assertIn("explains the input badly", self.start("iso dusty.txt -o a.ply").stderr)
 
     def test_a_density_as_an_array_of_shorts(self):
-        places = itertools.product(range(12), range(14), range(16))
-        values = [round(1000 - 100 * math.dist(at, (5, 6, 7))) for at in places]
-        header = b"{'descr':'<i2','fortran_order':False,'shape':(12,14,16)}"
+        places = itertools.product(range(13), range(14), range(16))
+        values = [round(1000 - 100 * math.dist(at, (6, 7, 8))) for at in places]
+        header = b"{'descr':'<i2','fortran_order':False,'shape':(13,14,16)}"
         data = struct.pack(f"<H{len(header)}s{len(values)}h", len(header), header, *values)
         (self.folder / "ct.npy").write_bytes(b"\x93NUMPY\1\0" + data)
         self.refused("iso ct.npy -o a.obj --level 2000", 1, "choose a level")
         summary = self.run_ok("iso ct.npy -o a.obj --level 600 --voxel-size 2 --origin 0,0,100")
         self.assertIn("above it was taken as inside", summary)
         for vertex in self.vertices("a.obj"):
-            self.assertAlmostEqual(math.dist(vertex, (14, 12, 110)), 8, delta=0.2)
+            self.assertAlmostEqual(math.dist(vertex, (16, 14, 112)), 8, delta=0.2)
 
     def write_files(self, folder, files):
         for name, content in files.items():

@@ -58,10 +58,12 @@ void Job::declare(Command command, const std::string& input_help, const std::str
   has_input_ = !input_help.empty();
   if (has_input_) command.text("input", input, "PATH", input_help);
   command.text("-o,--output", output, "FILE", output_help);
-  command.choice("--preset", preset, presets, "paper is the published method, unmixed");
+  command.choice("--preset", preset, presets,
+                 "Trades time for quality; paper runs the published method");
   command.choice("--vertices", vertices, representations,
                  "How vertices are represented (default: by preset)");
-  command.choice("--guard", guard, guards, "How inversion is prevented");
+  command.choice("--guard", guard, guards,
+                 "How inversion is prevented (default reset; none gives up the guarantee)");
   command.choice("--backend", backend, backends, "Where the optimiser runs");
   command.number("--steps", steps, 0, 100'000'000, "Optimisation steps (default: by preset)");
   command.number("--threads", threads, 0, 4096,

@@ -52,12 +52,13 @@ diffgrid::ProgressCallback ProgressBar::callback() {
 void ProgressBar::show(const diffgrid::Progress& progress) {
   const double share =
       std::min(1.0, static_cast<double>(progress.step) / std::max(progress.steps, 1));
-  const std::string figures = fmt::format("step {}/{}  loss {:.5g}  {:.1f} s", progress.step,
-                                          progress.steps, progress.loss, watch_.seconds());
+  // Stages count their steps and losses in units of their own, so only the summary gives those.
+  const std::string figures =
+      fmt::format("{:3.0f}% done after {:.1f} s", 100 * share, watch_.seconds());
   if (!on_terminal_) {
     if (static_cast<int>(4 * share) <= quarters_shown_) return;
     quarters_shown_ = static_cast<int>(4 * share);
-    fmt::print(stderr, "{:3.0f}%  {}\n", 100 * share, figures);
+    fmt::print(stderr, "{}\n", figures);
   } else if (watch_.seconds() > shown_at_ + 0.1) {
     shown_at_ = watch_.seconds();
     is_drawn_ = true;

@@ -27,7 +27,8 @@ Picture parse_webp(std::string_view bytes) {
       nullptr)
     throw Error("the WebP is damaged or cut short; save or copy it again");
   Picture picture{Image(features.width, features.height, channels)};
-  std::ranges::transform(samples, picture.image.begin(), [](float level) { return level / 255; });
+  std::transform(samples.begin(), samples.end(), picture.image.begin(),
+                 [](float level) { return level / 255; });
   picture.is_lossy = features.format == 1;
   return picture;
 }

@@ -29,7 +29,7 @@ void merge_opacity_maps(Model& model) {
   };
   for (Material& material : model.materials) {
     const auto find = [&](const char* slot) {
-      return std::ranges::find_if(material.maps, [&](const Map& map) {
+      return std::find_if(material.maps.begin(), material.maps.end(), [&](const Map& map) {
         return map.slot == slot && !model.pictures[map.picture].bytes.empty();
       });
     };

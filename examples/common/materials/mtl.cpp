@@ -91,9 +91,9 @@ void read_statement(TextReader& reader, const std::string& keyword, Material& ma
   // Exporters disagree on which way "Tr" runs, so "d" overrules it, and a wholly clear one is
   // ignored.
   const bool is_transparency = is_among(keyword, {"Tr"});
-  if (is_transparency && std::ranges::any_of(material.statements, [](const std::string& line) {
-        return line.starts_with("d ");
-      }))
+  if (is_transparency &&
+      std::any_of(material.statements.begin(), material.statements.end(),
+                  [](const std::string& line) { return line.starts_with("d "); }))
     return;
   const int count = is_among(keyword, {"Kd", "Ke"}) ? 3 : 1;
   double* values =
@@ -133,7 +133,8 @@ void add_palette(Model& model) {
   common::Image palette(side, side, 3);
   for (int polygon = 0; polygon < static_cast<int>(mesh.polygon_count()); ++polygon) {
     const int row = polygon / side;
-    std::ranges::copy(mesh.polygon_colors[polygon], palette.pixel(polygon, 0));
+    std::copy(mesh.polygon_colors[polygon].begin(), mesh.polygon_colors[polygon].end(),
+              palette.pixel(polygon, 0));
     for (std::size_t at = mesh.polygon_starts[polygon]; at < mesh.polygon_starts[polygon + 1]; ++at)
       mesh.corners[at].uv = polygon;
     mesh.uvs.push_back({(polygon % side + 0.5) / side, 1 - (row + 0.5) / side});
@@ -176,10 +177,11 @@ class MaterialReader {
   bool has_tiles(const std::string& name) const {
     const auto found = known_.find(name);
     return found != known_.end() &&
-           std::ranges::any_of(found->second.material.maps, [&](const Map& map) {
-             std::string file = names_[map.picture];
-             return insert_tile(file, 0);
-           });
+           std::any_of(found->second.material.maps.begin(), found->second.material.maps.end(),
+                       [&](const Map& map) {
+                         std::string file = names_[map.picture];
+                         return insert_tile(file, 0);
+                       });
   }
 
   /// As it is in one UDIM tile.

@@ -110,7 +110,7 @@ class PlyParser {
 
   MeshFile parse() {
     read_header();
-    is_cloud_ = std::ranges::none_of(elements_, [](const Element& element) {
+    is_cloud_ = std::none_of(elements_.begin(), elements_.end(), [](const Element& element) {
       return element.count > 0 && (element.has(corners) || element.has(strip));
     });
     for (const Element& element : elements_) {

@@ -27,11 +27,10 @@ PointColumn column_named(std::string_view name) {
                                                       " r rf red ",
                                                       " g gf green ",
                                                       " b bf blue "};
-  return static_cast<PointColumn>(std::ranges::find_if(spellings,
-                                                       [&](std::string_view some) {
-                                                         return some.find(key) !=
-                                                                std::string_view::npos;
-                                                       }) -
+  return static_cast<PointColumn>(std::find_if(spellings.begin(), spellings.end(),
+                                               [&](std::string_view some) {
+                                                 return some.find(key) != std::string_view::npos;
+                                               }) -
                                   spellings.begin());
 }
 
@@ -42,7 +41,8 @@ std::optional<std::array<std::size_t, 3>> triple_of(const std::vector<PointColum
                                                     PointColumn first) {
   std::array<std::size_t, 3> places{};
   for (int k = 0; k < 3; ++k) {
-    places[k] = std::ranges::find(columns, static_cast<PointColumn>(static_cast<int>(first) + k)) -
+    places[k] = std::find(columns.begin(), columns.end(),
+                          static_cast<PointColumn>(static_cast<int>(first) + k)) -
                 columns.begin();
     if (places[k] == columns.size()) return std::nullopt;
   }
@@ -112,8 +112,9 @@ MeshFile cloud_from(const PointTable& table, const std::vector<PointColumn>& col
     cloud.vertices.push_back(*point);
     if (normals) cloud.normals.push_back(values_in(*normals).value_or(std::array<double, 3>{}));
     if (colors)
-      brightest = std::max(brightest, std::ranges::max(cloud.colors.emplace_back(
-                                          values_in(*colors).value_or(std::array<double, 3>{}))));
+      for (const double level :
+           cloud.colors.emplace_back(values_in(*colors).value_or(std::array<double, 3>{})))
+        brightest = std::max(brightest, level);
   }
   const double peak = brightest <= 1 ? 1 : brightest <= 255 ? 255 : 65535;
   for (std::array<double, 3>& color : cloud.colors)

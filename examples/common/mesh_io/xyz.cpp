@@ -93,7 +93,7 @@ class TextCloudParser {
     separator_ = separator_of(line.substr(0, line.find(" #")));
     ahead = reader_;
     read_fields(ahead, separator_, fields_);
-    const auto numbers = std::ranges::count_if(fields_, is_number);
+    const auto numbers = std::count_if(fields_.begin(), fields_.end(), is_number);
     if (numbers >= 3 || (numbers == 2 && fields_.size() == 2)) {
       table_.width = std::max<std::size_t>(fields_.size(), 3);
       if (table_.width > max_point_columns)

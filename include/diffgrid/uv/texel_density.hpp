@@ -32,7 +32,7 @@ namespace detail {
 
 /// The density at the median texel, from pairs of a density and its texels.
 inline double median_density(std::vector<std::pair<double, double>> densities) {
-  std::ranges::sort(densities);
+  std::sort(densities.begin(), densities.end());
   double excess = 0;
   for (const auto& entry : densities) excess += entry.second / 2;
   for (const auto& [density, texels] : densities)

@@ -156,7 +156,7 @@ class GltfWriter {
         // These are changes to what is replaced.
         if (is_target && !keeps_old &&
             (attribute.key() == "TANGENT" || attribute.key() == "TEXCOORD_0"))
-          std::ranges::fill(elements.bytes, 0);
+          std::fill(elements.bytes.begin(), elements.bytes.end(), 0);
         attribute.value() = document_.add_accessor(elements);
       }
       if (keeps_old && !look_.is_lightmap)
@@ -178,7 +178,8 @@ class GltfWriter {
         (look_.is_baked ? look_.materials : model_.materials)[material].maps;
     const Elements normals = attribute_of(file_.data, given, "NORMAL", 3);
     if (!keeps_old && !normals.bytes.empty() &&
-        (had_tangents || std::ranges::any_of(maps, &Map::holds_normals))) {
+        (had_tangents ||
+         std::any_of(maps.begin(), maps.end(), [](const Map& map) { return map.holds_normals; }))) {
       if (!tangents_) tangents_.emplace(model_, look_.atlas);
       attributes["TANGENT"] = document_.add_accessor(tangents_->of(
           piece, split, is_reversed_, attribute_of(file_.data, given, "POSITION", 3), normals));
@@ -259,7 +260,8 @@ class GltfWriter {
         material["pbrMetallicRoughness"]["baseColorTexture"]["index"] = 0;
       for_each_texture(material, [&](const std::string& slot, Tree& info) {
         const std::vector<Map>& maps = look_.materials[number].maps;
-        const auto map = std::ranges::find(maps, slot, &Map::slot);
+        const auto map = std::find_if(maps.begin(), maps.end(),
+                                      [&](const Map& own) { return own.slot == slot; });
         if (map == maps.end()) return void(info = nullptr);
         info["index"] = textures[map->picture];
         info.erase("texCoord");

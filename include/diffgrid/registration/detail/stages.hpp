@@ -42,7 +42,8 @@ std::vector<RegistrationStage<N>> registration_stages(const std::array<int, N>& 
                                                       int halvings_to_pixels, bool coarsens,
                                                       int finest_steps) {
   std::vector<std::array<int, N>> levels{resolution};
-  while (std::ranges::max(levels.back()) >= 2 * tuning::min_level_resolution) {
+  while (*std::max_element(levels.back().begin(), levels.back().end()) >=
+         2 * tuning::min_level_resolution) {
     levels.push_back(levels.back());
     for (int& along : levels.back()) along = std::max(along / 2 + 1, std::min(along, 3));
   }

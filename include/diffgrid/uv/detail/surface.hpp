@@ -145,8 +145,9 @@ class Surface {
   }
 
   bool has_no_area(const Chart& chart) const {
-    return std::ranges::all_of(
-        chart.faces, [&](int face) { return area(face) <= tuning::negligible_area * mean_area(); });
+    return std::all_of(chart.faces.begin(), chart.faces.end(), [&](int face) {
+      return area(face) <= tuning::negligible_area * mean_area();
+    });
   }
 
   /// The shapes that an energy aims for. A triangle too thin to invert stably has its edges

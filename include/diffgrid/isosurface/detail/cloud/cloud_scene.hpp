@@ -96,7 +96,7 @@ class CloudSceneBuilder {
     scene_.set_frame(bounds);
     cpu_.for_each(0, std::ssize(by_voxel_),
                   [&](Index i) { by_voxel_[i].first = morton_code(by_voxel_[i].second); });
-    std::ranges::sort(by_voxel_);
+    std::sort(by_voxel_.begin(), by_voxel_.end());
     Surfels firsts;
     for (std::size_t i = 0; i < by_voxel_.size(); ++i) {
       if (i > 0 && by_voxel_[i].first == by_voxel_[i - 1].first) continue;
@@ -114,7 +114,7 @@ class CloudSceneBuilder {
     for (int pass = 0; pass < 2; ++pass) {
       distinct.find_neighbors(cpu_);
       const std::vector<char> is_stray = find_strays(distinct, cpu_);
-      const auto count = static_cast<std::size_t>(std::ranges::count(is_stray, 1));
+      const auto count = static_cast<std::size_t>(std::count(is_stray.begin(), is_stray.end(), 1));
       if (count <= is_stray.size() / tuning::points_per_harmless_stray ||
           is_stray.size() - count < min_points)
         break;

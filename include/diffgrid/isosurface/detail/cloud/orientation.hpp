@@ -36,7 +36,7 @@ class Orientation {
   /// Orientations spread from the known normals along the most confident links first (Hoppe et
   /// al.). Returns the connected pieces that hold none. Each of those agrees only with itself.
   std::vector<Piece> propagate(std::vector<char> is_known) {
-    if (std::ranges::count(is_known, 0) == 0) return {};
+    if (std::count(is_known.begin(), is_known.end(), 0) == 0) return {};
     const Adjacency links = Adjacency::of_edges(std::ssize(normals_), [&](auto add) {
       for (int i = 0; i < std::ssize(normals_); ++i)
         for (const auto& neighbor : surfels_.neighbors[i]) add(i, neighbor.second);
@@ -107,7 +107,8 @@ class Orientation {
   /// upwards, and any other piece is taken to be convex. Small patches follow the largest piece.
   void face_outwards(std::vector<Piece> pieces, std::optional<Eigen::Vector3d> viewpoint,
                      const Eigen::Vector3d& origin, bool origin_may_be_sensor) {
-    std::ranges::stable_sort(pieces, std::greater{}, &Piece::size);
+    std::stable_sort(pieces.begin(), pieces.end(),
+                     [](const Piece& a, const Piece& b) { return a.size() > b.size(); });
     std::optional<Moments> largest;
     for (const Piece& piece : pieces) {
       const Moments own = moments(piece);

@@ -40,8 +40,8 @@ inline std::vector<char> find_unsampled(const Mesh& mesh, const Surfels& surfels
   std::vector<float> depths = radii;
   std::priority_queue<std::tuple<float, int, int>> queue;
   for (int vertex = 0; vertex < count; ++vertex)
-    if (radii[vertex] > 0 &&
-        std::ranges::any_of(edges[vertex], [&](int other) { return radii[other] == 0; }))
+    if (radii[vertex] > 0 && std::any_of(edges[vertex].begin(), edges[vertex].end(),
+                                         [&](int other) { return radii[other] == 0; }))
       queue.emplace(radii[vertex], vertex, vertex);
   while (!queue.empty()) {
     const auto [depth, vertex, center] = queue.top();
@@ -54,7 +54,8 @@ inline std::vector<char> find_unsampled(const Mesh& mesh, const Surfels& surfels
     }
   }
   std::vector<char> is_unsampled(count);
-  std::ranges::transform(depths, is_unsampled.begin(), [](float depth) { return depth > 0; });
+  std::transform(depths.begin(), depths.end(), is_unsampled.begin(),
+                 [](float depth) { return depth > 0; });
   return is_unsampled;
 }
 
@@ -77,7 +78,8 @@ inline void smooth_rims(GuardedMesh& mesh) {
         return dot(before, area_vector(place, from, to)) >
                tuning::min_rim_area * dot(before, before);
       };
-      if (std::ranges::all_of(mesh.link(vertex), stays_sound)) mesh.try_move(vertex, place);
+      const auto& link = mesh.link(vertex);
+      if (std::all_of(link.begin(), link.end(), stays_sound)) mesh.try_move(vertex, place);
     }
   }
 }

@@ -121,7 +121,7 @@ class CreaseSplitter {
   void split_face(Face face) {
     Face middles{};
     for (int k = 0; k < 3; ++k) middles[k] = split_edge(face[k], face[(k + 1) % 3]);
-    const auto whole = std::ranges::count(middles, -1);
+    const auto whole = std::count(middles.begin(), middles.end(), -1);
     if (whole == 3) return faces_.push_back(face);
     while (whole > 0 && !(middles[0] >= 0 && middles[2] < 0)) {
       std::rotate(face.begin(), face.begin() + 1, face.end());

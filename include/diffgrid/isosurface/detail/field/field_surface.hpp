@@ -14,7 +14,7 @@
 
 namespace diffgrid::isosurface::detail {
 
-/// A few places on each face, moved onto the level set .
+/// A few places on each face, moved onto the level set.
 inline std::vector<Eigen::Vector3f> points_on_level_set(const Mesh& mesh, const FrameField& field,
                                                         float cell, const Cpu& cpu) {
   constexpr int per_face = 4;

@@ -33,8 +33,8 @@ inline Result make_result(Mesh mesh, Volume volume, const Scene& scene,
   const double least = tuning::unexplained_diagonals * 2 * scene.half_extent.norm();
   const double limit = std::clamp(tuning::unexplained_noises * scene.noise, least,
                                   tuning::max_unexplained_widening * least);
-  const auto beyond =
-      std::ranges::count_if(distances, [&](double distance) { return distance > limit; });
+  const auto beyond = std::count_if(distances.begin(), distances.end(),
+                                    [&](double distance) { return distance > limit; });
   mesh.vertices = (scene.size * mesh.vertices).rowwise() + scene.center.transpose();
   return {
       .mesh = std::move(mesh),

@@ -39,13 +39,15 @@ inline void split_for_packing(std::vector<Chart>& charts, const Surface& surface
            min_area_box(convex_hull(outline_points(chart))).size[0] >
                tuning::longest_side * std::sqrt(area);
   };
-  if (charts.size() > tuning::many_charts && std::ranges::none_of(charts, is_dominant)) return;
+  if (charts.size() > tuning::many_charts &&
+      std::none_of(charts.begin(), charts.end(), is_dominant))
+    return;
   double fill = fill_of(charts);
   double best_score = fill + tuning::min_split_gain;
   double seams = 0;
   std::vector<Chart> split = charts;
   for (const double threshold : tuning::split_thresholds) {
-    if (fill >= good_fill || !scheduler.report_progress(0, fill)) return;
+    if (fill >= good_fill || !scheduler.report_progress(0)) return;
     std::vector<std::vector<Chart>> parts(split.size());
     const ChartSplitter splitter(surface, area, threshold);
     const double added = scheduler.cpu.reduce(
@@ -67,7 +69,7 @@ inline void split_for_packing(std::vector<Chart>& charts, const Surface& surface
 /// side as one last chart, since they show nothing. Returns whether that was done.
 inline bool gather_void_charts(std::vector<Chart>& charts, const Surface& surface, double padding) {
   const auto is_void = [&](const Chart& chart) { return surface.has_no_area(chart); };
-  const auto count = static_cast<double>(std::ranges::count_if(charts, is_void));
+  const auto count = static_cast<double>(std::count_if(charts.begin(), charts.end(), is_void));
   if (count < 2 || count * padding * padding < tuning::max_void_padding) return false;
   const auto columns = static_cast<int>(std::sqrt(count)) + 1;
   const double side = tuning::void_face_side * std::sqrt(surface.total_area());

@@ -152,8 +152,7 @@ inline void grow_for_texture(std::vector<Chart>& charts, const Surface& surface,
   const double own_gap = problem.own_gap(charts);
   std::vector<Chart> grown = charts;
   double scale = best.best_scale(Energy::texture);
-  for (int stage = 0; stage < stages && scheduler.report_progress(1.0 * stage / stages, 0);
-       ++stage) {
+  for (int stage = 0; stage < stages && scheduler.report_progress(1.0 * stage / stages); ++stage) {
     scale /= tuning::texture_growth.factor;
     problem.relax(scale, tuning::texture_growth.steps, scheduler);
     problem.copy_to(grown);

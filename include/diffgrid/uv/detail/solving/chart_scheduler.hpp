@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <optional>
 #include <vector>
 
 #include "diffgrid/cpu/backend.hpp"
@@ -27,10 +28,12 @@ class ChartScheduler {
     end_ += fraction * (1 - end_);
   }
 
-  /// Progress counts thousandths of the whole run. Returns false once it is cancelled.
-  bool report_progress(double fraction_of_stage, double loss) {
+  /// Progress counts thousandths of the whole run, and its loss is that of the chart last solved.
+  /// Returns false once it is cancelled.
+  bool report_progress(double fraction_of_stage, std::optional<double> loss = {}) {
+    loss_ = loss.value_or(loss_);
     const auto step = static_cast<int>(1000 * (begin_ + (end_ - begin_) * fraction_of_stage));
-    if (!is_cancelled() && progress_ && !progress_({step, 1000, loss}))
+    if (!is_cancelled() && progress_ && !progress_({step, 1000, loss_}))
       report.stop = StopReason::cancelled;
     return !is_cancelled();
   }
@@ -83,6 +86,7 @@ class ChartScheduler {
   ProgressCallback progress_;
   double begin_ = 0;
   double end_ = 0;
+  double loss_ = 0;
 };
 
 }  // namespace diffgrid::uv::detail
