@@ -62,12 +62,14 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
   /// as it is. If it fails, an ElementError lists the cells that stayed inverted.
   ///
   /// Cells aim for regular shapes, unless prepare(mesh), which may also pin vertices, calls
-  /// set_rest_shapes(). With hexahedra it may be called a second time.
+  /// set_rest_shapes(). With hexahedra it may be called a second time. A cancel by `progress` is a
+  /// failure.
   template <class PositionMatrix, class CellMatrix>
   DIFFGRID_EIGEN_TAG static ColoredMesh from_tangled(
       const Eigen::MatrixBase<PositionMatrix>& positions,
       const Eigen::MatrixBase<CellMatrix>& cells, MeshBoundary boundary = MeshBoundary::fixed,
-      const std::function<void(ColoredMesh&)>& prepare = {}, const Cpu& cpu = {}) {
+      const std::function<void(ColoredMesh&)>& prepare = {}, const Cpu& cpu = {},
+      const ProgressCallback& progress = {}) {
     ColoredMesh mesh(positions, cells, boundary, true);
     if (mesh.has_hexahedra() && !mesh.inverted_simplices().empty()) {
       // The first attempt takes in each middle tetrahedron that has a vertex inside.
@@ -77,10 +79,10 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
                !std::all_of(vertices.begin(), vertices.end(),
                             [&](int vertex) { return mesh.graph_.on_boundary[vertex]; });
       });
-      if (whole.repair(prepare, cpu).empty()) return whole;
+      if (whole.repair(prepare, cpu, progress).empty()) return whole;
     }
     mesh.keep_positive_middles();
-    detail::require_none(mesh.repair(prepare, cpu), "cells could not be untangled",
+    detail::require_none(mesh.repair(prepare, cpu, progress), "cells could not be untangled",
                          "the pinned and fixed vertices may leave them no room");
     return mesh;
   }
@@ -199,13 +201,16 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
   }
 
   /// Makes the rest shape valid, or else returns the cells that stay inverted.
-  std::vector<Index> repair(const std::function<void(ColoredMesh&)>& prepare, const Cpu& cpu) {
+  std::vector<Index> repair(const std::function<void(ColoredMesh&)>& prepare, const Cpu& cpu,
+                            const ProgressCallback& progress) {
     if (prepare) prepare(*this);
     const bool has_own_shapes = !shapes_.all.empty();
     const bool is_tangled = !this->inverted_simplices().empty();
     if (!has_own_shapes) shapes_ = detail::regular_shapes_in_tangle<Scalar>(graph_, rest_);
     try {
-      if (is_tangled || has_own_shapes) untangle(*this, rest_, {}, cpu);
+      if ((is_tangled || has_own_shapes) &&
+          untangle(*this, rest_, {.progress = progress}, cpu).stop == StopReason::cancelled)
+        throw Error("the repair was cancelled");
     } catch (const ElementError& error) {
       return graph_.cells_of(error.elements());
     }

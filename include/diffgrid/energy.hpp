@@ -5,6 +5,7 @@
 #include <concepts>
 #include <type_traits>
 #include <utility>
+#include <vector>
 
 #include "diffgrid/detail/assembly/energy/composition.hpp"
 #include "diffgrid/dual.hpp"
@@ -97,6 +98,12 @@ auto isotropic_energy(Lambda lambda, const Eigen::DenseBase<Matrix>& data) {
 template <class Function>
 detail::ScaledEnergy<Function> gradient_energy(Function function) {
   return {{}, std::move(function), 1};
+}
+
+/// The sum of any number of energies of one type, for terms that are chosen at run time.
+template <class Energy>
+detail::EnergyList<Energy> sum_of(std::vector<Energy> terms) {
+  return {{}, std::move(terms)};
 }
 
 }  // namespace diffgrid

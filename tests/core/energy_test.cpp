@@ -52,6 +52,16 @@ TEMPLATE_TEST_CASE("Lambda energies and their sums have the gradient of their va
       domain, 0.3 * per_element - per_vertex * 2 + 4 * gradient_energy(PullToPoint{}));
 }
 
+TEST_CASE("A list of energies is their sum, and a term with a factor of 0 is not evaluated") {
+  auto grid = make_deformed<Grid2d>();
+  Optimizer optimizer(grid);
+  const auto one = energies::target_volume(2);
+  const auto not_finite = energies::target_volume(-1);
+  const double expected = 3 * optimizer.loss(1 * one);
+  CHECK_NEAR(optimizer.loss(sum_of(std::vector{1 * one, 0 * not_finite, 2 * one})), expected,
+             1e-12);
+}
+
 TEMPLATE_TEST_CASE("An element energy sees each row of simplices() once", "", Grid2d, Grid3d,
                    Mesh2d) {
   auto domain = make_deformed<TestType>();

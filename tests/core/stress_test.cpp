@@ -4,6 +4,7 @@
 #include <cstdio>
 #include <cstdlib>
 
+#include "helpers/boxes.hpp"
 #include "helpers/guarantee.hpp"
 
 using namespace diffgrid;
@@ -29,6 +30,14 @@ struct Witness {
   }
 };
 
+/// Quads or hexahedra, with a curved boundary that is fixed, slides or is free.
+template <class Mesh>
+Mesh make_bent_boxes(unsigned seed) {
+  const auto [positions, cells] = make_boxes<Mesh>(Mesh::dimension == 2 ? 8 : 4);
+  return {bent(positions), cells,
+          std::array{MeshBoundary::fixed, MeshBoundary::slide, MeshBoundary::free}[seed / 2 % 3]};
+}
+
 /// Calls run(domain, random, moves) on seeded domains until it has made its share of the moves.
 template <class Domain, class Run>
 void stress(const char* name, double fraction, const Run& run) {
@@ -40,6 +49,8 @@ void stress(const char* name, double fraction, const Run& run) {
     auto domain = make_small<Domain>();
     if (seed % 8 == 1) {
       make_nearly_flat(domain, random);
+    } else if constexpr (requires { domain.cell_of(0); }) {
+      if (seed % 2 == 0) domain = make_bent_boxes<Domain>(seed);
     } else if constexpr (std::is_same_v<Domain, Grid2f>) {
       const float low = std::array{0.0F, -1.0F, 1000.0F}[seed % 3];
       if (asked != nullptr)
@@ -103,6 +114,31 @@ void stress_solve(double fraction) {
   });
 }
 
+/// An energy in vector registers, which asks each simplex for a volume from 1e-6 to 1e6 times its
+/// own.
+template <class Domain>
+void stress_vector_energy(double fraction) {
+  stress<Domain>(
+      "a vector energy", fraction, [](Domain& domain, std::mt19937& random, double& moves) {
+        Witness witness(domain, moves);
+        const double decades = uniform(random, 0, 6);
+        const Eigen::VectorXd targets = Eigen::VectorXd::NullaryExpr(witness.simplices.rows(), [&] {
+          return std::pow(10, uniform(random, -decades, decades));
+        });
+        const auto energy =
+            energies::target_volume(targets) + 1e-6 * energies::symmetric_dirichlet();
+        IncrementalSolver solver(domain, energy, {.max_steps = 3});
+        for (int call = 0; call < 8; ++call) {
+          const std::string error = error_of([&] { solver.solve(); });
+          INFO(error);
+          // A start that is flat to rounding may overflow a float's energy.
+          CHECK((error == "nothing was thrown" || error.starts_with("coordinates near") ||
+                 error.find("not finite") != std::string::npos));
+          witness.look(domain.positions());
+        }
+      });
+}
+
 template <class Domain>
 void stress_untangle(double fraction) {
   stress<Domain>("untangle", fraction, [](Domain& domain, std::mt19937& random, double& moves) {
@@ -145,6 +181,10 @@ TEST_CASE("Stress: Optimizer") {
 TEST_CASE("Stress: solve and untangle") {
   stress_solve<Grid2f>(0.08);
   stress_solve<Mesh2d>(0.01);
+  stress_solve<Mesh3f>(0.002);
+  stress_vector_energy<Grid2f>(0.02);
+  stress_vector_energy<Mesh2d>(0.002);
+  stress_vector_energy<Mesh3f>(0.001);
   stress_untangle<Grid2f>(0.02);
   stress_untangle<Mesh3f>(0.001);
 }

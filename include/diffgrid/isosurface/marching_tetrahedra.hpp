@@ -2,6 +2,7 @@
 
 #include <Eigen/Core>
 #include <array>
+#include <type_traits>
 #include <vector>
 
 #include "diffgrid/differential_grid.hpp"
@@ -18,15 +19,23 @@ struct LevelSet {
 };
 
 /// A loss's gradient by a grid's values and by its positions.
-struct FieldGradient {
-  Eigen::VectorXf values;
-  Eigen::MatrixX3f positions;
+template <class Scalar>
+struct BasicFieldGradient {
+  Eigen::VectorX<Scalar> values;
+  Eigen::MatrixX3<Scalar> positions;
 };
+using FieldGradient = BasicFieldGradient<float>;
 
 namespace detail {
 
-inline LevelSet extract(const Tetrahedra& tetrahedra, const Eigen::MatrixX3f& positions,
-                        const Eigen::VectorXf& values) {
+/// A float grid is fitted, and needs faces with an area. Doubles follow the exact formula.
+template <class T>
+inline constexpr double margin_for = std::is_same_v<T, float> ? crossing_margin : 1e-9;
+
+template <class T>
+LevelSet extract(const Tetrahedra& tetrahedra, const Eigen::MatrixX3<T>& positions,
+                 const Eigen::VectorX<T>& values) {
+  const Eigen::Ref<const Eigen::VectorXf> signs(values.template cast<float>());
   LevelSet surface;
   std::vector<int> faces;
   // The crossings on the edges from each inside vertex form a short linked list.
@@ -41,7 +50,7 @@ inline LevelSet extract(const Tetrahedra& tetrahedra, const Eigen::MatrixX3f& po
   };
   for (int layer = 0; layer + 1 < tetrahedra.lattice().size[2]; ++layer) {
     tetrahedra.for_each_sliced(
-        layer, values.data(), [&](int tetrahedron, const Tetrahedron& corners, const Slice& slice) {
+        layer, signs.data(), [&](int tetrahedron, const Tetrahedron& corners, const Slice& slice) {
           std::array<int, 4> polygon{};
           for (int k = 0; k < slice.count; ++k)
             polygon[k] = vertex_on(corners[slice.edges[k][0]], corners[slice.edges[k][1]]);
@@ -56,7 +65,8 @@ inline LevelSet extract(const Tetrahedra& tetrahedra, const Eigen::MatrixX3f& po
   surface.mesh.vertices.resize(std::ssize(surface.edges), 3);
   for (Index vertex = 0; vertex < std::ssize(surface.edges); ++vertex) {
     const auto [inside, outside] = surface.edges[vertex];
-    const double fraction = Crossing<double>(values[inside], values[outside]).fraction;
+    const double fraction =
+        Crossing<double>(values[inside], values[outside], margin_for<T>).fraction;
     for (int axis = 0; axis < 3; ++axis)
       surface.mesh.vertices(vertex, axis) =
           (1 - fraction) * positions(inside, axis) + fraction * positions(outside, axis);
@@ -65,21 +75,43 @@ inline LevelSet extract(const Tetrahedra& tetrahedra, const Eigen::MatrixX3f& po
 }
 
 /// Adds the effect of a gradient by the point where the level set crosses an edge.
-inline void add_crossing_gradient(const Eigen::MatrixX3f& positions, const Eigen::VectorXf& values,
-                                  int inside, int outside, const Eigen::RowVector3f& by_point,
-                                  FieldGradient& gradient) {
-  const Crossing<float> crossing(values[inside], values[outside]);
-  const float by_fraction = by_point.dot(positions.row(outside) - positions.row(inside));
+template <class T>
+void add_crossing_gradient(const Eigen::MatrixX3<T>& positions, const Eigen::VectorX<T>& values,
+                           int inside, int outside,
+                           const std::type_identity_t<Eigen::RowVector3<T>>& by_point,
+                           BasicFieldGradient<T>& gradient) {
+  const Crossing<T> crossing(values[inside], values[outside], margin_for<T>);
+  const T by_fraction = by_point.dot(positions.row(outside) - positions.row(inside));
   gradient.values[inside] += by_fraction * crossing.by_inside;
   gradient.values[outside] += by_fraction * crossing.by_outside;
   gradient.positions.row(inside) += (1 - crossing.fraction) * by_point;
   gradient.positions.row(outside) += crossing.fraction * by_point;
 }
 
-inline void require_values(const DifferentialGrid<3>& grid, const Eigen::VectorXf& values) {
-  require(values.size() == grid.vertex_count(), "the grid needs ", grid.vertex_count(),
-          " values, not ", values.size());
+template <class T>
+void require_values(Index vertices, const Eigen::VectorX<T>& values) {
+  require(values.size() == vertices, "the grid needs ", vertices, " values, not ", values.size());
   require(values.allFinite(), "the grid's values must be finite");
+}
+
+template <class T>
+BasicFieldGradient<T> field_gradient(const Eigen::MatrixX3<T>& positions,
+                                     const Eigen::VectorX<T>& values, const LevelSet& surface,
+                                     const Eigen::MatrixXd& vertex_gradient) {
+  require_values(positions.rows(), values);
+  require(vertex_gradient.rows() == std::ssize(surface.edges) && vertex_gradient.cols() == 3,
+          "the gradient must be ", surface.edges.size(), " x 3, not ", vertex_gradient.rows(),
+          " x ", vertex_gradient.cols());
+  BasicFieldGradient<T> gradient{Eigen::VectorX<T>::Zero(values.size()),
+                                 Eigen::MatrixX3<T>::Zero(values.size(), 3)};
+  for (Index vertex = 0; vertex < vertex_gradient.rows(); ++vertex) {
+    const auto [inside, outside] = surface.edges[vertex];
+    require(std::min(inside, outside) >= 0 && std::max(inside, outside) < values.size(),
+            "the surface is from another grid");
+    add_crossing_gradient(positions, values, inside, outside, vertex_gradient.row(vertex).cast<T>(),
+                          gradient);
+  }
+  return gradient;
 }
 
 }  // namespace detail
@@ -89,7 +121,7 @@ inline void require_values(const DifferentialGrid<3>& grid, const Eigen::VectorX
 /// no boundary vertex is inside. Crossings stay 0.2% of an edge away from its ends.
 inline LevelSet marching_tetrahedra(const DifferentialGrid<3>& grid,
                                     const Eigen::VectorXf& values) {
-  detail::require_values(grid, values);
+  detail::require_values(grid.vertex_count(), values);
   return detail::extract(detail::Tetrahedra(grid.resolution()), grid.positions(), values);
 }
 
@@ -98,20 +130,28 @@ inline FieldGradient marching_tetrahedra_backward(const DifferentialGrid<3>& gri
                                                   const Eigen::VectorXf& values,
                                                   const LevelSet& surface,
                                                   const Eigen::MatrixXd& vertex_gradient) {
-  detail::require_values(grid, values);
-  detail::require(
-      vertex_gradient.rows() == std::ssize(surface.edges) && vertex_gradient.cols() == 3,
-      "the gradient must be ", surface.edges.size(), " x 3, not ", vertex_gradient.rows(), " x ",
-      vertex_gradient.cols());
-  FieldGradient gradient{Eigen::VectorXf::Zero(values.size()),
-                         Eigen::MatrixX3f::Zero(values.size(), 3)};
-  for (Index vertex = 0; vertex < vertex_gradient.rows(); ++vertex) {
-    const auto [inside, outside] = surface.edges[vertex];
-    if (std::max(inside, outside) >= values.size()) throw Error("the surface is from another grid");
-    detail::add_crossing_gradient(grid.positions(), values, inside, outside,
-                                  vertex_gradient.row(vertex).cast<float>(), gradient);
-  }
-  return gradient;
+  return detail::field_gradient(grid.positions(), values, surface, vertex_gradient);
+}
+
+/// The same two for any positions of a grid's vertices, in double precision. Crossings may come
+/// within 1e-9 of an edge's ends, so the gradient is that of the plain formula.
+inline LevelSet marching_tetrahedra(const std::array<int, 3>& resolution,
+                                    const Eigen::MatrixX3d& positions,
+                                    const Eigen::VectorXd& values) {
+  detail::require(*std::min_element(resolution.begin(), resolution.end()) >= 2 &&
+                      1.0 * resolution[0] * resolution[1] * resolution[2] ==
+                          static_cast<double>(positions.rows()),
+                  "a grid of ", resolution[0], " x ", resolution[1], " x ", resolution[2],
+                  " vertices cannot have ", positions.rows(), " positions");
+  detail::require_finite_rows(positions);
+  detail::require_values(positions.rows(), values);
+  return detail::extract(detail::Tetrahedra(resolution), positions, values);
+}
+
+inline BasicFieldGradient<double> marching_tetrahedra_backward(
+    const Eigen::MatrixX3d& positions, const Eigen::VectorXd& values, const LevelSet& surface,
+    const Eigen::MatrixXd& vertex_gradient) {
+  return detail::field_gradient(positions, values, surface, vertex_gradient);
 }
 
 }  // namespace diffgrid::isosurface

@@ -38,11 +38,12 @@ class UserMatrices<T, N, Cpu> {
     return gradient_;
   }
 
-  /// Any other Eigen expression than a Matrix is converted first.
+  /// An Eigen expression other than a Matrix or its Map is converted first.
   template <class Values>
   Field<const T, N> checked_rows(const Values& matrix) {
     require_gradient_shape(matrix, positions_->rows(), N);
-    if constexpr (std::is_same_v<Values, Matrix>) {
+    if constexpr (std::is_same_v<Values, Matrix> ||
+                  std::is_same_v<Values, Eigen::Map<const Matrix>>) {
       return {matrix.data(), matrix.rows()};
     } else {
       gradient_ = matrix.template cast<T>();

@@ -4,6 +4,7 @@
 
 #include <concepts>
 #include <utility>
+#include <vector>
 
 #include "diffgrid/detail/assembly/energy/terms.hpp"
 #include "diffgrid/detail/assembly/stencil_sums.hpp"
@@ -118,6 +119,18 @@ struct EnergySum : ComposedEnergy {
   double evaluate(Context& context, double weight) const {
     const double loss = first.evaluate(context, weight);
     return loss + second.evaluate(context, weight);
+  }
+};
+
+template <class Energy>
+struct EnergyList : ComposedEnergy {
+  mutable std::vector<Energy> terms;
+
+  template <class Context>
+  double evaluate(Context& context, double weight) const {
+    double loss = 0;
+    for (Energy& term : terms) loss += detail::evaluate(term, context, weight);
+    return loss;
   }
 };
 

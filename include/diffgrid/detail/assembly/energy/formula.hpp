@@ -91,7 +91,8 @@ Formula<Lambda, Data> formula_with(Lambda lambda, Data data) {
   return {std::move(lambda), std::move(data)};
 }
 
-/// Once it is bound, the factor has the domain's precision.
+/// Once it is bound, the factor has the domain's precision. A part with a factor of 0 is not
+/// evaluated.
 template <class Part, class Factor = double>
 struct Scaled {
   Part part;
@@ -108,7 +109,8 @@ struct Scaled {
   }
   template <class Argument, class Elements>
   DIFFGRID_HOST_DEVICE auto operator()(const Argument& argument, const Elements& at) const {
-    return part(argument, at) * factor;
+    using Number = decltype(part(argument, at) * factor);
+    return factor == 0 ? Number(0) : part(argument, at) * factor;
   }
 };
 

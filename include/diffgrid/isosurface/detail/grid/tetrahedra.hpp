@@ -47,6 +47,8 @@ inline int inside_corners(const Tetrahedron& corners, const float* values) {
   return inside;
 }
 
+inline constexpr double crossing_margin = 0.002;  ///< of an edge
+
 /// How far along an edge the level set is. It stays off the ends, where faces would have no area.
 template <class T>
 struct Crossing {
@@ -54,9 +56,9 @@ struct Crossing {
   T by_inside;  ///< derivatives of the fraction by the two values
   T by_outside;
 
-  Crossing(T inside, T outside) {
+  Crossing(T inside, T outside, double margin = crossing_margin) {
     const T free = inside / (inside - outside);
-    fraction = std::clamp(free, T(0.002), T(0.998));
+    fraction = std::clamp(free, T(margin), T(1 - margin));
     // Held at its limit, it still passes on the gradient, or a value could never change sign.
     by_inside = (1 - free) / (inside - outside);
     by_outside = free / (inside - outside);
