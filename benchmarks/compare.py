@@ -8,6 +8,8 @@ from pathlib import Path
 from deform import deform
 from harness import Bench, Figures, apart, table
 from meshes import meshes
+from newton import newton
+from python_step import python
 from speed import factorization, speed
 from surfaces import surfaces
 from warps import cartograms, registration
@@ -143,6 +145,18 @@ def textures(bench: Bench) -> None:
     table("Baked textures", ["model", "`--energy texture`", "default energy", "defaults"], rows())
 
 
+def assets(bench: Bench) -> None:
+    def rows() -> Rows:
+        for model in bench.data("cad/*.*", None) + bench.data("scenes/*.glb", None):
+            run = bench.run("uv", model, "-o", result := bench.out / "asset.glb")
+            sizes = [path.stat().st_size / 1e6 for path in (model, result)]
+            figures = [run.get(key, "") for key in ("faces", "fill", "worst_psnr")]
+            yield [model.stem, *figures, *sizes, run["seconds"]["total"]]
+
+    header = ["model", "faces", "fill", "worst PSNR", "MB in", "MB out", "s"]
+    table("CAD parts and scenes", header, rows())
+
+
 def scans(bench: Bench) -> None:
     # Open3D's memory would count towards the peak of every program that was started after it.
     if not bench.tiny:
@@ -179,6 +193,16 @@ def scans_beside_open3d(bench: Bench) -> None:
     )
 
 
+def isosurfaces(bench: Bench) -> None:
+    def rows() -> Rows:
+        for mesh in [] if bench.tiny else bench.data("iso/*.*", "knot.obj"):
+            run = bench.run("iso", mesh, "-o", "a.ply")
+            figures = [run[key] for key in ("chamfer", "hausdorff", "genus")]
+            yield [mesh.stem, *figures, run["seconds"]["total"], run["megabytes"]]
+
+    table("Surfaces from clean views", ["mesh", "Chamfer", "Hausdorff", "genus", "s", "MB"], rows())
+
+
 def scaling(bench: Bench) -> None:
     found = kernels(bench, "384x256_1|64x64x64_1|1214|2500|decode/768")
     rows = (
@@ -212,13 +236,17 @@ if __name__ == "__main__":
         registration,
         cartograms,
         speed,
+        newton,
         factorization,
+        python,
         image,
         uv,
         atlas,
         textures,
+        assets,
         scans,
         surfaces,
+        isosurfaces,
         scaling,
     )
     sections = {section.__name__: section for section in parts}

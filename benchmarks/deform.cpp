@@ -1,5 +1,5 @@
 // Problems with known optima, solved with defaults. Prints a JSON object.
-// Usage: bench-deform cartogram|cartogram-3d|minimize|bend|twist|drag|step SIZE
+// Usage: bench-deform cartogram|cartogram-3d|minimize|bend|twist|turn|drag|step|loop SIZE
 //        bench-deform improve MESH | untangle MESH TANGLED
 // A mesh is text: the counts of vertices and tetrahedra, then their rows.
 //
@@ -95,6 +95,22 @@ Outcome optimizer_step(int side) {
   Optimizer optimizer(grid, {.steps = steps, .rate = 1e-3});
   const double seconds = seconds_of([&] { optimizer.run(energy); });
   return {optimizer.report().loss, grid.vertex_count(), optimizer.report(), seconds / steps};
+}
+
+/// One step with a gradient from outside, on a grid of `side` × ⅔ `side`, as python_step.py takes
+/// it.
+Outcome given_gradient_step(int side) {
+  constexpr int steps = 300;
+  DifferentialGrid<2> grid({side, side * 2 / 3});
+  Optimizer optimizer(grid, {.rate = 1e-3});
+  const Eigen::MatrixX2f gradient = grid.positions();
+  const double seconds = seconds_of([&] {
+    for (int step = 0; step < steps; ++step) {
+      optimizer.begin_step();
+      optimizer.end_step(gradient);
+    }
+  });
+  return {0, grid.vertex_count(), optimizer.report(), seconds / steps};
 }
 
 /// Pins the near end of a bar, and takes each vertex of the far end to end(its rest position).
@@ -202,6 +218,9 @@ int main(int argc, char** argv) {
       outcome = cartogram<2>(size, problem == "minimize");
     if (problem == "cartogram-3d") outcome = cartogram<3>(size);
     if (problem == "step") outcome = optimizer_step(size);
+    if (problem == "loop") outcome = given_gradient_step(size);
+    if (problem == "turn")
+      outcome = move_end<3>(size, 1, [](const auto& rest, double) { return twisted(rest, 0.25); });
     if (problem == "drag") outcome = drag(size);
     if (problem == "bend") outcome = move_end<2>(size, 4, bent);
     if (problem == "twist") outcome = move_end<3>(size, 8, twisted);

@@ -99,7 +99,8 @@ def rates(bench: Bench) -> None:
     pictures = [*bench.data("kodak/kodim19.png", None), *bench.data("kodak/kodim23.png", None)]
     sizes = [15_000, 30_000, 60_000, 120_000, 240_000]
     curves: dict[str, peer.Curves] = {}
-    for path in [*pictures, bench.sample("picture.png")]:
+    pictures.append(bench.sample("picture.png"))
+    for path in pictures:
         runs = bench.run_each(
             "image", [["encode", path, "-o", "a.dgi", "--bytes", n] for n in sizes]
         )
@@ -112,6 +113,8 @@ def rates(bench: Bench) -> None:
         for codec, curve in codecs.items()
     )
     table("PSNR by file size", ["picture", "", *(f"{size // 1000} kB" for size in sizes)], rows)
+    lossless = ([path.stem, peer.lossless_bytes(path) / 1000] for path in pictures)
+    table("Lossless WebP", ["picture", "kB"], lossless)
 
 
 def isosurfaces(bench: Bench) -> None:

@@ -35,6 +35,11 @@ def curves(path: Path) -> Curves:
     return {"JPEG": best_of(jpeg), "WebP": best_of(webp)}
 
 
+def lossless_bytes(path: Path) -> int:
+    Image.open(path).convert("RGB").save(file := io.BytesIO(), "WebP", lossless=True, method=6)
+    return file.tell()
+
+
 def best_of(points: Sequence[Point]) -> list[Point]:
     """Those that no smaller file beats."""
     kept: list[Point] = []

@@ -19,7 +19,8 @@ build "$root/build" programs bench-deform bench-meshes bench-warps bench-kernels
 peers=$root/build/peers
 [[ -x $peers/bin/pip ]] || python3 -m venv "$peers"
 packages=(numpy pillow matplotlib)
-[[ $script == paper ]] || packages+=(torch libigl scipy xatlas open3d gmsh picsl-greedy SimpleITK nibabel scikit-image)
+[[ $script == paper ]] || packages+=(torch libigl scipy xatlas open3d gmsh picsl-greedy SimpleITK nibabel scikit-image
+  "$root/examples/python")
 "$peers/bin/pip" install -q "${packages[@]}" >&2
 "$peers/bin/python" -B "$root/benchmarks/$script.py" --bin "$root/build/bin" \
   --out "$root/build/benchmark-$script" "$@"

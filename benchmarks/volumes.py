@@ -43,7 +43,7 @@ def edges(vertices: Array, tetrahedra: NDArray[np.int64]) -> Array:
 def bar(across: int) -> Volume:
     """4 x 1 x 1, in Kuhn's tetrahedra."""
     shape = (4 * across + 1, across + 1, across + 1)
-    vertices = np.stack(np.indices(shape), -1).reshape(-1, 3) / across
+    vertices = np.indices(shape).reshape(3, -1).T / across
     lowest = np.arange(len(vertices)).reshape(shape)[:-1, :-1, :-1].reshape(-1, 1)
     walks = [np.cumsum([0, *order]) for order in permutations([shape[1] * shape[2], shape[2], 1])]
     tetrahedra = np.concatenate([lowest + walk for walk in walks])

@@ -79,6 +79,8 @@ set_tests_properties(mixed-flags PROPERTIES COST 90)
 add_test(NAME mistakes COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/consumers/mistakes.sh
   ${CMAKE_CXX_COMPILER} ${eigen_folder})
 
+set_tests_properties(headers mixed-flags mistakes PROPERTIES LABELS compilers)
+
 if(DIFFGRID_HAS_CUDA)
   add_subdirectory(cuda)
 endif()

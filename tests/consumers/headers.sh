@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
-# Checks that each public header compiles alone, that all link from two translation units and survive
-# the macros of <windows.h>, that includes point one way, and that -ffast-math is refused.
-# Usage: headers.sh COMPILER EIGEN_FOLDER SCRATCH_FOLDER
+# Checks that each header of the core compiles alone, that all headers link from two translation units
+# and survive the macros of <windows.h>, that includes point one way, and that -ffast-math is refused.
+# Usage: headers.sh COMPILER EIGEN_FOLDER SCRATCH_FOLDER [every]
+# With `every`, the pipelines' headers are compiled alone too, which takes three minutes more.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 flags=(-std=c++20 -Iinclude -isystem "$2")
@@ -10,7 +11,8 @@ flags=(-std=c++20 -Iinclude -isystem "$2")
 mkdir -p "$3/headers"
 echo '#include <Eigen/Core>' >"$3/headers/eigen.hpp"
 "$1" "${flags[@]}" -x c++-header "$3/headers/eigen.hpp" -o "$3/headers/eigen.hpp.gch"
-for header in $(find include -name '*.hpp' | grep -v /detail/); do
+depth=$([[ ${4:-} == every ]] && echo 3 || echo 2)
+for header in $(find include -maxdepth "$depth" -name '*.hpp' | grep -v /detail/); do
   echo "#include \"${header#include/}\"" |
     "$1" "${flags[@]}" -include "$3/headers/eigen.hpp" -fsyntax-only -x c++ -
 done

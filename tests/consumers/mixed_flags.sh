@@ -3,7 +3,7 @@
 # Usage: mixed_flags.sh COMPILER EIGEN_FOLDER SCRATCH_FOLDER [NVCC]
 set -euo pipefail
 cd "$(dirname "$0")/../.."
-flags=(-std=c++20 -Iinclude -isystem "$2")
+flags=(-std=c++20 -DDIFFGRID_NO_FLATTEN -Iinclude -isystem "$2")
 out=$3/mixed-flags
 mkdir -p "$out"
 
@@ -17,7 +17,7 @@ if ! grep -qs avx2 /proc/cpuinfo; then
   exit 0
 fi
 source=tests/consumers/mixed_flags.cpp
-"$1" "${flags[@]}" -O1 -mavx2 -mfma -DPARAMETERIZE -c $source -o "$out/wide.o"
+"$1" "${flags[@]}" -Og -mavx2 -mfma -DPARAMETERIZE -c $source -o "$out/wide.o"
 
 # run_both_orders OBJECT LINKER...
 run_both_orders() {
@@ -26,7 +26,7 @@ run_both_orders() {
   "${@:2}" "$out/wide.o" "$1" -o "$out/program"
   "$out/program"
 }
-"$1" "${flags[@]}" -O1 -c $source -o "$out/plain.o"
+"$1" "${flags[@]}" -Og -c $source -o "$out/plain.o"
 run_both_orders "$out/plain.o" "$1" -pthread
 if [[ -n ${4:-} ]]; then
   "$4" "${flags[@]}" -O1 --expt-relaxed-constexpr --diag-suppress=20012 -x cu -c $source -o "$out/cuda.o"

@@ -151,6 +151,13 @@ class Programs(ProgramTest):
         self.run_ok(f"iso views -o b.ply {SMALL_GRID}")
         self.assertEqual(self.read("a.ply"), self.read("b.ply"))
 
+    def test_the_manual_names_every_flag(self):
+        manual = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
+        for program in ["toy", "image encode", "image decode", "uv", "iso", "iso scan", "samples"]:
+            flags = set(re.findall(r"--[a-z-]+", self.run_ok(f"{program} --help")))
+            self.assertGreater(len(flags), 2)
+            self.assertEqual(flags - set(re.findall(r"--[a-z-]+", manual)), set())
+
     def test_the_recipes_converge_and_draw(self):
         self.assertEqual(self.run_ok("recipes pictures").count("converged"), 8)
         self.assertEqual(len(list((self.folder / "pictures").glob("*.png"))), 8)
