@@ -98,7 +98,7 @@ inline diffgrid::Report make_cartogram(std::vector<Ring>& rings, const Eigen::Ar
       return rasterize(rings, of_regions, grid.lower(), cell_size, cells);
     };
     const Eigen::VectorXd targets =
-        in_cells(weights * factors.max(0.25).min(4)) / in_cells(weights);
+        in_cells(weights * factors.max(0.25).min(4.0)) / in_cells(weights);
 
     // Areas alone leave the shapes free; a little of the conformal energy keeps the cells square.
     solve(grid,

@@ -29,7 +29,7 @@ Eigen::Array3d landscape(double x, double y) {
   if (radius < 0.13) return {1, 0.95 - radius, 0.6 - 3 * radius};
   const double ray =
       std::sin(14 * std::atan2(y - 0.33, x - 0.95)) > 0 ? 0.25 / (1 + 4 * radius) : 0;
-  return Eigen::Array3d(0.45 + 0.7 * y + ray, 0.55 + 0.2 * y + ray, 0.85 - 0.5 * y).min(1);
+  return Eigen::Array3d(0.45 + 0.7 * y + ray, 0.55 + 0.2 * y + ray, 0.85 - 0.5 * y).min(1.0);
 }
 
 /// color(x, y) takes shares of the height.

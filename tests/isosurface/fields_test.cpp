@@ -9,7 +9,7 @@ const Eigen::Matrix3d turn = Eigen::AngleAxisd(0.6, Eigen::Vector3d(1, 2, 3).nor
 
 double cube_distance(const Eigen::Vector3d& point) {
   const Eigen::Array3d beyond = (turn * point).array().abs() - 0.5;
-  return beyond.max(0).matrix().norm() + std::min(beyond.maxCoeff(), 0.0);
+  return beyond.max(0.0).matrix().norm() + std::min(beyond.maxCoeff(), 0.0);
 }
 
 template <class Function>

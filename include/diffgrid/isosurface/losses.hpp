@@ -58,7 +58,7 @@ inline DepthLoss masked_depth_loss(const DepthImage& rendered, const DepthImage&
   DepthImage error = (mask > 0).select(rendered - goal, 0);
   DepthImage normalization = mask;
   if (options.blur > 0) {
-    normalization = mask / detail::blurred(mask, options.blur).max(1);
+    normalization = mask / detail::blurred(mask, options.blur).max(1.0F);
     error = normalization * detail::blurred(error, options.blur);
   }
   DepthImage gradient = error.sign() * normalization / static_cast<float>(count);

@@ -107,7 +107,7 @@ class PoissonLevel {
   }
 
   Stencil stencil_at(const Eigen::Array3f& place, const Eigen::Array3i& last) const {
-    const Eigen::Array3f inside = place.max(0).min(last.cast<float>());
+    const Eigen::Array3f inside = place.max(0.0F).min(last.cast<float>());
     const Eigen::Array3i cell = inside.cast<int>().min(last - 1);
     const Eigen::Array3f fraction = inside - cell.cast<float>();
     Stencil result{{static_cast<int>(lattice_.index({cell[0], cell[1], cell[2]}))}, {1}};

@@ -55,7 +55,7 @@ class SharpInterpolant {
   }
 
   Tangent operator()(const Eigen::Vector3f& place) const {
-    const Eigen::Array3i cell = place.array().max(0).min((last_ - 1).cast<float>()).cast<int>();
+    const Eigen::Array3i cell = place.array().max(0.0F).min((last_ - 1).cast<float>()).cast<int>();
     const Eigen::Vector3f within = place - cell.matrix().cast<float>();
     std::array<Corner, 8> corners;
     Tangent blend;

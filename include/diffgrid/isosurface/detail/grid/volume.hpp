@@ -45,7 +45,7 @@ inline Eigen::Array3i vertices_per_axis(int resolution, const Eigen::Vector3f& h
   const Eigen::Array3f shape = half_extent / half_extent.maxCoeff();
   const auto spare = static_cast<int>(2 * margin) + 1;
   const auto counts = [&](int cells) {
-    const Eigen::Array3i across = (shape * static_cast<float>(cells)).round().max(2).cast<int>();
+    const Eigen::Array3i across = (shape * static_cast<float>(cells)).round().max(2.0F).cast<int>();
     // A flat sheet must pass between two layers. One that lay in it would be taken for a solid.
     return ((shape < tuning::flat_aspect).select(across / 2 * 2 + 1, across) + spare).eval();
   };
@@ -125,7 +125,7 @@ struct Volume {
 
   /// The cell of the undeformed grid that holds a point.
   int rest_cell(const Eigen::Vector3f& point) const {
-    const Eigen::Array3i at = rest_place(point).max(0).min((size - 2).cast<float>()).cast<int>();
+    const Eigen::Array3i at = rest_place(point).max(0.0F).min((size - 2).cast<float>()).cast<int>();
     return static_cast<int>(tetrahedra.lattice().index({at[0], at[1], at[2]}));
   }
 };
