@@ -120,7 +120,7 @@ def rates(bench: Bench) -> None:
 def isosurfaces(bench: Bench) -> None:
     inputs: list[object] = [bench.data("iso/block.obj", "knot.obj")[0], "-o", "a.ply"]
     inputs += ["--views", 4, "--view-size", 32] if bench.tiny else []
-    resolutions = [12] if bench.tiny else [16, 32, 64, 96]
+    resolutions = [12] if bench.tiny else [16, 32, 64]
     grids = [
         f"--resolution {resolution} --vertices {vertices}"
         + " --steps 600" * (resolution in (16, 32))

@@ -122,13 +122,14 @@ uv::Result unwrap(const UvFlags& flags, const MeshFile& file, uv::Mesh& mesh,
 }
 
 std::string summary_of(const uv::Result& result, const uv::Quality& quality,
-                       const uv::Settings& settings, int rewound) {
+                       const uv::Settings& settings, int rewound, bool had_atlas) {
+  // The energy at the start means something only if that was the user's own atlas.
+  const std::string start = had_atlas ? fmt::format("{:.5g} -> ", result.report.initial_loss) : "";
   std::string summary = fmt::format(
-      "{} triangles in {} chart(s): {} {:.5g} -> {:.5g}, {} flipped, {} overlaps\n"
+      "{} triangles in {} chart(s): {} energy {}{:.5g}, {} flipped, {} overlaps\n"
       "Fill {:.1f}%, worst stretch {:.3g}",
-      result.atlas.faces.rows(), quality.charts, common::name_of(settings.energy, energies),
-      result.report.initial_loss, quality.energy, quality.flipped, quality.overlaps,
-      100 * quality.fill, quality.worst_stretch);
+      result.atlas.faces.rows(), quality.charts, common::name_of(settings.energy, energies), start,
+      quality.energy, quality.flipped, quality.overlaps, 100 * quality.fill, quality.worst_stretch);
   if (settings.energy == uv::Energy::symmetric_dirichlet &&
       settings.seams == uv::Seams::automatic && settings.boundary == uv::Boundary::free &&
       quality.energy > settings.max_distortion)
@@ -220,7 +221,7 @@ void run(const UvFlags& flags) {
   if (!bakes && !flags.is_lightmap &&
       (layers || (flags.leaves_textures && !model.pictures.empty())))
     warn("the textures of the input's materials will not fit the new UVs");
-  std::string summary = summary_of(result, quality, settings, rewound) + notes;
+  std::string summary = summary_of(result, quality, settings, rewound, flags.keeps_atlas) + notes;
   if (is_weighted)
     summary +=
         "\nParts are sized by the texels of their old textures, and their distortion is measured "

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <memory>
 #include <vector>
 
@@ -63,7 +64,10 @@ class TriangleLaplacian {
 
  private:
   void add_triangle(const Triangle& triangle, const Mat<double, 2>& edges) {
-    constexpr double shift = 1e-11;  // relative; it keeps slivers from spoiling a pivot
+    // A relative shift keeps slivers from spoiling a pivot. It must stay under the least
+    // eigenvalues of the conformal energy, which fall as 1 / vertices², or the map shrinks.
+    const auto vertices = static_cast<double>(matrix_.graph().size());
+    const double shift = std::clamp(0.01 / (vertices * vertices), 1e-14, 1e-11);
     const Vec<Point2, 3> opposite{{edges[1] - edges[0], edges[1] * -1.0, edges[0]}};
     const double factor = 0.5 / determinant(edges);
     for (int i = 0; i < 3; ++i) {
