@@ -48,6 +48,8 @@ void parse_as(const std::string& format, const std::string& bytes) {
     common::png_bytes(picture, 8, stored.color_space);
   } else if (format == "jpeg") {
     common::parse_jpeg(bytes);  // for its EXIF directory and its profile
+  } else if (format == "picture") {
+    common::parse_picture(bytes);  // PNG and WebP
   } else if (format == "cameras") {
     iso_program::parse_cameras_json(bytes);
   } else if (format == "transforms") {

@@ -4,10 +4,10 @@
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 source cmake/packages.sh
-install_packages "${build_packages[@]}" clang libclang-rt-dev
+install_packages "${build_packages[@]}" clang libclang-rt-dev python3
 seconds=${1:-60}
 formats=("${@:2}")
-((${#formats[@]})) || formats=(gltf mtl xyz pcd las points cameras transforms trajectory pose dgi edges ply obj off stl npy jpeg)
+((${#formats[@]})) || formats=(gltf mtl xyz pcd las points cameras transforms trajectory pose dgi edges ply obj off stl npy jpeg picture)
 
 # seed FORMAT NAME, from standard input
 seed() { mkdir -p "build-fuzz/corpus/$1" && cat >"build-fuzz/corpus/$1/$2"; }
@@ -42,6 +42,9 @@ seed dgi a <tests/released/version-1.dgi
   printf '\2\0\0\0fit \1\0\0\0\2gAMA\4\0\0\0abcd' && tail -c +57 tests/released/version-1.dgi; } | seed dgi notes
 { printf '\x89DGI\3' && head -c 56 tests/released/version-1.dgi | tail -c 51 &&
   printf '\1\0\0\0xact\20\0\0\0\0\0\0\0\0\0\200\77\0\0\0\0abcd' && tail -c +57 tests/released/version-1.dgi; } | seed dgi exact
+python3 -B -c 'import sys; sys.path[0] = "tests/programs"; from pictures import png
+sys.stdout.buffer.write(png(3, 2, lambda x, y: (x, y, 9, 9)))' | seed picture png
+printf 'RIFF\32\0\0\0WEBPVP8L\15\0\0\0/\0\0\0\20\7\20\21\21\210\210\376\7\0' | seed picture webp
 seed jpeg a <tests/programs/turned.jpg
 { printf '\xff\xd8\xff\xe2\0\x13ICC_PROFILE\0\1\1abc' && tail -c +3 tests/programs/turned.jpg; } | seed jpeg profile
 seed cameras a <<'END'
@@ -65,7 +68,7 @@ sources=(tests/fuzz/parsers.cpp examples/iso/cameras.cpp examples/common/materia
   examples/common/{io,mesh_io,image_io,materials/gltf}/*.cpp)
 printf '#include "../%s"\n' "${sources[@]}" >build-fuzz/all.cpp
 clang++ -std=c++20 -O1 -g1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all -Iinclude -Iexamples \
-  -isystem /usr/include/eigen3 build-fuzz/all.cpp -lfmt -ljpeg -lpng -ltinygltf -o build-fuzz/parsers
+  -DDIFFGRID_WITH_WEBP -isystem /usr/include/eigen3 build-fuzz/all.cpp -lwebp -lfmt -ljpeg -lpng -ltinygltf -o build-fuzz/parsers
 cd build-fuzz
 status=0
 for format in "${formats[@]}"; do
