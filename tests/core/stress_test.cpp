@@ -47,13 +47,13 @@ void stress(const char* name, double fraction, const Run& run) {
     INFO(name << ", seed " << seed);
     std::mt19937 random(seed);
     auto domain = make_small<Domain>();
-    if (seed % 8 == 1) {
-      make_nearly_flat(domain, random);
-    } else if constexpr (requires { domain.cell_of(0); }) {
+    const bool is_nearly_flat = seed % 8 == 1;
+    if (is_nearly_flat) make_nearly_flat(domain, random);
+    if constexpr (requires { domain.cell_of(0); })
       if (seed % 2 == 0) domain = make_bent_boxes<Domain>(seed);
-    } else if constexpr (std::is_same_v<Domain, Grid2f>) {
+    if constexpr (std::is_same_v<Domain, Grid2f>) {
       const float low = std::array{0.0F, -1.0F, 1000.0F}[seed % 3];
-      if (asked != nullptr)
+      if (asked != nullptr && !is_nearly_flat)
         domain = Grid2f({20 + static_cast<int>(random() % 60), 40}, {low, low}, {low + 1, low + 2});
     }
     run(domain, random, moves);
@@ -131,10 +131,11 @@ void stress_vector_energy(double fraction) {
         for (int call = 0; call < 8; ++call) {
           const std::string error = error_of([&] { solver.solve(); });
           INFO(error);
-          // A start that is flat to rounding may overflow a float's energy.
+          // The energy may not be finite in a start that is flat to rounding.
           CHECK((error == "nothing was thrown" || error.starts_with("coordinates near") ||
-                 error.find("not finite") != std::string::npos));
+                 (call == 0 && error.starts_with("the energy is"))));
           witness.look(domain.positions());
+          if (error != "nothing was thrown") break;
         }
       });
 }

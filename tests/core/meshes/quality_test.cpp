@@ -90,6 +90,19 @@ TEMPLATE_TEST_CASE("from_tangled() leaves shaken boxes of a usable quality", "",
               TestType::from_tangled(tangled, file.cells));
 }
 
+TEMPLATE_TEST_CASE("untangle() holds a free boundary if it fails with that moving", "", Mesh2d,
+                   Mesh3f) {
+  const auto [positions, cells] = make_boxes<TestType>(TestType::dimension == 2 ? 8 : 4);
+  for (unsigned seed = 0; seed < 6; ++seed) {
+    std::mt19937 random(seed);
+    TestType mesh(positions, cells, MeshBoundary::free);
+    auto tangled = positions;
+    shake(tangled, 1, random);
+    untangle(mesh, tangled, {.max_steps = 100});
+    CHECK(exactly_inverted(mesh) == 0);
+  }
+}
+
 TEST_CASE("from_tangled() moves few vertices for a stray one, also in thin layers") {
   const auto quads = make_boxes<Mesh2d>(41);
   for (const Eigen::MatrixXi& cells : {quads.cells, Eigen::MatrixXi(make_square(41).simplices())})
