@@ -16,8 +16,9 @@ if ! grep -qs avx2 /proc/cpuinfo; then
   echo "This processor has no AVX2, so there are no flags to mix."
   exit 0
 fi
+# Below -O2, Eigen's own functions are not inlined, and files need the same alignment macros.
 source=tests/consumers/mixed_flags.cpp
-"$1" "${flags[@]}" -Og -mavx2 -mfma -DPARAMETERIZE -c $source -o "$out/wide.o"
+"$1" "${flags[@]}" -O2 -mavx2 -mfma -DPARAMETERIZE -c $source -o "$out/wide.o"
 
 # run_both_orders OBJECT LINKER...
 run_both_orders() {
@@ -26,9 +27,9 @@ run_both_orders() {
   "${@:2}" "$out/wide.o" "$1" -o "$out/program"
   "$out/program"
 }
-"$1" "${flags[@]}" -Og -c $source -o "$out/plain.o"
+"$1" "${flags[@]}" -O2 -c $source -o "$out/plain.o"
 run_both_orders "$out/plain.o" "$1" -pthread
 if [[ -n ${4:-} ]]; then
-  "$4" "${flags[@]}" -O1 --expt-relaxed-constexpr --diag-suppress=20012 -x cu -c $source -o "$out/cuda.o"
+  "$4" "${flags[@]}" -O2 --expt-relaxed-constexpr --diag-suppress=20012 -x cu -c $source -o "$out/cuda.o"
   run_both_orders "$out/cuda.o" "$4"
 fi
