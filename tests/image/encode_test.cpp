@@ -22,10 +22,21 @@ double psnr_of_file(const std::string& bytes, const image::Image& picture) {
 
 }  // namespace
 
+TEST_CASE("The starting density does not depend on where its memory lies") {
+  const image::Image picture = make_picture(64, 48, 3);
+  const image::Image reduced = resize(picture, 33, 25, image::Filter::bilinear);
+  // The results stay alive, so that they come to lie at different offsets from a vector's width.
+  std::vector<image::Image> densities;
+  for (int run = 0; run < 16; ++run) {
+    densities.push_back(image::detail::detail_density(picture, reduced, Cpu{1}));
+    CHECK((densities.back() == densities.front()));
+  }
+}
+
 TEST_CASE("Rounding with the picture at hand beats plain rounding, on any number of threads") {
   const image::Image picture = make_picture(64, 48, 3);
   const std::string bytes = encode(picture, quick_encoding(), Cpu{1}).bytes;
-  CHECK(bytes == encode(picture, quick_encoding(), Cpu{3}).bytes);
+  CHECK((bytes == encode(picture, quick_encoding(), Cpu{3}).bytes));
   CHECK(bytes[4] == 1);  // the version, since it needs nothing newer
   const image::CompactImage fitted = compact(picture, image::settings(Preset::fast)).image;
   for (const double quality : {0, 20, 40, 60}) {

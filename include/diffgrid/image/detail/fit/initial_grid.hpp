@@ -6,6 +6,7 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "diffgrid/adaptation.hpp"
 #include "diffgrid/image/detail/fit/target.hpp"
@@ -13,6 +14,12 @@
 namespace diffgrid::image::detail {
 
 using namespace diffgrid::detail;
+
+/// Eigen's mean() of a map adds in an order that depends on the address, so runs would differ.
+inline float mean_of(const Image& image) {
+  return static_cast<float>(std::accumulate(image.begin(), image.end(), 0.0) /
+                            static_cast<double>(image.size()));
+}
 
 /// Per pixel and axis, the squared change to the next pixel of the error that `reduced` leaves.
 inline Image resizing_error(const Image& picture, const Image& reduced, const Cpu& cpu) {
@@ -41,7 +48,7 @@ inline Image detail_density(const Image& picture, const Image& reduced, const Cp
   Image density = resize(resizing_error(picture, reduced, cpu), reduced.width(), reduced.height(),
                          Filter::bilinear, cpu);
   auto values = Eigen::Array2Xf::Map(density.data(), 2, density.pixel_count());
-  values /= values.mean();
+  values /= mean_of(density);
   const float cell = std::sqrt(static_cast<float>(picture.pixel_count()) /
                                static_cast<float>(reduced.pixel_count()));
   const float power = tuning::detail_exponent * std::clamp(2 * (cell - 1), 0.0F, 1.0F);
@@ -64,9 +71,8 @@ inline void raise_density_at_error(Image& density, const Image& picture, const I
       (columns_of(picture) - columns_of(decoded)).square().colwise().sum();
   error = blur(resize(error, density.width(), density.height(), Filter::bilinear, cpu),
                tuning::error_blur, cpu);
-  const auto errors = columns_of(error);
   const Eigen::Array<float, 1, Eigen::Dynamic> factors =
-      (errors / errors.mean() + tuning::error_floor).pow(tuning::error_exponent);
+      (columns_of(error) / mean_of(error) + tuning::error_floor).pow(tuning::error_exponent);
   if (factors.allFinite())
     Eigen::Array2Xf::Map(density.data(), 2, density.pixel_count()).rowwise() *= factors;
 }
