@@ -43,6 +43,38 @@ TEST_CASE("The cotangent Laplacian solves a Poisson equation, and unrolls a flat
     CHECK(norm(points[vertex] - perpendicular(rest(vertex))) < 1e-10);
 }
 
+TEST_CASE("A nested dissection separates any graph, and keeps a mesh's factor sparse") {
+  constexpr int side = 70;
+  constexpr int count = side * side;
+  const auto of_pairs = [](const auto& other) {
+    return detail::Adjacency::of_edges(count, [&](auto add) {
+      for (int vertex = 0; vertex < count; ++vertex) add(vertex, other(vertex));
+    });
+  };
+  const auto mesh = detail::MeshColoring(make_square(side).simplices(), count).neighbors;
+  const auto star = of_pairs([](int) { return 0; });
+  const auto short_paths = of_pairs([](int v) { return v % 100 == 0 ? v : v - 1; });
+  const auto tree = of_pairs([](int v) { return v / 3; });
+  for (const detail::Adjacency& graph : {mesh, star, short_paths, tree}) {
+    const detail::Dissection dissection(graph, Cpu{3});
+    CHECK(dissection.order == detail::Dissection(graph, Cpu{1}).order);
+    std::vector<int> place(count, -1);
+    for (int at = 0; at < count; ++at) place[dissection.order[at]] = at;
+    CHECK(std::count(place.begin(), place.end(), -1) == 0);
+    int crossing = 0;
+    for (const detail::Separator& node : dissection.nodes) {
+      if (node.children[0] < 0) continue;
+      const int middle = dissection.nodes[node.children[0]].end;
+      for (int at = node.first; at < middle; ++at)
+        for (const int other : graph[dissection.order[at]])
+          crossing += place[other] >= middle && place[other] < node.own ? 1 : 0;
+    }
+    CHECK(crossing == 0);
+  }
+  // A banded factor has `side` entries for each vertex.
+  CHECK(detail::Cholesky(mesh, Cpu{1}).cost().entries < side / 2.0 * count);
+}
+
 TEST_CASE("A stencil matrix acts as the dense one does, on any number of threads") {
   constexpr int columns = 4;
   constexpr int count = columns * 70;

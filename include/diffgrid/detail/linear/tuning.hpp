@@ -10,8 +10,12 @@ namespace diffgrid::detail::tuning {
 /// Vertices in a leaf of the nested dissection. Smaller fronts cost more in overhead than they
 /// save.
 inline constexpr int dissection_leaf = 16;
-/// A part with more vertices tries several distance fields for its separator.
-inline constexpr std::size_t large_part = 200;
+/// Distance fields, each of which offers cuts in another direction. More hardly lower the fill.
+inline constexpr int dissection_fields = 6;
+/// A part with more vertices gets new fields if those of its parent give no cut within this factor
+/// of a square mesh's. That is seldom in 2D, and usual in 3D, where the fill costs more.
+inline constexpr double large_part = 200;
+inline constexpr double max_inherited_cut = 1.7;
 /// Levels of the elimination tree whose fronts are separate tasks; below them a task is a subtree.
 inline constexpr std::size_t parallel_levels = 4;
 /// A graph with fewer vertices is not worth a thread.

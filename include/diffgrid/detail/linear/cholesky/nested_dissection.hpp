@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <numeric>
 #include <span>
 #include <vector>
@@ -23,21 +24,25 @@ struct Separator {
   std::array<int, 2> children{-1, -1};
 };
 
+/// A cut is a level set of a breadth-first distance. Neighbours differ by at most one in it, also
+/// within a smaller part, so the same few distance fields serve several levels of the tree.
+///
 /// A template, so that only those who factorise compile it.
 template <class Graph>
 class Dissection {
  public:
   Dissection(const Graph& graph, const Cpu& cpu)
-      : order(graph.size()), graph_(graph), part_(graph.size()), queue_(graph.size()) {
+      : order(graph.size()), graph_(graph), distances_(graph.size()), queue_(graph.size()) {
     std::iota(order.begin(), order.end(), 0);
-    for (auto& distance : distances_) distance.resize(graph.size());
     nodes.push_back({0, 0, static_cast<int>(graph.size())});
+    has_distances_.push_back(0);
     for (Index begin = 0; begin < std::ssize(nodes);) {
       const Index end = std::ssize(nodes);
       levels.push_back({begin, end});
       std::vector<int> middles(end - begin);
       cpu.for_each(
-          begin, end, [&](Index node) { middles[node - begin] = split(nodes[node]); }, 1);
+          begin, end,
+          [&](Index node) { middles[node - begin] = split(nodes[node], has_distances_[node]); }, 1);
       for (Index node = begin; node < end; ++node) add_children(node, middles[node - begin]);
       begin = end;
     }
@@ -48,32 +53,74 @@ class Dissection {
   std::vector<Range> levels;
 
  private:
+  static constexpr int fields = tuning::dissection_fields;
+  /// In place of a distance. A part is bordered only by separators, so a search stays inside it.
+  static constexpr int unreached = -1;
+  static constexpr int in_separator = -2;
+
   void add_children(Index node, int middle) {
     const Separator parent = nodes[node];
     const std::array bounds{parent.first, middle, parent.own};
-    for (int at = parent.first; at < parent.end; ++at)
-      part_[order[at]] = at >= parent.own ? -1 : bounds[at < middle ? 0 : 1];
+    for (int at = parent.own; at < parent.end; ++at) distances_[order[at]].fill(in_separator);
     for (int side = 0; side < 2; ++side) {
       if (bounds[side] == bounds[side + 1]) continue;
       nodes[node].children[side] = static_cast<int>(nodes.size());
       nodes.push_back({bounds[side], bounds[side], bounds[side + 1]});
+      has_distances_.push_back(has_distances_[node]);
     }
   }
 
-  /// Breadth-first distances within a node's part. Returns how many vertices were reached; they
-  /// are in queue_ from node.first on.
-  int breadth_first(const Separator& node, int source, std::vector<int>& distance) {
-    for (int at = node.first; at < node.end; ++at) distance[order[at]] = -1;
-    int* queue = &queue_[node.first];
-    int count = 0;
-    distance[queue[count++] = source] = 0;
-    for (int next = 0; next < count; ++next) {
-      const int vertex = queue[next];
-      for (const int neighbor : graph_[vertex])
-        if (part_[neighbor] == node.first && distance[neighbor] < 0)
-          distance[queue[count++] = neighbor] = distance[vertex] + 1;
+  /// Orders a node's vertices as two halves and their separator. Returns where the halves meet.
+  int split(Separator& node, char& has_distances) {
+    const std::span<int> part(&order[node.first], node.end - node.first);
+    const auto size = static_cast<double>(part.size());
+    if (size <= tuning::dissection_leaf) return node.first;
+    if (has_distances != 0) {
+      // The best cut of a square mesh has √size vertices, and so a cost of 4 / size^1.5.
+      const Cut cut = best_cut(part);
+      const double square_cost = 4 / (size * std::sqrt(size));
+      const double limit = size <= tuning::large_part ? 1 : tuning::max_inherited_cut * square_cost;
+      if (cut.cost < limit) return split_at(cut, node, part);
     }
-    return count;
+    has_distances = find_distances(part) ? 1 : 0;
+    if (has_distances != 0) return split_at(best_cut(part), node, part);
+    node.own = node.end;
+    return place_of(std::partition(part.begin(), part.end(),
+                                   [&](int v) { return distances_[v][0] != unreached; }));
+  }
+
+  /// Fills one field within a part. Returns the vertices that it reached, the nearest first.
+  std::span<const int> breadth_first(std::span<int> part, int source, int field) {
+    for (const int vertex : part) distances_[vertex][field] = unreached;
+    int* const queue = &queue_[place_of(part.begin())];
+    std::size_t count = 0;
+    distances_[queue[count++] = source][field] = 0;
+    for (std::size_t next = 0; next < count; ++next) {
+      const int further = distances_[queue[next]][field] + 1;
+      for (const int neighbor : graph_[queue[next]])
+        if (distances_[neighbor][field] == unreached)
+          distances_[queue[count++] = neighbor][field] = further;
+    }
+    return {queue, count};
+  }
+
+  /// Each field's source is the vertex farthest from those before it. Returns false if the part is
+  /// not connected; the first field has then reached one piece.
+  bool find_distances(std::span<int> part) {
+    const std::span<const int> reached = breadth_first(part, part[0], 0);
+    if (reached.size() < part.size()) return false;
+    for (int field = 0, source = reached.back();; ++field) {
+      breadth_first(part, source, field);
+      if (field + 1 == fields) return true;
+      int farthest = -1;
+      for (const int vertex : part) {
+        const auto& own = distances_[vertex];
+        const int nearest = *std::min_element(own.begin(), own.begin() + field + 1);
+        if (nearest <= farthest) continue;
+        farthest = nearest;
+        source = vertex;
+      }
+    }
   }
 
   struct Cut {
@@ -82,68 +129,42 @@ class Dissection {
     int level = 0;
   };
 
-  /// Every level set of a distance field is a separator. This minimises its size over the product
-  /// of the two halves' sizes.
-  Cut best_level(std::span<const int> vertices, int field, Cut best) const {
-    std::vector<int> counts;
-    for (const int vertex : vertices) {
-      const std::size_t level = distances_[field][vertex];
-      if (level >= counts.size()) counts.resize(level + 1);
-      ++counts[level];
-    }
-    double below = 0;
-    for (int level = 0; level < std::ssize(counts); below += counts[level++]) {
-      const double above = static_cast<double>(vertices.size()) - below - counts[level];
-      const double cost = counts[level] / ((below + 0.01) * (above + 0.01));
-      if (cost < best.cost) best = {cost, field, level};
+  /// Minimises the size of a level set over the product of the two halves' sizes.
+  Cut best_cut(std::span<const int> part) const {
+    std::array<int, fields> least = distances_[part[0]];
+    std::array<int, fields> most = least;
+    for (const int vertex : part)
+      for (int field = 0; field < fields; ++field) {
+        least[field] = std::min(least[field], distances_[vertex][field]);
+        most[field] = std::max(most[field], distances_[vertex][field]);
+      }
+    int span = 0;
+    for (int field = 0; field < fields; ++field) span = std::max(span, most[field] - least[field]);
+    std::vector<std::array<int, fields>> counts(span + 1);
+    for (const int vertex : part)
+      for (int field = 0; field < fields; ++field)
+        ++counts[distances_[vertex][field] - least[field]][field];
+    const auto size = static_cast<double>(part.size());
+    Cut best;
+    for (int field = 0; field < fields; ++field) {
+      double below = 0;
+      for (int level = 0; below + counts[level][field] < size; below += counts[level++][field]) {
+        const double above = size - below - counts[level][field];
+        const double cost = counts[level][field] / ((below + 0.01) * (above + 0.01));
+        if (cost < best.cost) best = {cost, field, least[field] + level};
+      }
     }
     return best;
   }
 
-  /// Orders a node's vertices as two halves and their separator. Returns where the halves meet.
-  int split(Separator& node) {
-    const std::span<int> vertices(&order[node.first], node.end - node.first);
-    if (vertices.size() <= tuning::dissection_leaf) return node.first;
-    return breadth_first(node, vertices[0], distances_[0]) < std::ssize(vertices)
-               ? split_pieces(node, vertices)
-               : split_connected(node, vertices);
-  }
-
-  int split_pieces(Separator& node, std::span<int> vertices) {
-    node.own = node.end;
-    return place_of(std::partition(vertices.begin(), vertices.end(),
-                                   [&](int v) { return distances_[0][v] >= 0; }));
-  }
-
-  int split_connected(Separator& node, std::span<int> vertices) {
-    // Tries sources far from one another: each is the farthest from those before it.
-    const int tries = vertices.size() > tuning::large_part ? 4 : 1;
-    Cut best;
-    int source = queue_[node.end - 1];
-    for (int field = 0; field < tries; ++field) {
-      breadth_first(node, source, distances_[field]);
-      best = best_level(vertices, field, best);
-      int farthest = -1;
-      for (const int vertex : vertices) {
-        int nearest = distances_[0][vertex];
-        for (int earlier = 1; earlier <= field; ++earlier)
-          nearest = std::min(nearest, distances_[earlier][vertex]);
-        if (nearest <= farthest) continue;
-        farthest = nearest;
-        source = vertex;
-      }
-    }
-    const std::vector<int>& distance = distances_[best.field];
-    const auto is_beyond = [&](int v) {
-      return part_[v] == node.first && distance[v] > best.level;
-    };
-    const auto own = std::partition(vertices.begin(), vertices.end(), [&](int v) {
-      return distance[v] != best.level ||
+  /// Only those vertices of the level set that have a neighbour beyond it are in the separator.
+  int split_at(const Cut& cut, Separator& node, std::span<int> part) {
+    const auto is_beyond = [&](int v) { return distances_[v][cut.field] > cut.level; };
+    const auto own = std::partition(part.begin(), part.end(), [&](int v) {
+      return distances_[v][cut.field] != cut.level ||
              std::none_of(graph_[v].begin(), graph_[v].end(), is_beyond);
     });
-    const auto middle =
-        std::partition(vertices.begin(), own, [&](int v) { return distance[v] <= best.level; });
-    if (own == vertices.end()) return node.first;
+    const auto middle = std::partition(part.begin(), own, [&](int v) { return !is_beyond(v); });
     node.own = place_of(own);
     return place_of(middle);
   }
@@ -153,9 +174,9 @@ class Dissection {
   }
 
   const Graph& graph_;
-  std::vector<int> part_;  ///< per vertex, the first place of the node that is splitting it
+  std::vector<std::array<int, fields>> distances_;
   std::vector<int> queue_;
-  std::array<std::vector<int>, 4> distances_;
+  std::vector<char> has_distances_;  ///< per node
 };
 
 }  // namespace diffgrid::detail
