@@ -68,8 +68,8 @@ TEST_CASE("Local correlation agrees with a plain loop over each window") {
       const auto variance = [&](const auto& all) {
         return window(all).square().mean() + detail::tuning::variance_floor;
       };
-      const double r =
-          (window(fixed) * window(moving)).mean() / std::sqrt(variance(fixed) * variance(moving));
+      const double r = ((window(fixed) * window(moving)).mean() + detail::tuning::variance_floor) /
+                       std::sqrt(variance(fixed) * variance(moving));
       expected += (1 - r * std::abs(r)) / (21 * 13);
     }
   }

@@ -30,6 +30,12 @@ TEST_CASE_METHOD(Pictures, "A known warp comes back with each metric, on coarse 
   }
 }
 
+TEST_CASE_METHOD(Pictures, "A picture that is registered to itself does not move") {
+  auto own = grid_on_pixels(fixed);
+  register_images(own, fixed, fixed);
+  CHECK((own.positions() - own.rest_positions()).cwiseAbs().maxCoeff() < 0.01 * pixel);
+}
+
 TEST_CASE("Volumes of different sizes and brightness are registered") {
   const auto fixed = make_pattern<3>({24, 26, 22}, true);
   const auto moving = make_pattern<3>({33, 29, 40}, false, 300);

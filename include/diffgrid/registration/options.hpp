@@ -24,7 +24,7 @@ struct RegistrationOptions {
   int window_radius = 2;
   /// A weight from 0 to 1 for each pixel of the fixed image, in its order; empty for all ones.
   std::vector<float> mask{};
-  /// The most steps at the finest level, or 0 for 60 in 2D and 15 in 3D. Coarser levels may take
+  /// The most steps at the finest level, or 0 for 60 in 2D and 17 in 3D. Coarser levels may take
   /// more.
   int steps = 0;
   ProgressCallback progress{};  ///< counts thousandths of the work; return false to cancel

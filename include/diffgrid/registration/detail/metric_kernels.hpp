@@ -115,6 +115,9 @@ struct SquaredDifferenceTerm {
 
 /// Returns weight × (1 - r |r|), for the correlation r of f and m in a window. It replaces the
 /// window's sums of m, m² and f m by the derivatives by them.
+///
+/// r = (cov(f, m) + ε) / √((var f + ε) (var m + ε)). With the floor ε in the numerator too, equal
+/// windows have r = 1. Without it, a warp could gain by raising the variance of m.
 template <int N, class T>
 struct CorrelationTerm {
   MetricArrays<N, T> arrays;
@@ -126,7 +129,7 @@ struct CorrelationTerm {
   DIFFGRID_HOST_DEVICE L operator()(Index at, L /*lanes*/) const {
     const auto fixed = of_fixed.template get<L>(at);
     const auto means = sums.template get<L>(at) * fixed[0];
-    const L covariance = means[2] - fixed[1] * means[0];
+    const L covariance = means[2] - fixed[1] * means[0] + L(variance_floor);
     const L inverse_variance =
         L(1) / (greater(means[1] - means[0] * means[0], L(0)) + L(variance_floor));
     const L weight = load<L>(arrays.weight, at);

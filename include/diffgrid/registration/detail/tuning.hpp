@@ -19,9 +19,9 @@ inline constexpr int min_level_resolution = 12;
 inline constexpr double level_step_growth = 3;
 /// The steps at the finest level, which in 3D take most of the time.
 inline constexpr int finest_steps_2d = 60;
-inline constexpr int finest_steps_3d = 15;
+inline constexpr int finest_steps_3d = 17;
 /// The weight of symmetric_dirichlet() for a smoothness of 1, with each metric.
-inline constexpr double correlation_smoothness = 0.04;
+inline constexpr double correlation_smoothness = 0.035;
 inline constexpr double difference_smoothness = 0.02;
 
 /// The tolerance of solve() on each level.
