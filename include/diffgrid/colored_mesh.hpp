@@ -172,7 +172,8 @@ class ColoredMesh : public detail::Embedding<ColoredMesh<N, Scalar>, N, Scalar> 
     });
     graph_.orientation = balance < 0 ? -1 : 1;
     detail::require(!may_be_tangled || std::isnormal(balance),
-                    "the mesh's boundary encloses no volume that can be measured");
+                    "the cells have no volume in sum; check that their corners are in VTK's order, "
+                    "and give a plane mesh 2 columns of positions");
     if (!may_be_tangled && std::abs(balance) < static_cast<double>(simplex_count()))
       detail::require_none(graph_.cells_of(this->inverted_in(rest_)),
                            graph_.cells.has_boxes() ? "cells are inverted or flat at a corner"

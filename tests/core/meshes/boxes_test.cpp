@@ -105,6 +105,8 @@ TEST_CASE("Bad cells get an error that names the cause") {
   mirror(cells);
   CHECK_ERROR("wind all cells the same way", Mesh3f::from_tangled(file.positions, cells));
   const auto quads = make_boxes<Mesh2d>(3);
+  CHECK_ERROR("corners are in VTK's order",
+              Mesh2d::from_tangled(quads.positions, Eigen::MatrixXi{{0, 1, 3, 4}}));
   CHECK_ERROR("quads repeat a vertex", Mesh2d(quads.positions, Eigen::MatrixXi{{0, 1, 1, 3}}));
 
   // Vertices that no cell uses stay where they are.
