@@ -7,10 +7,10 @@ from pathlib import Path
 
 from deform import deform
 from harness import Bench, Figures, apart, table
-from meshes import meshes
+from meshes import meshes, motion
 from newton import newton
 from python_step import python
-from speed import factorization, speed
+from speed import compiling, factorization, speed
 from surfaces import surfaces
 from warps import cartograms, registration
 
@@ -109,7 +109,7 @@ def xatlas_beside(result: Path) -> tuple[Figures, Figures]:
 
 def atlas(bench: Bench) -> None:
     names = ["uv/atlas_spot.obj", "uv/atlas_bob.obj", "iso/fandisk.obj", "iso/block.obj"]
-    names += ["iso/spider.ply", "models/*.obj"]
+    names += ["iso/spider.ply", "models/*.obj", "cad/*.*"]
 
     def rows() -> Rows:
         for mesh in dict.fromkeys(path for name in names for path in bench.data(name, "knot.obj")):
@@ -118,13 +118,13 @@ def atlas(bench: Bench) -> None:
             row: list[object] = [mesh.stem, report["charts"]]
             if not bench.tiny:
                 ours, theirs = apart(xatlas_beside, result)
-                ours["seconds"] = report["seconds"]["optimize"]
+                ours["seconds"] = report["cpu_seconds"]
                 row += [f"{ours[key]:.3f} / {theirs[key]:.3f}" for key in theirs]
             yield row
 
     table(
         "Whole models: diffgrid / xatlas",
-        ["model", "charts", "energy", "seam", "fill", "s"],
+        ["model", "charts", "energy", "seam", "fill", "CPU s"],
         rows(),
     )
 
@@ -147,14 +147,14 @@ def textures(bench: Bench) -> None:
 
 def assets(bench: Bench) -> None:
     def rows() -> Rows:
-        for model in bench.data("cad/*.*", None) + bench.data("scenes/*.glb", None):
+        for model in bench.data("scenes/*.glb", None):
             run = bench.run("uv", model, "-o", result := bench.out / "asset.glb")
             sizes = [path.stat().st_size / 1e6 for path in (model, result)]
             figures = [run.get(key, "") for key in ("faces", "fill", "worst_psnr")]
             yield [model.stem, *figures, *sizes, run["seconds"]["total"]]
 
     header = ["model", "faces", "fill", "worst PSNR", "MB in", "MB out", "s"]
-    table("CAD parts and scenes", header, rows())
+    table("Scenes", header, rows())
 
 
 def scans(bench: Bench) -> None:
@@ -233,9 +233,11 @@ if __name__ == "__main__":
         steps,
         deform,
         meshes,
+        motion,
         registration,
         cartograms,
         speed,
+        compiling,
         newton,
         factorization,
         python,

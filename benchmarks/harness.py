@@ -50,7 +50,7 @@ class Bench:
         return found or ([self.sample(stand_in)] if stand_in else [])
 
     def run(self, program: str, *arguments: object) -> Figures:
-        """A program's report, with its peak memory in MB added. What it writes is thrown away."""
+        """A program's report, with its peak memory and CPU time. What it writes is thrown away."""
         words = [f"{self.bin}/diffgrid-{program}", *map(str, arguments), "-q", "--report=a.json"]
         if self.tiny and "--steps" not in words:
             words += ["--steps", "4"]
@@ -59,7 +59,8 @@ class Bench:
             if status != 0:
                 raise SystemExit(f"failed: {' '.join(words)}")
             report = json.loads(Path(folder, "a.json").read_text())
-        return {**report, "megabytes": usage.ru_maxrss / 1000}
+        cpu_seconds = usage.ru_utime + usage.ru_stime
+        return {**report, "megabytes": usage.ru_maxrss / 1000, "cpu_seconds": cpu_seconds}
 
     def run_each(self, program: str, jobs: Iterable[Sequence[object]]) -> list[Figures]:
         """Runs jobs side by side, each on one thread."""

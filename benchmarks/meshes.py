@@ -1,7 +1,8 @@
-"""Repair and improvement of volume meshes, by bench-meshes and by Gmsh, on one thread."""
+"""Simulation meshes on one thread: repair and improvement beside Gmsh, and a moving airfoil."""
 
 import os
 import subprocess
+import time
 from collections.abc import Iterator
 
 from harness import Bench, apart, table
@@ -57,3 +58,30 @@ def meshes(bench: Bench) -> None:
                     )
 
     table("Volume meshes", ["mesh", "way", "inverted", "worst", "mean", "s"], rows())
+
+
+def motion(bench: Bench) -> None:
+    """The airfoil turns about its quarter chord. This runs through the Python package."""
+    for path in bench.data("flow/rae2822.su2", None):
+        import numpy as np
+        from volumes import read_su2
+
+        import diffgrid
+
+        vertices, cells, wall = read_su2(path)
+        quads = cells[np.isin(cells, wall).any(1) & (cells[:, 3] >= 0)]
+        corners = np.stack([np.roll(quads, -k, 1) for k in (0, 1, 3)], -1).reshape(-1, 3)
+        rest_edges = vertices[corners[:, 1:]] - vertices[corners[:, :1]]
+        rows = []
+        for degrees in (10, 45):
+            mesh = diffgrid.ColoredMesh(vertices, cells)
+            turned = 0.25 + (vertices[wall] @ [1, 1j] - 0.25) * np.exp(-1j * np.radians(degrees))
+            mesh.pin_at(wall, np.c_[turned.real, turned.imag])
+            start = time.perf_counter()
+            diffgrid.solve(mesh, diffgrid.energies.mesh_motion(), threads=1)
+            seconds = time.perf_counter() - start
+            moved_edges = mesh.positions[corners[:, 1:]] - mesh.positions[corners[:, :1]]
+            scales = np.linalg.svd(np.linalg.solve(rest_edges, moved_edges), compute_uv=False)
+            stretch = max(scales.max(), 1 / scales.min())
+            rows.append([degrees, len(mesh.inverted_simplices()), stretch, seconds])
+        table("A pitching airfoil", ["degrees", "inverted", "stretch at the wall", "s"], rows)

@@ -34,6 +34,10 @@ def toys(bench: Bench) -> None:
         for (flags, figure), run in zip(published.items(), runs, strict=True)
     )
     table("The spin toy", ["flags", "loss", "paper", "inverted", "s"], rows)
+    losses = ["spin", "xy", "x"]
+    runs = bench.run_each("toy", [["--loss", loss, "-o", "a.npy"] for loss in losses])
+    rows = ([loss, run["loss"], run["inverted"]] for loss, run in zip(losses, runs, strict=True))
+    table("The toys with the defaults", ["toy", "loss", "inverted"], rows)
 
 
 def uv(bench: Bench) -> None:
@@ -136,6 +140,9 @@ def isosurfaces(bench: Bench) -> None:
     )
     title = "Isosurfaces (the paper's Block at 64: Chamfer 2.67e-5, Hausdorff 1.35e-3)"
     table(title, ["flags", "Chamfer", "Hausdorff", "s"], rows)
+    runs = bench.run_each("iso", [[*inputs, "--resolution", each] for each in resolutions])
+    rows = ([each, run["chamfer"]] for each, run in zip(resolutions, runs, strict=True))
+    table("The same with the default preset", ["resolution", "Chamfer"], rows)
 
 
 if __name__ == "__main__":

@@ -48,15 +48,15 @@ def figures(vertices: Array, faces: Faces, uv: Array, uv_faces: Faces) -> dict[s
 
 
 def unwrap(path: Path) -> dict[str, float]:
-    """Only the unwrapping is timed. xatlas's texture is not square, and is judged as it is."""
+    """The CPU time is of the unwrapping alone. The texture is not square, and is judged so."""
     import xatlas
 
     vertices, faces, *_ = read_obj(path)
-    start = time.perf_counter()
+    start = time.process_time()
     atlas = xatlas.Atlas()
     atlas.add_mesh(vertices.astype(np.float32), faces.astype(np.uint32))
     atlas.generate()
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     _, uv_faces, uv = atlas[0]
     result = figures(vertices, faces, uv * [atlas.width, atlas.height], uv_faces.astype(np.int64))
     return {**result, "fill": result["fill"] / (atlas.width * atlas.height), "seconds": seconds}

@@ -76,14 +76,23 @@ def speed(bench: Bench) -> None:
     header += ["cost without `-march=native`", "evaluations", "bytes a vertex"]
     table("solve() beside release 0.2.0, on one thread", header, rows())
 
-    def quick_start(tree: Path) -> float:
-        source = tree / "examples/quickstart/quickstart.cpp"
-        return compile_program(tree, source, bench.out / "quickstart", "-march=native")
 
-    now, then = map(
-        min, zip(*((quick_start(ROOT), quick_start(old)) for _ in range(ROUNDS)), strict=True)
-    )
-    table("Compiling the quick start", ["s", "0.2.0's", "ratio"], [[now, then, now / then]])
+def compiling(bench: Bench) -> None:
+    if bench.tiny:
+        return
+    old = baseline_tree(bench)
+
+    def seconds(tree: Path, *flags: str) -> float:
+        source = tree / "examples/quickstart/quickstart.cpp"
+        return compile_program(tree, source, bench.out / "quickstart", *flags)
+
+    def row(*flags: str) -> list[object]:
+        rounds = [(seconds(ROOT, *flags), seconds(old, *flags)) for _ in range(ROUNDS)]
+        now, then = map(min, zip(*rounds, strict=True))
+        return [" ".join(["-O2", *flags]), now, then, now / then]
+
+    header = ["flags", "s", "0.2.0's", "ratio"]
+    table("Compiling the quick start", header, [row(), row("-march=native")])
 
 
 def factorization(bench: Bench) -> None:

@@ -1,4 +1,4 @@
-"""Volume meshes for the deformation benchmarks."""
+"""Meshes for the deformation benchmarks."""
 
 from itertools import permutations
 from pathlib import Path
@@ -24,6 +24,21 @@ def read_volume(path: Path) -> Volume:
         return rows("POINTS", 3, 3), rows("CELLS", 3, 5)[:, 1:].astype(np.int64)
     cells = rows("Hexahedra", 2, 9) if "Hexahedra" in words else rows("Tetrahedra", 2, 5)
     return rows("Vertices", 2, 4)[:, :3], cells[:, :-1].astype(np.int64) - 1
+
+
+def read_su2(path: Path) -> tuple[Array, NDArray[np.int64], NDArray[np.int64]]:
+    """A plane mesh: its vertices, its quads and triangles, and the vertices of its first marker."""
+    lines = [line.replace("=", " ").split() for line in path.read_text().splitlines()]
+
+    def section(keyword: str) -> list[list[str]]:
+        at = next(at for at, words in enumerate(lines) if words[:1] == [keyword])
+        return lines[at + 1 : at + 1 + int(lines[at][1])]
+
+    vertices = np.array([words[:2] for words in section("NPOIN")], float)
+    # A row starts with VTK's number for its kind of cell, which is 9 for a quad.
+    cells = [row[1:5] if row[0] == "9" else [*row[1:4], "-1"] for row in section("NELEM")]
+    marked = np.array([words[1:3] for words in section("MARKER_ELEMS")], np.int64)
+    return vertices, np.array(cells, np.int64), np.unique(marked)
 
 
 def write_rows(path: Path, counts: tuple[int, ...], *tables: NDArray[np.generic]) -> Path:
