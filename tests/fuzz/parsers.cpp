@@ -1,5 +1,7 @@
 // A libFuzzer target for every parser that the project wrote. DIFFGRID_FORMAT names one.
 
+#include <webp/decode.h>
+
 #include <cstdint>
 #include <cstdlib>
 #include <cstring>
@@ -49,7 +51,11 @@ void parse_as(const std::string& format, const std::string& bytes) {
   } else if (format == "jpeg") {
     common::parse_jpeg(bytes);  // for its EXIF directory and its profile
   } else if (format == "picture") {
-    common::parse_picture(bytes);  // PNG and WebP
+    // A valid WebP of a few bytes may be a plain picture that takes gigabytes.
+    int width = 0;
+    int height = 0;
+    WebPGetInfo(reinterpret_cast<const std::uint8_t*>(bytes.data()), bytes.size(), &width, &height);
+    if (1.0 * width * height < 1e6) common::parse_picture(bytes);  // PNG and WebP
   } else if (format == "cameras") {
     iso_program::parse_cameras_json(bytes);
   } else if (format == "transforms") {
