@@ -71,6 +71,27 @@ TEST_CASE("Noise and strays do not show in a cloud's surface") {
   CHECK_NEAR(result.unexplained, 0.028, 0.005);
 }
 
+TEST_CASE("A stray in the plane of its neighbours grows no patch") {
+  std::mt19937 random(5);
+  iso::PointCloud cloud{random_like(Eigen::MatrixXd(3000, 3), random)};
+  cloud.points.col(2).setZero();
+  cloud.points.row(0) << 1.25, 0, 0;
+  const iso::Result result = iso::reconstruct_points(cloud);
+  CHECK(result.stray_points == 1);
+  CHECK(result.mesh.vertices.cwiseAbs().maxCoeff() < 1.08);
+}
+
+TEST_CASE("A step in a cloud's density opens no hole") {
+  const Eigen::MatrixXd all = torus_cloud(24000).points;
+  std::vector<int> rows;
+  for (int row = 0; row < all.rows(); ++row)
+    if (std::abs(all(row, 0)) < 0.25 || row % 25 == 0) rows.push_back(row);
+  const iso::Result result =
+      iso::reconstruct_points({all(rows, Eigen::seqN(0, 3))}, {.surface = iso::Surface::seen});
+  CHECK(iso::topology(result.mesh).genus == 1);
+  check_closed_and_outward(result.mesh);
+}
+
 TEST_CASE("A valley comes out open, facing up, with its hole and its colours") {
   std::mt19937 random(4);
   std::vector<Eigen::Vector3d> points;

@@ -82,8 +82,12 @@ inline constexpr float stray_deviations = 4;
 inline constexpr float stray_spacings = 0.5F;
 inline constexpr float sparse_spacings = 2.5F;
 inline constexpr float stray_thickness = 0.4F;
-/// Fewer strays than one in this many points are not worth a new search of the neighbours.
-inline constexpr std::size_t points_per_harmless_stray = 5000;
+/// So is a point with this many times its neighbours' spacing. It would grow a patch of that size.
+inline constexpr float max_outlier_factor = 2;
+/// Strays that stand for less than this fraction of the area are not worth a new search of the
+/// neighbours. More passes than this would wear away rims and tips.
+inline constexpr double harmless_stray_area = 2e-4;
+inline constexpr int max_stray_passes = 3;
 /// Given normals must have this median cosine with the estimated ones, and this little
 /// disagreement.
 inline constexpr float min_normal_cosine = 0.7F;
@@ -128,6 +132,8 @@ inline constexpr int poisson_iterations = 10;
 /// An empty ball of this radius in spacings is a hole. A rim reaches this many cells into it.
 inline constexpr float hole_spacings = 1.7F;
 inline constexpr float rim_slack = 0.7F;
+/// In the largest spacing on its rim. A hole with no larger ball is only a gap between the points.
+inline constexpr float min_hole_radius = 1.1F;
 /// Holes are filled if together they have under this fraction of the area.
 inline constexpr double max_filled_area = 0.04;
 /// The least area of a component, in squared spacings or cells.
@@ -198,6 +204,9 @@ inline constexpr float min_viewing_cosine = 0.2F;
 
 /// An axis that is shorter than this fraction of the longest is that of a flat sheet.
 inline constexpr float flat_aspect = 0.11F;
+/// The longest axis has up to this many times the resolution. Fewer would leave a blade's grid with
+/// half of its vertices unused, and too few layers across it.
+inline constexpr int max_axis_resolutions = 4;
 inline constexpr int usual_resolution = 64;
 inline constexpr int finest_automatic_resolution = 200;
 /// Above this noise the fit would follow the noise, so the measurements are fused.

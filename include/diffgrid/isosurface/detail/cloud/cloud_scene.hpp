@@ -107,15 +107,18 @@ class CloudSceneBuilder {
     scene_.distinct = firsts.subset([](int) { return true; });
   }
 
-  /// Strays hide each other, so a second pass follows if the first finds many.
+  /// Strays hide each other, so passes follow each other while they find enough to matter.
   void remove_strays() {
     Surfels& distinct = scene_.distinct;
     std::vector<char> is_stray_row(cloud_.points.rows());
-    for (int pass = 0; pass < 2; ++pass) {
+    for (int pass = 0; pass < tuning::max_stray_passes; ++pass) {
       distinct.find_neighbors(cpu_);
       const std::vector<char> is_stray = find_strays(distinct, cpu_);
       const auto count = static_cast<std::size_t>(std::count(is_stray.begin(), is_stray.end(), 1));
-      if (count <= is_stray.size() / tuning::points_per_harmless_stray ||
+      std::array<double, 2> areas{};  // of the other points, and of the strays
+      for (std::size_t i = 0; i < is_stray.size(); ++i)
+        areas[is_stray[i]] += square(distinct.spacings[i]);
+      if (areas[1] <= tuning::harmless_stray_area * areas[0] ||
           is_stray.size() - count < min_points)
         break;
       for (std::size_t i = 0; i < is_stray.size(); ++i)

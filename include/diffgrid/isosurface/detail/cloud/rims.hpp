@@ -6,12 +6,36 @@
 
 #include <algorithm>
 #include <queue>
+#include <utility>
 #include <vector>
 
 #include "diffgrid/isosurface/detail/cloud/surfels.hpp"
 #include "diffgrid/isosurface/detail/finishing/trimming.hpp"
 
 namespace diffgrid::isosurface::detail {
+
+/// Beside a step in the density, a usual gap of the sparse side looks like a hole from the dense
+/// side. So each connected set of balls is judged by the largest spacing on its rim, and gets radii
+/// of 0 if none is large for that.
+inline void close_narrow_holes(const Adjacency& edges, const std::vector<float>& spacings,
+                               std::vector<float>& radii) {
+  std::vector<char> is_visited(radii.size());
+  for (int seed = 0; seed < std::ssize(radii); ++seed) {
+    if (radii[seed] == 0 || std::exchange(is_visited[seed], 1) != 0) continue;
+    std::vector<int> hole{seed};
+    float radius = 0;
+    float spacing = 0;
+    for (std::size_t next = 0; next < hole.size(); ++next) {
+      radius = std::max(radius, radii[hole[next]]);
+      for (const int other : edges[hole[next]]) {
+        spacing = std::max(spacing, spacings[other]);
+        if (radii[other] > 0 && std::exchange(is_visited[other], 1) == 0) hole.push_back(other);
+      }
+    }
+    if (radius < tuning::min_hole_radius * spacing)
+      for (const int vertex : hole) radii[vertex] = 0;
+  }
+}
 
 /// Per vertex, whether it is more than `slack` inside such a ball.
 inline std::vector<char> find_unsampled(const Mesh& mesh, const Surfels& surfels, float slack,
@@ -22,10 +46,11 @@ inline std::vector<char> find_unsampled(const Mesh& mesh, const Surfels& surfels
     return mesh.vertices.row(vertex).transpose().cast<float>().eval();
   };
   std::vector<float> radii(count);
+  std::vector<float> spacings(count);
   cpu.for_each(0, count, [&](Index vertex) {
     const auto [squared_distance, nearest] = tree.nearest<1>(position(vertex))[0];
     // Where the density changes, the sparser side decides.
-    float spacing = 0;
+    float& spacing = spacings[vertex];
     for (const auto& neighbor : surfels.neighbors[nearest])
       spacing = std::max(spacing, surfels.spacings[neighbor.second]);
     const float distance = std::sqrt(squared_distance);
@@ -36,6 +61,7 @@ inline std::vector<char> find_unsampled(const Mesh& mesh, const Surfels& surfels
     for (Index face = 0; face < mesh.faces.rows(); ++face)
       for (int k = 0; k < 3; ++k) add(mesh.faces(face, k), mesh.faces(face, (k + 1) % 3));
   });
+  close_narrow_holes(edges, spacings, radii);
   // Each vertex hands on the ball that it lies deepest in.
   std::vector<float> depths = radii;
   std::priority_queue<std::tuple<float, int, int>> queue;

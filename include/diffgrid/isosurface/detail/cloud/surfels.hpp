@@ -158,7 +158,8 @@ struct LocalSurface {
 };
 
 /// A stray lies far off the plane of its neighbours, for how flat their own neighbourhoods are; or
-/// it is in a sparse place that is no surface.
+/// it has far more room than they have (a high local outlier factor); or it is in a sparse place
+/// that is no surface.
 inline std::vector<char> find_strays(const Surfels& surfels, const Cpu& cpu) {
   const Index count = std::ssize(surfels.points);
   std::vector<float> heights(count);
@@ -189,10 +190,12 @@ inline std::vector<char> find_strays(const Surfels& surfels, const Cpu& cpu) {
       std::nth_element(some.begin(), some.begin() + some.size() / 2, some.end());
       return some[some.size() / 2];
     };
+    const float spacing = around(surfels.spacings);
     const bool is_off = heights[i] > tuning::stray_deviations * around(deviations) +
-                                         tuning::stray_spacings * around(surfels.spacings);
-    is_stray[i] = static_cast<char>(
-        is_off || (!is_uneven && is_sparse(i) && around(thicknesses) > tuning::stray_thickness));
+                                         tuning::stray_spacings * spacing;
+    const bool is_isolated = surfels.spacings[i] > tuning::max_outlier_factor * spacing ||
+                             (is_sparse(i) && around(thicknesses) > tuning::stray_thickness);
+    is_stray[i] = static_cast<char>(is_off || (!is_uneven && is_isolated));
   });
   return is_stray;
 }

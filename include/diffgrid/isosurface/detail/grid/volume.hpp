@@ -50,7 +50,7 @@ inline Eigen::Array3i vertices_per_axis(int resolution, const Eigen::Vector3f& h
     return ((shape < tuning::flat_aspect).select(across / 2 * 2 + 1, across) + spare).eval();
   };
   int cells = resolution - spare;
-  while (cells + spare < 3 * resolution &&
+  while (cells + spare < tuning::max_axis_resolutions * resolution &&
          counts(cells + 1).prod() <= resolution * resolution * resolution)
     ++cells;
   return counts(cells);
