@@ -1,7 +1,7 @@
 # Sourced by the project's scripts: installs missing Debian or Ubuntu packages and runs CMake.
 
-build_packages=(g++ cmake make libeigen3-dev libcli11-dev libfmt-dev nlohmann-json3-dev libpng-dev
-  libjpeg-dev libwebp-dev libtinygltf-dev)
+build_packages=(g++ cmake make ninja-build libeigen3-dev libcli11-dev libfmt-dev nlohmann-json3-dev
+  libpng-dev libjpeg-dev libwebp-dev libtinygltf-dev)
 test_packages=(catch2 libgmp-dev libbenchmark-dev python3 git)
 
 install_packages() {

@@ -43,10 +43,6 @@ function(add_cuda_on_host suite)
   set_tests_properties(${suite} PROPERTIES LABELS cuda-host)
 endfunction()
 
-add_suite(core core/*.cpp core/*/*.cpp helpers/allocations.cpp)
-add_cuda_on_host(core backend_test.cu energy_test.cu mesh_test.cu optimizer_test.cu solve_test.cu)
-set_source_files_properties(helpers/allocations.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-
 # The examples in the docs join the pipelines' suite.
 file(GLOB pages CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/docs/*.md)
 add_custom_command(OUTPUT doc_examples.cpp DEPENDS docs/extract.py ${pages}
@@ -55,6 +51,10 @@ add_suite(pipelines image/*.cpp uv/*.cpp isosurface/*.cpp registration/*.cpp rel
 add_cuda_on_host(pipelines image_test.cu registration_test.cu)
 target_sources(test-pipelines PRIVATE doc_examples.cpp)
 target_compile_definitions(test-pipelines PRIVATE DIFFGRID_TEST_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
+
+add_suite(core core/*.cpp core/*/*.cpp helpers/allocations.cpp)
+add_cuda_on_host(core backend_test.cu energy_test.cu mesh_test.cu optimizer_test.cu solve_test.cu)
+set_source_files_properties(helpers/allocations.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 if(DIFFGRID_EXAMPLES)
   add_suite(common common/*.cpp)
