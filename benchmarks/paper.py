@@ -69,6 +69,7 @@ def images(bench: Bench) -> None:
             ("-o a.dgi", ""),
             ("-o a.dgi --bytes 240000", ""),
             ("-o a.npy", ""),
+            ("-o a.npy --scale 0.15", ""),
             ("-o a.npy --fit continuous", ""),
             ("-o a.npy --preset fast", ""),
             ("-o a.npy --preset fast --no-gather", ""),

@@ -27,7 +27,8 @@ struct Settings {
   /// If positive, a large picture gets fewer steps: about this many pixels are visited in all.
   double pixel_budget = 2e9;
   /// Steps, representation, guard and progress. Its schedule also drives the colours. With
-  /// Loss::pixels, the barrier is lowered for cells of over 4 pixels a side.
+  /// Loss::pixels, cells of over 4 pixels a side get a lower barrier and, with direct_all, more
+  /// momentum.
   Options optimizer{.steps = 240,
                     .vertices = Vertices::direct_all,
                     .schedule = {.hold = 0.1},

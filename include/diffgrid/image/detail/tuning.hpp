@@ -52,10 +52,10 @@ inline constexpr double color_beta2 = 0.8;
 /// The default rate, in cells for direct offsets and else in the weights' parameters.
 inline constexpr double direct_rate = 0.2;
 inline constexpr double weight_rate = 0.7;
-/// In pixels a side. A larger cell may shrink further, so the barrier falls in proportion, down to
-/// the second as a factor.
-inline constexpr double full_barrier_cell = 4;
-inline constexpr double min_barrier_factor = 0.4;
+/// In pixels a side. For larger cells, the barrier and the momentum change by this size over
+/// theirs, down to the second as a factor. The momentum gains photos about 0.2 dB.
+inline constexpr double large_cell = 4;
+inline constexpr double min_cell_factor = 0.4;
 /// The pixel budget leaves at least this many steps.
 inline constexpr double min_steps = 60;
 

@@ -26,12 +26,7 @@ class Fitting {
         options_(optimizer_options(settings, picture.pixel_count() * enlargement_)),
         colors_(resize(picture, grid_.resolution()[0], grid_.resolution()[1], Filter::bicubic,
                        backend.host())) {
-    if (settings.loss != Loss::pixels) return;
-    const double factor =
-        std::clamp(tuning::full_barrier_cell / cell_size(picture, grid_.vertex_count()),
-                   tuning::min_barrier_factor, 1.0);
-    options_.barrier.strength *= factor;
-    options_.barrier.threshold *= factor;
+    if (settings.loss == Loss::pixels) adjust_for_large_cells();
   }
 
   CompactImage run() {
@@ -48,6 +43,20 @@ class Fitting {
   Report report;
 
  private:
+  /// A large cell may shrink further, so the barrier falls. Its vertices also cross more pixels,
+  /// each of which can hold them in a local minimum, so Adam's momentum rises.
+  void adjust_for_large_cells() {
+    const double factor = std::max(tuning::large_cell / cell_size(picture_, grid_.vertex_count()),
+                                   tuning::min_cell_factor);
+    if (factor >= 1) return;
+    options_.barrier.strength *= factor;
+    options_.barrier.threshold *= factor;
+    // Vertices that move one colour at a time lose by more momentum.
+    if (options_.vertices != Vertices::direct_all) return;
+    options_.adam.beta1 = 1 - (1 - options_.adam.beta1) * square(factor);
+    options_.adam.beta2 = 1 - (1 - options_.adam.beta2) * factor;
+  }
+
   int steps_left() const { return options_.steps - static_cast<int>(report.steps); }
 
   /// The detail that resizing loses is a first guess of where vertices are needed, and the error
