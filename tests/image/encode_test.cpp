@@ -20,6 +20,13 @@ double psnr_of_file(const std::string& bytes, const image::Image& picture) {
   return psnr(decoded, picture);
 }
 
+void check_just_reaches_goal(const image::Image& picture, const image::Encoding& encoding) {
+  // The smallest file wins, and on the coarsest grids a decibel costs only a few bytes.
+  const double slack = encoding.keeps_resolution ? 0.25 : 0.6;
+  CAPTURE(encoding.keeps_resolution);
+  CHECK_NEAR(psnr_of_file(encode(picture, encoding).bytes, picture), *encoding.psnr + slack, slack);
+}
+
 }  // namespace
 
 TEST_CASE("The starting density does not depend on where its memory lies") {
@@ -61,7 +68,7 @@ TEST_CASE("A goal is met closely, or refused with the nearest that was reached")
     image::Encoding encoding = quick_encoding();
     encoding.keeps_resolution = keeps_resolution;
     encoding.psnr = 38;
-    CHECK_NEAR(psnr_of_file(encode(picture, encoding).bytes, picture), 38.25, 0.25);
+    check_just_reaches_goal(picture, encoding);
     encoding.bytes = 1500;
     CHECK_ERROR("not both", encode(picture, encoding));
     encoding.psnr.reset();
@@ -75,10 +82,7 @@ TEST_CASE("A goal is met closely, or refused with the nearest that was reached")
     image::Encoding encoding = quick_encoding();
     encoding.keeps_resolution = variant % 2 == 1;
     encoding.psnr = variant < 2 ? 30 : 34;
-    // The smallest file wins, and on the coarsest grids a decibel costs only a few bytes.
-    const double slack = encoding.keeps_resolution ? 0.25 : 0.6;
-    CHECK_NEAR(psnr_of_file(encode(narrower, encoding).bytes, narrower), *encoding.psnr + slack,
-               slack);
+    check_just_reaches_goal(narrower, encoding);
   }
   CHECK_ERROR("the best file has", encode(make_picture(12, 9, 1), {.psnr = 120}));
 }
