@@ -1,4 +1,5 @@
 #include <numeric>
+#include <random>
 
 #include "diffgrid/uv/bake.hpp"
 #include "diffgrid/uv/rounding.hpp"
@@ -63,6 +64,65 @@ TEST_CASE("Textures repeat, mirror and clamp past their transforms, each on its 
     CHECK_NEAR(shown(baked, atlas, 0, {{0.25, 0.5, 0.25}})[1], expected, 0.005);
     CHECK_NEAR(shown(baked, atlas, 1, {{0.25, 0.25, 0.5}})[0], 1, 1e-4);
   }
+}
+
+TEST_CASE("A line of samples has the values of its points") {
+  using namespace uv::detail;
+  const uv::Mesh mesh = uv_mesh(make_bump(2, 0.3));
+  std::mt19937 random(3);
+  const auto uniform = [&](auto...) { return std::uniform_real_distribution<>()(random); };
+  const auto point_in_face = [&] {
+    return low_discrepancy_point(static_cast<Index>(random() % 999));
+  };
+  uv::Atlas turned = from_above(mesh);
+  turned.uv << mesh.vertices.col(1), 1 - mesh.vertices.col(0).array();
+  for (int variant = 0; variant < 32; ++variant) {
+    uv::Paint paint{from_above(mesh), {make_texture(24, 1 + variant % 4, uniform)}};
+    paint.is_srgb = paint.alpha_is_opacity = variant / 4 % 4 == 1;
+    paint.is_normal_map = variant / 4 % 4 == 2;
+    paint.textures[0].is_pixelated = variant / 4 % 4 == 3;
+    paint.atlas.uv *= variant < 16 ? 1 : 1.7;  // past the picture's edge
+    const PaintSampler plain(Surface(mesh), paint, &turned);
+    PaintSampler fast(Surface(mesh), paint, &turned);
+    fast.convert_textures({});
+    for (Index face = 0; face < mesh.faces.rows(); ++face) {
+      std::vector<Rgba> values(1 + random() % 40);
+      const Barycentric start = point_in_face();
+      const Barycentric step = (point_in_face() - start) * (1.0 / 40);
+      fast.filtered_line(face, start, step, values);
+      float error = 0;
+      for (double i = 0; const Rgba& value : values)
+        error += (value - plain.filtered(face, start + step * i++)).abs().sum();
+      CHECK(error < 1e-3F);
+    }
+  }
+}
+
+TEST_CASE("A row of samples gives the texels that its samples give one by one") {
+  using namespace uv::detail;
+  constexpr int size = 6;
+  std::mt19937 random(4);
+  const auto uniform = [&] { return std::uniform_real_distribution<float>()(random); };
+  std::array systems{TexelSystem(size), TexelSystem(size)};
+  for (int row = 0; row < 60; ++row) {
+    // Rows begin and end beyond the outer texels' centres too.
+    const Point2 start{{0.5 + size * uniform(), 0.5 + size * uniform()}};
+    const double spacing = 1.0 / (1 + row % 5);
+    std::vector<Rgba> values(1 + random() % 12);
+    for (double i = 0; Rgba & value : values) {
+      for (float& channel : value) channel = uniform();
+      systems[0].add(systems[0].taps({{start[0] + spacing * i++, start[1]}}), value, 0.3F);
+    }
+    systems[1].add_row(start, spacing, values, 0.3F);
+  }
+  std::vector<image::Image> textures;
+  for (TexelSystem& system : systems) {
+    system.start({});
+    for (int sweep = 0; sweep < 3; ++sweep) system.sweep({});
+    textures.push_back(std::move(system).finish(4, {}, {}));
+  }
+  for (Index i = 0; i < textures[0].size(); ++i)
+    CHECK_NEAR(textures[1].data()[i], textures[0].data()[i], 1e-5);
 }
 
 TEST_CASE("Colours are averaged in linear light, and clear texels give no colour") {

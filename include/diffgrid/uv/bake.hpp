@@ -17,8 +17,9 @@ namespace detail {
 
 /// Point i of a sequence that covers a triangle evenly however early it is stopped: Roberts' R2.
 inline Barycentric low_discrepancy_point(Index i) {
-  const double a = std::fmod(0.5 + 0.7548776662466927 * static_cast<double>(i), 1);
-  const double b = std::fmod(0.5 + 0.5698402909980532 * static_cast<double>(i), 1);
+  const auto fraction = [](double x) { return x - std::floor(x); };
+  const double a = fraction(0.5 + 0.7548776662466927 * static_cast<double>(i));
+  const double b = fraction(0.5 + 0.5698402909980532 * static_cast<double>(i));
   return a + b > 1 ? Barycentric{{a + b - 1, 1 - a, 1 - b}} : Barycentric{{1 - a - b, a, b}};
 }
 
@@ -40,7 +41,8 @@ inline image::Image bake(const Mesh& mesh, const Paint& paint, const Atlas& atla
   detail::require(size >= 1 && size <= max_texture_size, "a texture has 1 to ", max_texture_size,
                   " texels a side, not ", size);
   detail::require(is_in_unit_square(atlas), "only an atlas in the unit square can be baked");
-  const detail::PaintSampler sampler(detail::Surface(mesh), paint, &atlas);
+  detail::PaintSampler sampler(detail::Surface(mesh), paint, &atlas);
+  sampler.convert_textures(cpu);
   return detail::Baker(mesh, sampler, atlas, size, cpu).run();
 }
 
@@ -61,7 +63,7 @@ inline Eigen::VectorXd baked_errors(const Mesh& mesh, const Paint& paint, const 
   Eigen::VectorXd errors = Eigen::VectorXd::Zero(mesh.faces.rows());
   cpu.for_each(
       0, mesh.faces.rows(),
-      [&](Index face) {
+      [&](Index face) DIFFGRID_FLATTEN {
         if (!before.is_painted(face)) return;
         const double share = std::max(
             surface.area(face) / surface.total_area(),
@@ -103,7 +105,8 @@ inline Eigen::MatrixXd structure_tensors(const Mesh& mesh, const Paint& paint,
   constexpr double max_points = 4e6;
   validate(paint, mesh);
   const Surface surface(mesh);
-  const PaintSampler sampler(surface, paint);
+  PaintSampler sampler(surface, paint);
+  sampler.convert_textures(cpu);
   Eigen::MatrixXd tensors(mesh.faces.rows(), 6);
   const auto measure_face = [&](Index face) {
     const Face shape = surface.shape(static_cast<int>(face));
@@ -123,7 +126,7 @@ inline Eigen::MatrixXd structure_tensors(const Mesh& mesh, const Paint& paint,
         const Barycentric at = low_discrepancy_point(i);
         const Rgba x = sampler(face, at + along) - sampler(face, at - along);
         const Rgba y = sampler(face, at + across) - sampler(face, at - across);
-        mean = mean + Vec<double, 3>{{dot(x, x), dot(y, y), dot(x, y)}};
+        mean = mean + Vec<double, 3>{{(x * x).sum(), (y * y).sum(), (x * y).sum()}};
       }
       mean = mean * (1 / (step * step * static_cast<double>(count)));
     }

@@ -22,7 +22,8 @@ class SurfaceColors {
                                                  const Eigen::Vector3d& barycentric) const {
     detail::require(face >= 0 && face < faces_, "there is no face ", face, " among ", faces_);
     if (!sampler_.is_painted(face)) return std::nullopt;
-    return std::to_array(sampler_(face, {{barycentric[0], barycentric[1], barycentric[2]}}).items);
+    const detail::Rgba color = sampler_(face, {{barycentric[0], barycentric[1], barycentric[2]}});
+    return std::array{color[0], color[1], color[2], color[3]};
   }
 
  private:

@@ -32,7 +32,8 @@ inline Point3 normalized(const Point3& a) { return a * (1 / std::max(norm(a), 1e
 
 inline double cross(const Point2& a, const Point2& b) { return a[0] * b[1] - a[1] * b[0]; }
 
-inline Point3 cross(const Point3& a, const Point3& b) {
+template <class L>
+inline Vec<L, 3> cross(const Vec<L, 3>& a, const Vec<L, 3>& b) {
   return {{a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]}};
 }
 

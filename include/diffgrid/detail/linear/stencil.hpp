@@ -40,15 +40,27 @@ class StencilMatrix {
     bottom[1][0] += v[3] * w[3];
   }
 
+  /// Adds one column's share of the Kronecker product (w wᵀ) ⊗ C, where w weighs the row of `top`
+  /// and the one below it, and C is tridiagonal. `couplings` is the column's row of C.
+  void add_separable(Index top, const Vec<float, 3>& couplings, const Vec<float, 2>& w) {
+    Vec<float, 5>& upper = entries_[top + offset(4)];
+    Vec<float, 5>& lower = entries_[top + columns_ + offset(4)];
+    unrolled<2>([&](int k) {
+      upper[k] += couplings[k + 1] * (w[0] * w[0]);
+      lower[k] += couplings[k + 1] * (w[1] * w[1]);
+    });
+    unrolled<3>([&](int k) { upper[k + 2] += couplings[k] * (w[0] * w[1]); });
+  }
+
   float diagonal(Index point) const { return row(point)[0]; }
 
   /// Calls visit(neighbour, entry) for the eight neighbours. One beyond the lattice has the entry
-  /// 0.
+  /// 0. The left one comes last, since a sweep has only just computed its value.
   template <class Visit>
   void for_each_neighbor(Index point, const Visit& visit) const {
     unrolled<4>([&](int k) {
-      visit(point + offset(k + 1), row(point)[k + 1]);
-      visit(point - offset(k + 1), row(point - offset(k + 1))[k + 1]);
+      visit(point + offset(4 - k), row(point)[4 - k]);
+      visit(point - offset(4 - k), row(point - offset(4 - k))[4 - k]);
     });
   }
 
@@ -112,7 +124,7 @@ void extrapolate(Value* values, std::vector<Known>& states, const std::vector<In
   for (; rings > 0 && !next.empty(); --rings) {
     const std::vector<Index> ring = std::exchange(next, {});
     for (const Index point : ring) {
-      Value sum{};
+      Value sum(0.0F);
       float count = 0;
       for (const Index step : steps) enqueue(point + step);
       for (const Index offset : stencil) {

@@ -34,7 +34,7 @@ class Baker {
       system_.sweep(cpu_);
       for (SeamSample& sample : seam_samples_) update_shared_error(sample);
     }
-    return std::move(system_).finish(paint_.channels(), paint_.space);
+    return std::move(system_).finish(paint_.channels(), paint_.space, cpu_);
   }
 
  private:
@@ -44,8 +44,8 @@ class Baker {
   /// error that is common to both, so that the seam closes but a step in the paint itself stays.
   struct SeamSample {
     std::array<TexelSystem::Taps, 2> sides;
-    Rgba sum;  ///< of the true values
-    Rgba shared_error{};
+    Rgba sum = Rgba::Zero();  ///< of the true values
+    Rgba shared_error = Rgba::Zero();
   };
 
   tuning::Baking effort() const {
@@ -93,6 +93,7 @@ class Baker {
         Barycentric{{at[1][1] - at[2][1], at[2][1] - at[0][1], at[0][1] - at[1][1]}} *
         (spacing / area);
     const auto band_top = static_cast<double>(band * band_rows);
+    std::vector<Rgba> values;
     const int end_row = first_from(std::min(bottom, band_top + band_rows));
     for (int row = first_from(std::max(top, band_top)); row < end_row; ++row) {
       const double y = (row + 0.5) / rate;
@@ -106,15 +107,14 @@ class Baker {
         left = std::min(left, x);
         right = std::max(right, x);
       }
-      const int end = first_from(right);
-      int column = first_from(left);
+      const int column = first_from(left);
+      if (first_from(right) <= column) continue;
+      values.resize(first_from(right) - column);
       const Point2 start{{(column + 0.5) / rate, y}};
       const double second = doubled_area(at[0], start, at[2]) / area;
       const double third = doubled_area(at[0], at[1], start) / area;
-      for (Barycentric here{{1 - second - third, second, third}}; column < end;
-           ++column, here = here + per_column)
-        system_.add(system_.taps({{(column + 0.5) * spacing, y}}), paint_.filtered(face, here),
-                    weight);
+      paint_.filtered_line(face, {{1 - second - third, second, third}}, per_column, values);
+      system_.add_row(start, spacing, values, weight);
     }
   }
 
@@ -152,7 +152,7 @@ class Baker {
           barycentric[next_halfedge(side) % 3] = 1 - barycentric[side % 3];
           const Rgba value = paint_.filtered(side / 3, barycentric);
           sample.sides[k % 2] = system_.taps(blend(layout_[side / 3], barycentric));
-          sample.sum = sample.sum + value;
+          sample.sum += value;
           system_.add(sample.sides[k % 2], value,
                       sides.size() == 2 ? tuning::seam_weight : tuning::open_edge_weight);
         }

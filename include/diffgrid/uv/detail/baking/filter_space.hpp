@@ -2,17 +2,19 @@
 
 // A GPU blends texels in linear light, and a correct one weighs them by their opacity.
 
+#include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
 #include <memory>
 #include <vector>
 
-#include "diffgrid/detail/base/vec.hpp"
+#include "diffgrid/cpu/backend.hpp"
 #include "diffgrid/uv/paint.hpp"
 
 namespace diffgrid::uv::detail {
 
-using Rgba = Vec<float, 4>;
+/// One vector register. Unlike a Vec, it is not zero unless it is set so.
+using Rgba = Eigen::Array4f;
 
 /// A function on [0, 1], interpolated in a table to within about 1e-5.
 template <float (*Function)(float)>
@@ -41,13 +43,16 @@ struct FilterSpace {
   bool is_srgb = false;
   bool is_premultiplied = false;
 
+  bool is_identity() const { return !is_srgb && !is_premultiplied; }
+
   float of_stored(float value, float alpha) const {
     return (is_srgb ? tabulated<linear_of>(value) : value) * (is_premultiplied ? alpha : 1);
   }
 
-  Rgba of_stored(Rgba value) const {
-    for (int k = 0; k < 3; ++k) value[k] = of_stored(value[k], value[3]);
-    return value;
+  Rgba of_stored(const Rgba& value) const {
+    if (is_identity()) return value;
+    return {of_stored(value[0], value[3]), of_stored(value[1], value[3]),
+            of_stored(value[2], value[3]), value[3]};
   }
 
   /// The colour of a clear value is black.
@@ -59,16 +64,17 @@ struct FilterSpace {
     return value;
   }
 
-  std::shared_ptr<const image::Image> of_image(
-      const std::shared_ptr<const image::Image>& given) const {
+  std::shared_ptr<const image::Image> of_image(const std::shared_ptr<const image::Image>& given,
+                                               const Cpu& cpu) const {
     const bool has_alpha = given->channels() % 2 == 0;
     if (!is_srgb && !(is_premultiplied && has_alpha)) return given;
     const auto image = std::make_shared<image::Image>(*given);
     const int colors = image->channels() - int{has_alpha};
-    for (float* pixel = image->data(); pixel < image->data() + image->size();
-         pixel += image->channels())
+    cpu.for_each(0, image->pixel_count(), [&](Index i) DIFFGRID_FLATTEN {
+      float* pixel = image->pixel(i, 0);
       for (int k = 0; k < colors; ++k)
         pixel[k] = of_stored(pixel[k], has_alpha ? pixel[colors] : 1);
+    });
     return image;
   }
 };
