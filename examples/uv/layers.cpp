@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <future>
 #include <map>
 #include <set>
 #include <tuple>
@@ -356,10 +357,21 @@ std::vector<BakedLayer> Layers::bake(materials::NewLook& look, int size,
   look.materials = model_.materials;
   for (materials::Material& material : look.materials) material.maps.clear();
   std::vector<BakedLayer> baked;
-  for (const Layer& layer : layers_) {
+  const auto save = [&](const Layer* layer, uv::Paint paint, Image image) {
+    look.pictures.push_back(saved_bytes(*layer, image, format));
+    const uv::Texture saved{std::make_shared<Image>(std::move(image))};
+    baked.push_back(measured(*layer, uv::baked_errors(mesh_, paint, look.atlas, saved, cpu)));
+    if (comparison == nullptr || *comparison) return;
+    uv::Paint after{look.atlas, {saved}, paint.face_textures};
+    for (int& texture : after.face_textures)
+      texture = texture >= 0 || layer->has_vertex_colors ? 0 : -1;
+    *comparison = {std::move(paint), std::move(after)};
+  };
+  std::future<void> saving;
+  for (int picture = 0; picture < std::ssize(layers_); ++picture) {
+    const Layer& layer = layers_[picture];
     for (std::size_t number = 0; number < layer.maps.size(); ++number) {
       materials::Material& material = look.materials[number];
-      const auto picture = static_cast<int>(baked.size());
       if (layer.has_vertex_colors && shows_vertex_colors_[number])
         material.maps.push_back({materials::color_slot, "map_Kd", picture});
       if (!layer.maps[number]) continue;
@@ -370,16 +382,12 @@ std::vector<BakedLayer> Layers::bake(materials::NewLook& look, int size,
     }
     uv::Paint paint = paint_of(layer);
     Image image = uv::bake(mesh_, paint, look.atlas, size, cpu);
-    look.pictures.push_back(saved_bytes(layer, image, format));
-    const uv::Texture saved{std::make_shared<Image>(std::move(image))};
-    baked.push_back(measured(layer, uv::baked_errors(mesh_, paint, look.atlas, saved, cpu)));
-    if (comparison != nullptr && !*comparison) {
-      uv::Paint after{look.atlas, {saved}, paint.face_textures};
-      for (int& texture : after.face_textures)
-        texture = texture >= 0 || layer.has_vertex_colors ? 0 : -1;
-      *comparison = {std::move(paint), std::move(after)};
-    }
+    if (saving.valid()) saving.get();
+    // Compressing a picture takes one thread, so it runs while the next layer is baked.
+    saving = std::async(save, &layer, std::move(paint), std::move(image));
+    if (cpu.threads == 1) saving.get();
   }
+  if (saving.valid()) saving.get();
   return baked;
 }
 
