@@ -9,6 +9,7 @@
 #include <csignal>
 #include <cstdio>
 
+#include "common/cli/heap.hpp"
 #include "common/cli/progress.hpp"
 #include "common/io/files.hpp"
 #include "common/io/text.hpp"
@@ -121,6 +122,7 @@ int run_program(int argc, char** argv, const ProgramInfo& info,
                 const std::function<void(Command)>& declare) {
   // A limit on file size then shows as a failed write, which is reported and cleaned up.
   std::signal(SIGXFSZ, SIG_IGN);
+  tune_heap();
   const auto fail = [&](int status, const char* cause) {
     fmt::print(stderr, "{}: {}\n", info.name, plain_text(cause));
     if (status == 2) fmt::print(stderr, "Run {} --help for the flags and an example.\n", info.name);
