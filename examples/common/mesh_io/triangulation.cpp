@@ -137,8 +137,9 @@ std::vector<MeshFile::Triangle> MeshFile::triangles() const {
       }
     // A power of two keeps the products in range, and rounds nothing.
     const int exponent = size > 0 && std::isfinite(size) ? std::ilogb(size) : 0;
+    const double scale = std::ldexp(1.0, -std::max(exponent, -1022));
     for (Point3& arm : arms)
-      for (double& coordinate : arm) coordinate = std::ldexp(coordinate, -exponent);
+      for (double& coordinate : arm) coordinate *= scale;
     triangulate_polygon(arms, polygon, start, result);
   }
   return result;
