@@ -106,7 +106,7 @@ TEST_CASE("A row of samples gives the texels that its samples give one by one") 
   std::array systems{TexelSystem(size), TexelSystem(size)};
   for (int row = 0; row < 60; ++row) {
     // Rows begin and end beyond the outer texels' centres too.
-    const Point2 start{{0.5 + size * uniform(), 0.5 + size * uniform()}};
+    const uv::detail::Point2 start{{0.5 + size * uniform(), 0.5 + size * uniform()}};
     const double spacing = 1.0 / (1 + row % 5);
     std::vector<Rgba> values(1 + random() % 12);
     for (double i = 0; Rgba & value : values) {
