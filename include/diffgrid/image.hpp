@@ -67,6 +67,8 @@ using namespace diffgrid::detail;
 
 inline void require_finite(const Image& image) {
   require(image.size() > 0, "the image is empty");
+  // Zero times a value is zero unless the value is not finite, and a sum is quicker than a search.
+  if ((Eigen::ArrayXf::Map(image.data(), image.size()) * 0.0F).sum() == 0) return;
   const auto bad =
       std::find_if(image.begin(), image.end(), [](float value) { return !std::isfinite(value); });
   const Index pixel = (bad - image.begin()) / image.channels();

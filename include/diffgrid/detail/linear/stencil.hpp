@@ -118,9 +118,11 @@ void extrapolate(Value* values, std::vector<Known>& states, const std::vector<In
     states[point] = Known::queued;
     next.push_back(point);
   };
-  for (Index point = 0; point < std::ssize(states); ++point)
+  for (Index point = 0; point < std::ssize(states); ++point) {
+    if (states[point] != Known::no) continue;
     for (const Index step : steps)
-      if (states[point] == Known::no && states[point + step] == Known::yes) enqueue(point);
+      if (states[point + step] == Known::yes) enqueue(point);
+  }
   for (; rings > 0 && !next.empty(); --rings) {
     const std::vector<Index> ring = std::exchange(next, {});
     for (const Index point : ring) {
