@@ -52,6 +52,24 @@ bool show_the_same(const std::optional<Map>& a, const std::optional<Map>& b) {
   return a && b ? key(*a) == key(*b) : !a && !b;
 }
 
+/// The highest of three qualities at which a picture takes about `max_bytes` or fewer, or else the
+/// lowest. JPEG codes its blocks almost independently, so a large picture is judged by a sample of
+/// its rows of blocks.
+int jpeg_quality(const Image& image, double max_bytes) {
+  constexpr int block = 8;
+  constexpr int sampled_rows = 256;
+  Image sample(image.width(), std::min(image.height(), sampled_rows), image.channels());
+  for (int y = 0; y < sample.height(); ++y) {
+    const int block_row = y / block * image.height() / sample.height();
+    std::copy_n(image.pixel(0, block_row * block + y % block), image.width() * image.channels(),
+                sample.pixel(0, y));
+  }
+  const double allowed = max_bytes * sample.height() / image.height();
+  for (const int quality : {92, 85})
+    if (static_cast<double>(common::jpeg_bytes(sample, quality).size()) <= allowed) return quality;
+  return 78;
+}
+
 }  // namespace
 
 Layers::Layers(materials::Model& model, const uv::Mesh& mesh, bool has_uv_sets)
@@ -299,10 +317,7 @@ std::string Layers::saved_bytes(const Layer& layer, Image& image,
     common::round_to_bits(image, bits);
     return common::png_bytes(image, bits);
   }
-  std::string bytes;
-  for (const int quality : {92, 85, 78})
-    if (bytes.empty() || static_cast<double>(bytes.size()) > max_growth * source_bytes)
-      bytes = common::jpeg_bytes(image, quality);
+  std::string bytes = common::jpeg_bytes(image, jpeg_quality(image, max_growth * source_bytes));
   image = {};
   image = common::parse_jpeg(bytes).image;
   return bytes;

@@ -3,6 +3,7 @@
 import base64
 import json
 import math
+import random
 import struct
 
 from harness import ProgramTest
@@ -169,6 +170,23 @@ class Textures(ProgramTest):
         corners = [row[1:] for row in rows if row[0] == "f"][face]
         u, v = centre([uvs[int(corner.split("/")[1]) - 1] for corner in corners])
         return color_at(self.read(picture), u, 1 - v)
+
+    def test_jpeg_quality_follows_the_size_of_each_source(self):
+        noise = random.Random(1)
+        self.write("large.png", png(200, 200, lambda x, y: noise.randbytes(3)))
+        self.write("small.png", QUARTERS)
+        self.write("in.mtl", "newmtl a\nmap_Kd large.png\nmap_Ks small.png\n")
+        self.write("in.obj", f"mtllib in.mtl\nusemtl a\n{TRIANGLES}f 1/1 2/2 3/3\n")
+        for size in (100, 301):
+            results = []
+            for threads in (1, 3):
+                flags = f"--texture-format jpeg --texture-size {size} --threads {threads}"
+                self.run_ok(f"uv in.obj -o out.obj {flags}")
+                rows = [line.split() for line in self.read("out.mtl").decode().splitlines()]
+                results.append([self.read(row[1]) for row in rows if row and "map_" in row[0]])
+            self.assertEqual(results[0], results[1])
+            # The first quantisation step is 3 at a quality of 92, and 7 at 78.
+            self.assertEqual([jpeg[jpeg.index(b"\xff\xdb") + 5] for jpeg in results[0]], [3, 7])
 
     def test_materials_as_people_save_them(self):
         self.write("Maps/Glass.PNG", png(1, 1, lambda x, y: (10, 20, 30, 40)))
