@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "diffgrid/uv/detail/baking/barycentric.hpp"
 #include "diffgrid/uv/detail/baking/filter_space.hpp"
 #include "diffgrid/uv/tangents.hpp"
 
@@ -23,9 +24,10 @@ class NormalTransfer {
     }
   }
 
-  /// Value i lies at the barycentric coordinates start + i × step. `L` holds floats.
+  /// Value i lies at start + i × step. `L` holds floats.
   template <class L>
-  void apply(Index face, const Point3& start, const Point3& step, std::span<Rgba> values) const {
+  void apply(Index face, const Barycentric& start, const Barycentric& step,
+             std::span<Rgba> values) const {
     const FrameLine<L> before(&old_frames_[3 * face], start, step);
     const FrameLine<L> after(&new_frames_[3 * face], start, step);
     const L lane_numbers = make_lanes<L>([](int lane) { return static_cast<float>(lane); });
@@ -54,11 +56,10 @@ class NormalTransfer {
   /// The blend of a face's three frames, which is linear along a line in the face.
   template <class L>
   struct FrameLine {
-    FrameLine(const TangentFrame* corners, const Point3& start, const Point3& step)
+    FrameLine(const TangentFrame* corners, const Barycentric& start, const Barycentric& step)
         : handedness(static_cast<float>(corners->handedness)) {
-      const auto blended = [&](Point3 TangentFrame::*axis, const Point3& shares) {
-        const Point3 sum = corners[0].*axis * shares[0] + corners[1].*axis * shares[1] +
-                           corners[2].*axis * shares[2];
+      const auto blended = [&](Point3 TangentFrame::*axis, const Barycentric& at) {
+        const Point3 sum = blend(make_vec<3>([&](int k) { return corners[k].*axis; }), at);
         return make_vec<3>([&](int k) { return L(static_cast<float>(sum[k])); });
       };
       tangent = blended(&TangentFrame::tangent, start);

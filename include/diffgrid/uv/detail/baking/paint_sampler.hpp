@@ -11,13 +11,6 @@
 
 namespace diffgrid::uv::detail {
 
-using Barycentric = Vec<double, 3>;
-
-template <class Point>
-Point blend(const Vec<Point, 3>& corners, const Barycentric& barycentric) {
-  return corners[0] * barycentric[0] + corners[1] * barycentric[1] + corners[2] * barycentric[2];
-}
-
 inline double area_of(const Corners& corners) {
   return std::abs(doubled_area(corners[0], corners[1], corners[2])) / 2;
 }
@@ -52,8 +45,9 @@ inline Rgba sample(const Texture& texture, const image::Image& image, const Poin
                    const FilterSpace& space = {}) {
   constexpr double furthest = 1e15;  // texels; an index holds it
   const auto bounded = [](double place) { return std::abs(place) < furthest ? place : 0; };
-  const double x = bounded(texel_place(image, uv)[0]);
-  const double y = bounded(texel_place(image, uv)[1]);
+  const Point2 at = texel_place(image, uv);
+  const double x = bounded(at[0]);
+  const double y = bounded(at[1]);
   const auto column = static_cast<Index>(std::floor(x));
   const auto row = static_cast<Index>(std::floor(y));
   const auto across = static_cast<float>(x - std::floor(x));

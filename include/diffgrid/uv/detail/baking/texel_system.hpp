@@ -113,8 +113,8 @@ class TexelSystem {
 
   /// A Gauss-Seidel sweep that keeps the values in [0, 1].
   void sweep(const Cpu& cpu) {
-    static constexpr float least =
-        1e-12F;  // black would decay through subnormal numbers, which are slow
+    // Black would decay through subnormal numbers, which are slow.
+    static constexpr float least = 1e-12F;
     const auto clamp = [](Index, const Rgba& value) -> Rgba {
       return value.max(Rgba::Constant(least)).min(Rgba::Ones());
     };
