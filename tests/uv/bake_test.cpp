@@ -3,6 +3,7 @@
 
 #include "diffgrid/uv/bake.hpp"
 #include "diffgrid/uv/rounding.hpp"
+#include "helpers/domains.hpp"
 #include "uv/checks.hpp"
 
 using namespace diffgrid;
@@ -70,14 +71,14 @@ TEST_CASE("A line of samples has the values of its points") {
   using namespace uv::detail;
   const uv::Mesh mesh = uv_mesh(make_bump(2, 0.3));
   std::mt19937 random(3);
-  const auto uniform = [&](auto...) { return std::uniform_real_distribution<>()(random); };
+  const auto noise = [&](double, double, int) { return uniform(random, 0, 1); };
   const auto point_in_face = [&] {
     return low_discrepancy_point(static_cast<Index>(random() % 999));
   };
   uv::Atlas turned = from_above(mesh);
   turned.uv << mesh.vertices.col(1), 1 - mesh.vertices.col(0).array();
   for (int variant = 0; variant < 32; ++variant) {
-    uv::Paint paint{from_above(mesh), {make_texture(24, 1 + variant % 4, uniform)}};
+    uv::Paint paint{from_above(mesh), {make_texture(24, 1 + variant % 4, noise)}};
     paint.is_srgb = paint.alpha_is_opacity = variant / 4 % 4 == 1;
     paint.is_normal_map = variant / 4 % 4 == 2;
     paint.textures[0].is_pixelated = variant / 4 % 4 == 3;
@@ -102,15 +103,15 @@ TEST_CASE("A row of samples gives the texels that its samples give one by one") 
   using namespace uv::detail;
   constexpr int size = 6;
   std::mt19937 random(4);
-  const auto uniform = [&] { return std::uniform_real_distribution<float>()(random); };
   std::array systems{TexelSystem(size), TexelSystem(size)};
   for (int row = 0; row < 60; ++row) {
     // Rows begin and end beyond the outer texels' centres too.
-    const uv::detail::Point2 start{{0.5 + size * uniform(), 0.5 + size * uniform()}};
+    const uv::detail::Point2 start{
+        {0.5 + uniform(random, 0, size), 0.5 + uniform(random, 0, size)}};
     const double spacing = 1.0 / (1 + row % 5);
     std::vector<Rgba> values(1 + random() % 12);
     for (double i = 0; Rgba & value : values) {
-      for (float& channel : value) channel = uniform();
+      for (float& channel : value) channel = static_cast<float>(uniform(random, 0, 1));
       systems[0].add(systems[0].taps({{start[0] + spacing * i++, start[1]}}), value, 0.3F);
     }
     systems[1].add_row(start, spacing, values, 0.3F);
